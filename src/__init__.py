@@ -1,0 +1,1 @@
+"""Staged decisions under ambiguous probabilities."""

@@ -1,0 +1,1 @@
+"""Solvers, algorithms and file formats."""

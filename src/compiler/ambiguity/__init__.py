@@ -1,0 +1,1 @@
+"""Ambiguity sets, each described once for separation and for duality."""

@@ -1,0 +1,1 @@
+"""Evaluation of a syntax tree on its data, a column at a time."""

@@ -1,0 +1,1 @@
+"""Passes that turn the blocks of a stage into linear rows."""

@@ -1,0 +1,122 @@
+"""Places in a model's text, and the errors that point at them."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Sequence
+from typing import NamedTuple
+
+_WIDEST_EXCERPT = 160
+
+
+class Source(NamedTuple):
+    """A model's text, and the name by which messages call it."""
+
+    name: str
+    text: str
+
+
+class Span(NamedTuple):
+    """The characters `start` up to `end` of a source."""
+
+    source: Source
+    start: int
+    end: int
+
+    @property
+    def line(self) -> int:
+        return self.source.text.count("\n", 0, self.start) + 1
+
+    @property
+    def column(self) -> int:
+        return self.start - self.source.text.rfind("\n", 0, self.start)
+
+    @property
+    def text(self) -> str:
+        """The spanned text, on one line."""
+        return " ".join(self.source.text[self.start : self.end].split())
+
+    @property
+    def place(self) -> str:
+        return f"{self.source.name}:{self.line}:{self.column}"
+
+    def excerpt(self) -> list[str]:
+        """The span's first line, and carets under the span."""
+        offset = self.column - 1
+        line = self.source.text[self.start - offset :].partition("\n")[0].rstrip().replace("\t", " ")
+        skipped = max(0, offset - _WIDEST_EXCERPT // 2) if len(line) > _WIDEST_EXCERPT else 0
+        line, offset = line[skipped : skipped + _WIDEST_EXCERPT], offset - skipped
+        return [line, " " * offset + "^" * max(1, min(self.end - self.start, len(line) - offset))]
+
+    def __repr__(self) -> str:
+        return f"Span({self.place})"
+
+
+class Diagnostic(NamedTuple):
+    """One error or warning. `where` is a span, or the place in a data file as text."""
+
+    severity: str
+    message: str
+    where: Span | str | None = None
+    notes: tuple[str, ...] = ()
+    hint: str | None = None
+
+    def __str__(self) -> str:
+        place = self.where.place if isinstance(self.where, Span) else self.where
+        lines = [f"{place}: " * bool(place) + f"{self.severity}: {self.message}"]
+        if isinstance(self.where, Span):
+            lines += [f"    {line}" for line in self.where.excerpt()]
+        lines += [f"  {note}" for note in self.notes]
+        if self.hint:
+            lines.append(f"  help: {self.hint}")
+        return "\n".join(lines)
+
+
+class DroError(Exception):
+    """The base of every error that drolang raises. `diagnostics` holds it, and any others found with it."""
+
+    def __init__(
+        self, message: str, where: Span | str | None = None, *, notes: Sequence[str] = (), hint: str | None = None
+    ) -> None:
+        super().__init__(message)
+        self.diagnostics = [Diagnostic("error", message, where, tuple(notes), hint)]
+
+    @property
+    def message(self) -> str:
+        return self.diagnostics[0].message
+
+    def add_context(self, note: str) -> None:
+        """Add a line that says where the fault lies, such as its stage."""
+        first = self.diagnostics[0]
+        self.diagnostics[0] = first._replace(notes=(*first.notes, note))
+
+    def __str__(self) -> str:
+        return "\n".join(map(str, self.diagnostics))
+
+
+class ModelError(DroError):
+    """The model's text is wrong, or is wrong for its data."""
+
+
+class NotSupportedError(ModelError):
+    """The model is valid, but uses a construct that this version cannot solve."""
+
+
+class DataError(DroError):
+    """Supplied data is missing, unreadable or does not fit the model."""
+
+
+class UsageError(DroError):
+    """A call or a command line asks for something that cannot be done."""
+
+
+class SolverError(DroError):
+    """A solver failed, or returned an answer that does not stand up to a check."""
+
+
+def did_you_mean(name: str, known: Iterable[str]) -> str | None:
+    """A hint that offers the known name nearest to `name`, if one is near."""
+    import difflib
+
+    by_lower_case = {candidate.lower(): candidate for candidate in known}
+    near = difflib.get_close_matches(name.lower(), by_lower_case, n=1)
+    return f"did you mean `{by_lower_case[near[0]]}`?" if near else None
