@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..dsl.errors import Span
-from ..dsl.members import Bools, Column, Floats, Ints, subscripted
+from ..dsl.members import Bools, Column, Floats, Ints, plain, subscripted
 
 
 @dataclass(frozen=True)
@@ -71,7 +71,8 @@ class Program:
 class Block(NamedTuple):
     """The names of consecutive rows or columns: `name[key]`, with the keys held as columns.
 
-    A block of several entries with no keys is numbered. Names need not be unique.
+    A block of several entries with no keys is numbered. A name with one `{}` for each key column is a template, as
+    in `mode[{}].on`. Names need not be unique.
     """
 
     name: str
@@ -82,7 +83,19 @@ class Block(NamedTuple):
     def label(self, position: int) -> str:
         if self.size > 1 and not self.keys:
             return subscripted(self.name, [position + 1])
-        return subscripted(self.name, [column[position] for column in self.keys])
+        key = [plain(column[position]) for column in self.keys]
+        return self.name.format(*key) if "{}" in self.name else subscripted(self.name, key)
+
+
+def take_blocks(blocks: Sequence[Block], positions: Ints) -> tuple[Block, ...]:
+    """The names of the rows or columns at the ascending `positions`."""
+    starts = np.cumsum([0, *(block.size for block in blocks)])
+    cuts = np.searchsorted(positions, starts)
+    return tuple(
+        block._replace(size=int(end - begin), keys=tuple(key[positions[begin:end] - start] for key in block.keys))
+        for block, start, begin, end in zip(blocks, starts, cuts, cuts[1:])
+        if end > begin
+    )
 
 
 def locate(blocks: Sequence[Block], position: int) -> tuple[Block, int]:
@@ -92,6 +105,11 @@ def locate(blocks: Sequence[Block], position: int) -> tuple[Block, int]:
             return block, position
         position -= block.size
     raise IndexError(position)
+
+
+def label(blocks: Sequence[Block], position: int) -> str:
+    block, offset = locate(blocks, position)
+    return block.label(offset)
 
 
 class Section(NamedTuple):

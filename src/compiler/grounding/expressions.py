@@ -1,0 +1,255 @@
+"""Evaluates an expression for all the rows of a table at once."""
+
+from __future__ import annotations
+
+import operator
+from collections import ChainMap
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field, replace
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from ...dsl import syntax
+from ...dsl.errors import ModelError, Span
+from ...dsl.members import Bools, Column, Floats, Ints, quoted
+from . import functions, names, sets
+from .sheet import Sheet
+from .symbols import Formula, Parameter, Symbol
+from .table import Data, Table, flat, written
+from .terms import Terms
+
+if TYPE_CHECKING:
+    from .ambiguity import Distribution
+    from .states import StageStates
+
+Value = Data | Terms
+_ORDERINGS = {"<": operator.lt, "<=": operator.le, ">": operator.gt, ">=": operator.ge}
+_HIGHEST_POWER = 8
+
+
+@dataclass(frozen=True)
+class Evaluator:
+    """The names in scope, and where new columns go.
+
+    `lag` is how many stages `prev` looks back at this point. `random` holds the names that depend on the outcome.
+    `distribution` is set inside an ambiguity block. `limit` is the most rows that a table may have.
+    """
+
+    scope: ChainMap[str, Symbol]
+    limit: int
+    sheet: Sheet = field(default_factory=lambda: Sheet(1))
+    states: StageStates | None = None
+    lag: int = 0
+    random: set[str] = field(default_factory=set)
+    distribution: Distribution | None = None
+    memory: dict[Any, tuple[Any, Value]] = field(default_factory=dict)
+
+    def nested(self, **changes: Any) -> Evaluator:
+        """An evaluator whose new names end with it."""
+        return replace(self, scope=self.scope.new_child(), random=set(self.random), **changes)
+
+    def reads(self, *nodes: syntax.Node | None) -> frozenset[str]:
+        """The names that the nodes use, directly or through a `let`."""
+        direct = frozenset[str]().union(*(node.mentions for node in nodes if node))
+        return direct.union(*(s.reads for name in direct if isinstance(s := self.scope.get(name), Formula)))
+
+    def is_random(self, *nodes: syntax.Node | None) -> bool:
+        return any(not self.random.isdisjoint(node.mentions) for node in nodes if node)
+
+    def check_size(self, size: float, span: Span) -> None:
+        if size > self.limit:
+            raise ModelError(
+                f"`{span.text}` makes {size:,.0f} entries, above the limit of {self.limit:,}",
+                span,
+                hint="use smaller sets, or raise the limit with --size-limit",
+            )
+
+    def value(self, node: syntax.Expr, table: Table) -> Value:
+        handler = _HANDLERS.get(type(node))
+        if handler is None:
+            kind = "list" if isinstance(node, syntax.ListLiteral) else "set"
+            raise ModelError(f"`{node.span.text}` is a {kind}, but a single value is needed here", node.span)
+        return handler(self, node, table)
+
+    def data(self, node: syntax.Expr, table: Table) -> Data:
+        value = self.value(node, table)
+        if not isinstance(value, Terms):
+            return value
+        if len(value.row):
+            raise ModelError(f"`{node.span.text}` depends on a decision, but data is needed here", node.span)
+        return value.constant
+
+    def key(self, nodes: Sequence[syntax.Expr], table: Table) -> list[Column]:
+        return flat([self.data(node, table) for node in nodes])
+
+    def linear(self, node: syntax.Expr, table: Table) -> Terms | Floats:
+        value = self.value(node, table)
+        return value if isinstance(value, Terms) else self._numeric(value, node, table)
+
+    def numbers(self, node: syntax.Expr, table: Table) -> Floats:
+        return self._numeric(self.data(node, table), node, table)
+
+    def number(self, node: syntax.Expr, table: Table) -> float:
+        """The value in a table of one row."""
+        return float(self.numbers(node, table)[0])
+
+    def truth(self, node: syntax.Expr, table: Table) -> Bools:
+        return np.asarray(self.numbers(node, table) != 0)
+
+    def _numeric(self, value: Data, node: syntax.Expr, table: Table) -> Floats:
+        if isinstance(value, tuple):
+            message = f"`{node.span.text}` is a tuple, but a number is needed here"
+            raise table.error(message, node.span, 0, "name its parts, as in `for (i, j) in Arcs`")
+        if value.dtype != object:
+            return value
+        row = next((i for i, item in enumerate(value.tolist()) if isinstance(item, str)), None)
+        if row is None:
+            return value.astype(float)
+        error = table.error(f"`{node.span.text}` is the text {quoted(value[row])}, not a number", node.span, row)
+        symbol = self.scope.get(node.name) if isinstance(node, syntax.Name | syntax.Subscript) else None
+        if isinstance(symbol, Parameter) and symbol.first_text:
+            error.add_context(f"the first text in its data is at {symbol.first_text}")
+        raise error
+
+
+def defined(value: Terms | Floats, node: syntax.Expr, table: Table) -> Terms | Floats:
+    """The value, unless arithmetic on infinities left it without meaning."""
+    constant = value.constant if isinstance(value, Terms) else value
+    table.refuse(np.isnan(constant), f"`{node.span.text}` has no defined value", node.span)
+    return value
+
+
+def _sum(ev: Evaluator, node: syntax.Sum, table: Table) -> Value:
+    parts = [ev.linear(term, table) for term in node.terms]
+    parts = [part if sign > 0 else -part for part, sign in zip(parts, node.signs)]
+    if any(isinstance(part, Terms) for part in parts):
+        return defined(Terms.total([Terms.of(part) for part in parts]), node, table)
+    return defined(sum(parts, np.zeros(table.size)), node, table)
+
+
+def _times(ev: Evaluator, left: Terms | Floats, right: Terms | Floats, node: syntax.Expr, table: Table) -> Value:
+    if isinstance(left, Terms) and isinstance(right, Terms):
+        return defined(ev.sheet.product(left, right, node.span), node, table)
+    if isinstance(right, Terms):
+        left, right = right, left
+    assert not isinstance(right, Terms)
+    if not isinstance(left, Terms):
+        return defined(left * right, node, table)
+    table.refuse(np.isinf(right), f"`{node.span.text}` multiplies a variable by infinity", node.span)
+    return defined(left.scaled(right), node, table)
+
+
+def _binary(ev: Evaluator, node: syntax.Binary, table: Table) -> Value:
+    if node.operator == "*":
+        return _times(ev, ev.linear(node.left, table), ev.linear(node.right, table), node, table)
+    left = ev.numbers(node.left, table) if node.operator == "%" else ev.linear(node.left, table)
+    right = ev.numbers(node.right, table)
+    if node.operator == "^":
+        return _power(ev, left, right, node, table) if isinstance(left, Terms) else defined(left**right, node, table)
+    table.refuse(right == 0, f"division by zero: `{node.right.span.text}` is 0", node.span)
+    if isinstance(left, Terms):
+        return left.scaled(1 / right)
+    return defined(left / right if node.operator == "/" else np.mod(left, right), node, table)
+
+
+def _power(ev: Evaluator, base: Terms, exponent: Floats, node: syntax.Binary, table: Table) -> Value:
+    table.refuse(
+        (exponent != np.round(exponent)) | (exponent < 0) | (exponent > _HIGHEST_POWER),
+        f"a power of a variable needs a whole exponent from 0 to {_HIGHEST_POWER}",
+        node.span,
+    )
+    result = Terms.of(np.ones(table.size))
+    for k in range(int(exponent.max(initial=0))):
+        factor = Terms.total([base.scaled((exponent > k) * 1.0), Terms.of((exponent <= k) * 1.0)])
+        result = ev.sheet.product(result, factor, node.span)
+    return result
+
+
+def equal(left: Data, right: Data, node: syntax.Expr) -> Bools:
+    first, second = flat([left]), flat([right])
+    if len(first) != len(second):
+        raise ModelError(f"`{node.span.text}` compares {len(first)} values with {len(second)}", node.span)
+    return np.logical_and.reduce([np.asarray(a == b, bool) for a, b in zip(first, second)])
+
+
+def _ordered(symbol: str, left: Data, right: Data, node: syntax.Expr, table: Table) -> Bools:
+    """Numbers compare by size, strings by their characters, and tuples part by part."""
+    result = equal(left, right, node) & ("=" in symbol)
+    tied = np.ones(table.size, bool)
+    for a, b in zip(flat([left]), flat([right])):
+        if object in (a.dtype, b.dtype):
+            mixed = [isinstance(x, str) != isinstance(y, str) for x, y in zip(a.tolist(), b.tolist())]
+            if any(mixed):
+                row = mixed.index(True)
+                message = f"{written(left, row)} and {written(right, row)} cannot be ordered: only one is a number"
+                raise table.error(message, node.span, row)
+        result |= tied & np.asarray(_ORDERINGS[symbol[0]](a, b), bool)
+        tied &= np.asarray(a == b, bool)
+    return result
+
+
+def _compare(ev: Evaluator, node: syntax.Compare, table: Table) -> Value:
+    holds = np.ones(table.size, bool)
+    left = ev.data(node.operands[0], table)
+    for symbol, operand in zip(node.operators, node.operands[1:]):
+        if symbol in ("in", "not in"):
+            holds &= sets.contains(ev, operand, flat([left]), table) == (symbol == "in")
+            continue
+        right = ev.data(operand, table)
+        if symbol in _ORDERINGS:
+            holds &= _ordered(symbol, left, right, node, table)
+        else:
+            holds &= equal(left, right, node) == (symbol == "==")
+        left = right
+    return holds.astype(float)
+
+
+def _logic(ev: Evaluator, node: syntax.Logic, table: Table) -> Value:
+    if node.operator == "not":
+        return (~ev.truth(node.operands[0], table)).astype(float)
+    decisive = node.operator == "or"
+    result, undecided = np.full(table.size, float(decisive)), np.arange(table.size)
+    for operand in node.operands:
+        if len(undecided):
+            undecided = undecided[ev.truth(operand, table.take(undecided)) != decisive]
+    result[undecided] = not decisive
+    return result
+
+
+def _conditional(ev: Evaluator, node: syntax.Conditional, table: Table) -> Value:
+    taken = ev.truth(node.condition, table)
+    if taken.all() or not taken.any():
+        return ev.value(node.then if taken.all() else node.otherwise, table)
+    branches = [(node.then, np.flatnonzero(taken)), (node.otherwise, np.flatnonzero(~taken))]
+    return interleave(ev, [(branch, rows, table.take(rows)) for branch, rows in branches], table.size)
+
+
+def interleave(ev: Evaluator, parts: Sequence[tuple[syntax.Expr, Ints, Table]], size: int) -> Value:
+    """One value from several expressions, each evaluated on its own table and giving its own rows."""
+    values = [ev.value(node, table) for node, _, table in parts]
+    if any(isinstance(value, Terms) for value in values):
+        linear = [v if isinstance(v, Terms) else ev.numbers(n, t) for v, (n, _, t) in zip(values, parts)]
+        return Terms.total([Terms.of(value).sum_by(rows, size) for value, (_, rows, _) in zip(linear, parts)])
+    keys = [flat([value]) for value in values if not isinstance(value, Terms)]
+    if len({len(key) for key in keys}) > 1:
+        raise ModelError("these values are tuples of different lengths", parts[-1][0].span)
+    order = np.argsort(np.concatenate([rows for _, rows, _ in parts]))
+    columns = tuple(np.concatenate(column)[order] for column in zip(*keys))
+    return columns[0] if len(columns) == 1 else columns
+
+
+_HANDLERS: dict[type, Callable[[Evaluator, Any, Table], Value]] = {
+    syntax.Number: lambda ev, node, table: np.full(table.size, float(node.value)),
+    syntax.String: lambda ev, node, table: np.array([node.value], object).repeat(table.size),
+    syntax.Tuple: lambda ev, node, table: tuple(ev.key(node.items, table)),
+    syntax.Name: lambda ev, node, table: names.look_up(ev, node, table),
+    syntax.Subscript: lambda ev, node, table: names.look_up(ev, node, table),
+    syntax.Indicator: lambda ev, node, table: names.indicator(ev, node, table),
+    syntax.Call: lambda ev, node, table: functions.call(ev, node, table),
+    syntax.Sum: _sum,
+    syntax.Binary: _binary,
+    syntax.Compare: _compare,
+    syntax.Logic: _logic,
+    syntax.Conditional: _conditional,
+}

@@ -1,0 +1,167 @@
+"""The values of names, with or without subscripts."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from ...dsl import syntax
+from ...dsl.errors import ModelError, did_you_mean
+from ...dsl.members import Column, Ints, Members, distinct, quoted, subscripted
+from . import generators
+from .symbols import Choice, Formula, Missing, MissingDataError, Parameter, ScenarioArray, State, Symbol, Variable
+from .table import Table, flat, gather
+from .terms import Terms
+
+if TYPE_CHECKING:
+    from .expressions import Evaluator, Value
+
+Reference = syntax.Name | syntax.Subscript
+
+
+def resolve(ev: Evaluator, node: Reference | syntax.Indicator) -> Symbol:
+    symbol = ev.scope.get(node.name)
+    if isinstance(symbol, Missing):
+        declaration = symbol.declaration
+        kind = "parameter" if isinstance(declaration, syntax.Param) else "set"
+        raise MissingDataError(
+            f"the {kind} `{node.name}` has no data",
+            declaration.span,
+            notes=[f"it is needed at {node.span.place}"],
+            hint=f"give it a value here, or supply one with --data or --set {node.name}=...",
+        )
+    if symbol is None:
+        hint = did_you_mean(node.name, ev.scope) or "a name declared in a branch exists only if that branch is taken"
+        raise ModelError(f"`{node.name}` is not declared at this point", node.span, hint=hint)
+    return symbol
+
+
+def look_up(ev: Evaluator, node: Reference, table: Table) -> Value:
+    if isinstance(node, syntax.Name) and node.name in table:
+        return table[node.name]
+    if node.name not in ev.scope and ev.states is not None:
+        ev.states.look_ahead(ev, node.name)
+    if node.name not in ev.scope and node.name in ev.random:
+        raise ModelError(f"`{node.name}` depends on the outcome, which is not known here", node.span)
+    symbol = resolve(ev, node)
+    key = ev.key(node.args, table) if isinstance(node, syntax.Subscript) else []
+    match symbol:
+        case Parameter():
+            return parameter_at(symbol, key, node, table)
+        case Variable():
+            return _variable(symbol, key, node, table)
+        case Formula():
+            return formula_at(ev, symbol, key, node, table)
+        case ScenarioArray():
+            return scenario_entry(symbol, node.name, key, node, table)
+        case State():
+            assert ev.states is not None
+            held = ev.states.read(ev, node)
+            return _variable(held, key, node, table) if isinstance(held, Variable) else parameter_at(held, key, node, table)
+    kind = "a disjunction" if isinstance(symbol, Choice) else "a set"
+    raise ModelError(f"`{node.name}` is {kind}, but a single value is needed here", node.span)
+
+
+def entry_name(name: str, key: Sequence[Column], row: int) -> str:
+    return f"{name}[{', '.join(quoted(column[row]) for column in key)}]" if key else name
+
+
+def positions(members: Members, name: str, key: Sequence[Column], node: syntax.Expr, table: Table) -> Ints:
+    """Where each row's key stands in an index set."""
+    if len(key) != members.arity and members.size:
+        wanted = f"{members.arity} subscript{'s' * (members.arity != 1)}"
+        raise ModelError(f"`{name}` takes {wanted}, but has {len(key)} here", node.span)
+    found = members.find(key, table.size) if members.size else np.full(table.size, -1)
+    if found.min(initial=0) < 0:
+        raise outside(name, key, int(found.argmin()), node, table)
+    return found
+
+
+def outside(name: str, key: Sequence[Column], row: int, node: syntax.Expr, table: Table) -> ModelError:
+    message = f"`{entry_name(name, key, row)}` is outside the index set of `{name}`"
+    return table.error(message, node.span, row, "leave that case out with an `if`, or widen the set")
+
+
+def parameter_at(symbol: Parameter, key: Sequence[Column], node: Reference, table: Table) -> Column:
+    found = positions(symbol.members, node.name, key, node, table)
+    if symbol.present is not None and not (present := symbol.present[found]).all():
+        row = int(present.argmin())
+        message = f"`{entry_name(node.name, key, row)}` has no value in {symbol.origin}"
+        raise table.error(message, node.span, row, f"add it to the data, or give `{node.name}` a `default`")
+    return symbol.values[found]
+
+
+def _variable(symbol: Variable, key: Sequence[Column], node: Reference, table: Table) -> Terms:
+    found = positions(symbol.members, node.name, key, node, table)
+    if symbol.lattice is None:
+        return Terms.variables(symbol.columns[found])
+    origin, step = symbol.lattice
+    return Terms(origin[found], np.arange(table.size), symbol.columns[found], step[found])
+
+
+def scenario_entry(symbol: ScenarioArray, name: str, key: Sequence[Column], node: Reference, table: Table) -> Column:
+    found = positions(symbol.members, node.name, key, node, table)
+    labels = [subscripted(name, member) for member in symbol.members.keys()]
+    if not all(label in table for label in labels):
+        raise ModelError(f"`{node.name}` depends on the outcome, which is not known here", node.span)
+    return np.stack(flat([table[label] for label in labels]))[found, np.arange(table.size)]
+
+
+def formula_table(
+    ev: Evaluator, symbol: Formula, key: Sequence[Column], node: Reference, table: Table
+) -> tuple[Table, Ints, list[Column]]:
+    """The table of the distinct uses of a `let`, each row's use, and what tells the uses apart."""
+    enclosing = tuple(name for name in symbol.enclosing if name in symbol.reads)
+    identity = flat([*(table[name] for name in enclosing), *key])
+    if symbol.is_random and table.outcome is not None:
+        identity.append(table.outcome)
+    first, use = distinct(identity, table.size)
+    uses = table.take(first)
+    inner = uses.keyed_by(enclosing, symbol.is_random)
+    own_key = [column[first] for column in key]
+    inner, inside = generators.bind_key(ev, symbol.index, own_key, inner, node)
+    if not inside.all():
+        raise outside(node.name, own_key, int(inside.argmin()), node, uses)
+    return inner, use, [column[first] for column in identity]
+
+
+def formula_at(ev: Evaluator, symbol: Formula, key: Sequence[Column], node: Reference, table: Table) -> Value:
+    if not table.size:
+        return np.zeros(0)
+    inner, use, identity = formula_table(ev, symbol, key, node, table)
+    known_outcome = inner.outcome is not None
+    memo = (id(symbol), ev.lag, known_outcome, *(column.tobytes() for column in identity))
+    if memo not in ev.memory:
+        value = ev.value(symbol.value, inner)
+        # The entry keeps its symbol and columns alive, since the key holds their addresses.
+        ev.memory[memo] = ((symbol, identity), value.merged() if isinstance(value, Terms) else value)
+    value = ev.memory[memo][1]
+    if inner.size == table.size:
+        return value
+    return value.take(use) if isinstance(value, Terms) else gather(value, use)
+
+
+def indicator(ev: Evaluator, node: syntax.Indicator, table: Table) -> Terms:
+    symbol = resolve(ev, node)
+    if ev.lag:
+        hint = "keep the choice in a binary state, and use that"
+        raise ModelError(f"`{node.span.text}` is not a state, so it has no earlier value", node.span, hint=hint)
+    if not isinstance(symbol, Choice) or node.case not in symbol.cases:
+        raise ModelError(f"`{node.name}` has no case `{node.case}`", node.span)
+    own, of_case = ev.key(node.args, table), ev.key(node.case_args, table)
+    columns = np.full(table.size, -1)
+    for part in symbol.cases[node.case]:
+        implied = flat([table[name] for name in part.enclosing if name in table])
+        lacking = part.members.arity - len(own) - len(of_case)
+        if not 0 <= lacking <= len(implied):
+            message = f"`{node.name}.{node.case}` takes {part.members.arity} subscripts in all"
+            raise ModelError(message, node.span, hint="the indices of what encloses a disjunction come first")
+        found = part.members.find([*implied[:lacking], *own, *of_case], table.size)
+        columns[found >= 0] = part.columns[found[found >= 0]]
+    if columns.min(initial=0) < 0:
+        row = int(columns.argmin())
+        label = f"{entry_name(node.name, own, row)}.{entry_name(node.case, of_case, row)}"
+        raise table.error(f"there is no case `{label}`", node.span, row)
+    return Terms.variables(columns)
