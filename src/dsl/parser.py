@@ -1,0 +1,107 @@
+"""Turns text into a syntax tree, by running the grammar's LALR(1) tables over its tokens."""
+
+from __future__ import annotations
+
+from typing import Any, cast
+
+from . import building, lexing, tables
+from .errors import ModelError, Source, Span
+from .lexing import Token
+from .syntax import Expr, ModelFile, Node
+
+MAX_DEPTH = 100
+"""The most levels that a tree may have, so that later passes can recurse over it."""
+
+
+def parse_model(source: Source) -> ModelFile:
+    """The tree of a model file. Raises `ModelError` at the first syntax error."""
+    return cast(ModelFile, _parse(source, lexing.lay_out(lexing.scan(source.text)), "model"))
+
+
+def parse_expression(source: Source) -> Expr:
+    """The tree of a text that is one expression, in which line breaks mean nothing. Raises `ModelError` otherwise."""
+    return cast(Expr, _parse(source, lexing.scan(source.text), "constant"))
+
+
+def _parse(source: Source, tokens: list[Token], start: str) -> object:
+    moves, rules, entries, _, _ = tables.load()
+    first_state, last_state = entries[start]
+    states = [first_state]
+    values = _Values(source)
+    for position, token in enumerate(tokens):
+        while (move := moves[states[-1]].get(token.kind)) is not None and move < 0:
+            origin, length, action, _ = rule = rules[~move]
+            if length != 1 or action != tables.PASS:
+                values.reduce(rule)
+            del states[len(states) - length :]
+            states.append(moves[states[-1]][origin])
+            if states[-1] == last_state:
+                return values.stack[-1][0]
+        if move is None:
+            from .syntax_errors import explain
+
+            raise explain(source, tokens, position, _expected_after(tokens[:position], first_state, last_state))
+        states.append(move)
+        values.shift(token)
+    raise AssertionError("the last token is accepted or refused")
+
+
+class _Values:
+    """The parser's stack of values, each with where it starts and how deep its tree is."""
+
+    def __init__(self, source: Source) -> None:
+        self.source = source
+        self.stack: list[tuple[Any, int, int]] = []
+        self.end = 0
+
+    def shift(self, token: Token) -> None:
+        self.stack.append((token, token.start, 0))
+        self.end = token.end
+
+    def reduce(self, rule: tables.Rule) -> None:
+        _, length, action, layout = rule
+        parts = self.stack[len(self.stack) - length :]
+        del self.stack[len(self.stack) - length :]
+        children: list[Any] = []
+        for position, is_list in layout:
+            child: Any = None if position is None else parts[position][0]
+            if not is_list:
+                children.append(child)
+            elif children:
+                children += child
+            else:
+                children = child  # taken over, not copied, so that a long list is built in linear time
+        start = parts[0][1] if parts else self.end
+        depth = max([part[2] for part in parts], default=0)
+        if action in (tables.SPLICE, tables.PASS):
+            self.stack.append((children if action == tables.SPLICE else children[0], start, depth))
+            return
+        span = Span(self.source, start, self.end)
+        value = getattr(building, action)(span, *children)
+        depth += isinstance(value, Node)
+        if depth > MAX_DEPTH:
+            hint = "name some of its parts with `let`, or use `sum`, `prod` or a table of values"
+            raise ModelError(f"this is nested too deeply: more than {MAX_DEPTH} levels", span, hint=hint)
+        self.stack.append((value, start, depth))
+
+
+def _expected_after(tokens: list[Token], first_state: int, last_state: int) -> set[str]:
+    """The kinds of token that can follow these. A state's own moves would offer more, since LALR merges contexts."""
+    grammar = tables.load()
+
+    def advance(states: list[int], kind: str) -> bool:
+        while (move := grammar.moves[states[-1]].get(kind)) is not None and move < 0:
+            origin, length, _, _ = grammar.rules[~move]
+            del states[len(states) - length :]
+            states.append(grammar.moves[states[-1]][origin])
+            if states[-1] == last_state:
+                return True
+        if move is not None:
+            states.append(move)
+        return move is not None
+
+    states = [first_state]
+    for token in tokens:
+        advance(states, token.kind)
+    terminals = grammar.moves[states[-1]].keys() - {rule[0] for rule in grammar.rules}
+    return {kind for kind in terminals if advance(states.copy(), kind)}
