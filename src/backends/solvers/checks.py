@@ -1,0 +1,96 @@
+"""Tests of programs and points that need no solver, and the auxiliary programs that settle a status."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from math import inf
+
+import numpy as np
+
+from ...compiler.program import Program
+from ...dsl.errors import SolverError
+from ...dsl.members import Floats
+
+LARGEST_COST = 1e20
+LARGEST_ENTRY = 1e15
+LARGEST_BOUND = 1e20
+_ROUNDING = 1e-9
+_FEASIBILITY = 1e-6
+
+
+def screened(program: Program) -> Program | None:
+    """The program in a form that every library takes, or None if its bounds alone make it infeasible."""
+    rows = program.rows
+    _check_size("an objective coefficient", np.append(program.cost, program.constant), LARGEST_COST)
+    _check_size("a constraint coefficient", rows.values, LARGEST_ENTRY)
+    columns, sides = _uncrossed(program.lower, program.upper), _uncrossed(rows.lower, rows.upper)
+    if columns is None or sides is None:
+        return None
+    if not len(program.cost) and ((sides[0] > _ROUNDING).any() or (sides[1] < -_ROUNDING).any()):
+        return None
+    return replace(program, lower=columns[0], upper=columns[1], rows=replace(rows, lower=sides[0], upper=sides[1]))
+
+
+def _check_size(what: str, numbers: Floats, limit: float) -> None:
+    largest = np.abs(numbers).max(initial=0)
+    if not largest < limit:
+        hint = None if np.isnan(largest) else f"change the model's units so that it is far below {limit:g}"
+        raise SolverError(f"{what} has the size {largest:g}, which solvers cannot work with", hint=hint)
+
+
+def _uncrossed(lower: Floats, upper: Floats) -> tuple[Floats, Floats] | None:
+    """Bounds that cross only by rounding are made equal, and huge ones infinite."""
+    if (lower == inf).any() or (upper == -inf).any():
+        return None
+    _check_size("a bound", np.concatenate((np.maximum(lower, 0), np.minimum(upper, 0))), LARGEST_BOUND)
+    if (lower - upper > _ROUNDING * np.maximum(1, np.abs(upper))).any():
+        return None
+    lower = np.minimum(lower, upper)
+    return np.where(lower > -LARGEST_BOUND, lower, -inf), np.where(upper < LARGEST_BOUND, upper, inf)
+
+
+def with_whole_bounds(program: Program) -> Program:
+    """Round the bounds of integer columns inwards."""
+    lower = np.where(program.integer, np.ceil(program.lower - _FEASIBILITY), program.lower)
+    upper = np.where(program.integer, np.floor(program.upper + _FEASIBILITY), program.upper)
+    return replace(program, lower=lower, upper=upper)
+
+
+def rounded(program: Program, point: Floats) -> Floats:
+    """The point with whole integer columns, and within the columns' bounds."""
+    return np.where(program.integer, point.round(), point).clip(program.lower, program.upper) + 0.0
+
+
+def satisfies_rows(program: Program, point: Floats) -> bool:
+    rows = program.rows
+    terms = rows.values * point[rows.columns]
+    activity = np.bincount(rows.row_of_entry, terms, len(rows))
+    slack = _FEASIBILITY + 1e-12 * np.bincount(rows.row_of_entry, np.abs(terms), len(rows))
+    return bool(((activity >= rows.lower - slack) & (activity <= rows.upper + slack)).all())
+
+
+def with_integers_fixed(program: Program, point: Floats) -> Program:
+    lower, upper = (np.where(program.integer, point, bound) for bound in (program.lower, program.upper))
+    return replace(program, lower=lower, upper=upper)
+
+
+def without_objective(program: Program) -> Program:
+    return replace(program, cost=np.zeros(len(program.cost)), constant=0.0)
+
+
+def is_bounded_by_columns(program: Program) -> bool:
+    """Whether the columns' bounds alone keep the objective from falling without end."""
+    return not (((program.cost > 0) & (program.lower == -inf)) | ((program.cost < 0) & (program.upper == inf))).any()
+
+
+def directions(program: Program) -> Program:
+    """The LP over the directions of the unit box in which one can move for ever.
+
+    A feasible program is unbounded exactly if this one's optimum is negative.
+    """
+
+    def cone(bounds: Floats, open_end: float) -> Floats:
+        return np.where(np.isfinite(bounds), 0.0, open_end)
+
+    rows = replace(program.rows, lower=cone(program.rows.lower, -inf), upper=cone(program.rows.upper, inf))
+    return Program(program.cost, cone(program.lower, -1.0), cone(program.upper, 1.0), program.integer, rows)

@@ -1,0 +1,99 @@
+"""The thin adapter that each solver library gets. Its answers are claims, which `checked` puts to the test."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from enum import Enum
+from importlib import import_module
+from math import inf
+from typing import ClassVar, NamedTuple
+
+from ...compiler.program import Program, Rows
+from ...dsl.errors import UsageError, did_you_mean
+from ...dsl.members import Floats, Ints
+from .base import Solution, Status
+
+SOLVERS = ("cbc", "gurobi", "highs")
+
+
+class Tuning(Enum):
+    """`LIGHT` suits small programs that are solved often. `CAREFUL` takes another route, after trouble."""
+
+    DEFAULT = "default"
+    LIGHT = "light"
+    CAREFUL = "careful"
+
+
+class Claim(NamedTuple):
+    """What a library says of a MIP: a status (None for trouble), its best point and its dual bound."""
+
+    status: Status | None
+    point: Floats | None = None
+    bound: float = -inf
+
+
+class Engine(ABC):
+    """A program held by a library. An object serves either for many calls of `relax` or for one of `search`.
+
+    The program has a column, no crossed bounds and only numbers of a size that every library takes. An edit returns
+    whether the library took it; if not, the object is of no further use.
+    """
+
+    name: ClassVar[str]
+
+    @abstractmethod
+    def __init__(self, program: Program, tuning: Tuning) -> None: ...
+
+    @abstractmethod
+    def set_bounds(self, columns: Ints, lower: Floats, upper: Floats) -> bool: ...
+
+    @abstractmethod
+    def set_costs(self, columns: Ints, costs: Floats) -> bool: ...
+
+    @abstractmethod
+    def set_row_bounds(self, rows: Ints, lower: Floats, upper: Floats) -> bool: ...
+
+    @abstractmethod
+    def set_entries(self, rows: Ints, columns: Ints, values: Floats) -> bool: ...
+
+    @abstractmethod
+    def add_columns(self, costs: Floats, lower: Floats, upper: Floats) -> bool: ...
+
+    @abstractmethod
+    def add_rows(self, rows: Rows) -> bool: ...
+
+    @abstractmethod
+    def delete_rows(self, rows: Ints) -> bool: ...
+
+    @abstractmethod
+    def relax(self, seconds: float) -> Status | None:
+        """Solve the LP from its last basis. None stands for any end but the four statuses."""
+
+    @abstractmethod
+    def read(self, values: Ints | None, slopes: Ints | None, duals: Ints | None) -> Solution:
+        """The optimum that `relax` has just found."""
+
+    @abstractmethod
+    def search(self, integers: Ints, gap: float, seconds: float) -> Claim:
+        """Solve the MIP in which the columns `integers` are whole."""
+
+    @abstractmethod
+    def allow_stop(self) -> None:
+        """Prepare for `stop`, which may slow later solves a little."""
+
+    @abstractmethod
+    def stop(self) -> None:
+        """Ask a solve in another thread to end soon. The object is of no use afterwards."""
+
+
+def check_name(name: str) -> None:
+    if name not in SOLVERS:
+        hint = did_you_mean(name, SOLVERS) or f"the solvers are {', '.join(SOLVERS)}"
+        raise UsageError(f"there is no solver called `{name}`", hint=hint)
+
+
+def engine_type(name: str) -> type[Engine]:
+    """Load a solver's library."""
+    check_name(name)
+    found: type[Engine] = import_module(f".{name}", __package__).load()
+    return found

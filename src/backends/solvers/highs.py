@@ -1,0 +1,170 @@
+"""HiGHS, through highspy."""
+
+from __future__ import annotations
+
+from math import inf
+from typing import Any
+
+import numpy as np
+from highspy import HighsModelStatus, HighsStatus, MatrixFormat, ObjSense, cb
+from highspy._core import _Highs
+
+from ...compiler.program import Program, Rows
+from ...dsl.errors import SolverError
+from ...dsl.members import Floats, Ints
+from .base import Solution, Status
+from .engine import Claim, Engine, Tuning
+
+Options = dict[str, bool | int | float | str]
+
+_ERROR = HighsStatus.kError.value
+_FEASIBLE_POINT = 2
+_DUAL_SIMPLEX, _PRIMAL_SIMPLEX = 1, 4
+_STATUSES = {
+    HighsModelStatus.kOptimal.value: Status.OPTIMAL,
+    HighsModelStatus.kInfeasible.value: Status.INFEASIBLE,
+    HighsModelStatus.kUnbounded.value: Status.UNBOUNDED,
+    HighsModelStatus.kTimeLimit.value: Status.LIMIT,
+}
+_COMMON: Options = {"output_flag": False, "threads": 1, "small_matrix_value": 1e-12}
+_LP_OPTIONS: dict[Tuning, Options] = {
+    Tuning.DEFAULT: {},
+    Tuning.LIGHT: {"presolve": "off"},
+    Tuning.CAREFUL: {"presolve": "off", "simplex_scale_strategy": 4},
+}
+_NO_HEURISTICS: Options = {
+    "mip_heuristic_effort": 0.0,
+    **{f"mip_heuristic_run_{name}": False for name in ("feasibility_jump", "rins", "rens", "root_reduced_cost")},
+}
+_MIP_OPTIONS: dict[Tuning, Options] = {
+    Tuning.DEFAULT: {"mip_feasibility_tolerance": 1e-7},
+    Tuning.LIGHT: {"mip_feasibility_tolerance": 1e-7, "mip_detect_symmetry": False, **_NO_HEURISTICS},
+    Tuning.CAREFUL: {"mip_feasibility_tolerance": 1e-9, "mip_detect_symmetry": False},
+}
+_INTERRUPTS = (
+    cb.HighsCallbackType.kCallbackSimplexInterrupt,
+    cb.HighsCallbackType.kCallbackIpmInterrupt,
+    cb.HighsCallbackType.kCallbackMipInterrupt,
+)
+
+
+def load() -> type[Engine]:
+    return HighsEngine
+
+
+def _pick(numbers: list[float], positions: Ints) -> Floats:
+    if 2 * len(positions) < len(numbers):
+        return np.array([numbers[position] for position in positions.tolist()], float)
+    return np.array(numbers, float)[positions]
+
+
+class HighsEngine(Engine):
+    name = "highs"
+
+    def __init__(self, program: Program, tuning: Tuning) -> None:
+        # The subclass `highspy.Highs` refers to itself, so that its memory waits for the garbage collector.
+        self._highs: Any = _Highs()
+        self._tuning, self._stopping = tuning, [False]
+        self._is_timed = self._uses_primal = self._costs_changed = self._is_primal_feasible = False
+        self._set(_COMMON | _LP_OPTIONS[tuning])
+        rows, width = program.rows, len(program.cost)
+        status = self._highs.passModel(
+            *(width, len(rows), len(rows.values), MatrixFormat.kRowwise.value, ObjSense.kMinimize.value),
+            *(program.constant, program.cost, program.lower, program.upper, rows.lower, rows.upper),
+            *(rows.starts, rows.columns, rows.values, np.zeros(width, np.int32)),
+        )
+        if status.value == _ERROR:
+            raise SolverError("HiGHS refused to load a program")
+
+    def set_bounds(self, columns: Ints, lower: Floats, upper: Floats) -> bool:
+        return self._took(self._highs.changeColsBounds(len(columns), columns.astype(np.int32), lower, upper))
+
+    def set_costs(self, columns: Ints, costs: Floats) -> bool:
+        self._costs_changed = True
+        return bool(self._highs.changeColsCost(len(columns), columns.astype(np.int32), costs).value != _ERROR)
+
+    def set_row_bounds(self, rows: Ints, lower: Floats, upper: Floats) -> bool:
+        return self._took(self._highs.changeRowsBounds(len(rows), rows.astype(np.int32), lower, upper))
+
+    def set_entries(self, rows: Ints, columns: Ints, values: Floats) -> bool:
+        return all(map(self._took, map(self._highs.changeCoeff, rows.tolist(), columns.tolist(), values.tolist())))
+
+    def add_columns(self, costs: Floats, lower: Floats, upper: Floats) -> bool:
+        starts, none = np.zeros(len(costs), np.int32), np.zeros(0)
+        return self._took(self._highs.addCols(len(costs), costs, lower, upper, 0, starts, none, none))
+
+    def add_rows(self, rows: Rows) -> bool:
+        matrix = rows.starts.astype(np.int32), rows.columns.astype(np.int32), rows.values
+        return self._took(self._highs.addRows(len(rows.lower), rows.lower, rows.upper, len(rows.values), *matrix))
+
+    def delete_rows(self, rows: Ints) -> bool:
+        return self._took(self._highs.deleteRows(len(rows), rows.astype(np.int32)))
+
+    def relax(self, seconds: float) -> Status | None:
+        highs = self._highs
+        if seconds < inf or self._is_timed:
+            self._is_timed = seconds < inf
+            highs.setOptionValue("time_limit", highs.getRunTime() + seconds)  # the clock runs on over LP solves
+        if (self._costs_changed and self._is_primal_feasible) != self._uses_primal:
+            self._uses_primal = not self._uses_primal
+            highs.setOptionValue("simplex_strategy", _PRIMAL_SIMPLEX if self._uses_primal else _DUAL_SIMPLEX)
+        status = self._run()
+        self._costs_changed, self._is_primal_feasible = False, status is Status.OPTIMAL
+        return status
+
+    def read(self, values: Ints | None, slopes: Ints | None, duals: Ints | None) -> Solution:
+        objective = self._highs.getObjectiveValue()
+        if values is None and slopes is None and duals is None:
+            return Solution(Status.OPTIMAL, objective, objective)
+        found = self._highs.getSolution()
+        return Solution(
+            Status.OPTIMAL,
+            objective,
+            objective,
+            None if values is None else _pick(found.col_value, values),
+            None if slopes is None else _pick(found.col_dual, slopes),
+            None if duals is None else _pick(found.row_dual, duals),
+        )
+
+    def search(self, integers: Ints, gap: float, seconds: float) -> Claim:
+        highs, gap = self._highs, float(gap)
+        self._set(_MIP_OPTIONS[self._tuning] | {"mip_rel_gap": gap, "mip_abs_gap": gap, "time_limit": float(seconds)})
+        if not self._took(highs.changeColsIntegrality(len(integers), integers, np.ones(len(integers), np.uint8))):
+            return Claim(None)
+        status = self._run()
+        if status not in (Status.OPTIMAL, Status.LIMIT):
+            return Claim(status)
+        info = highs.getInfo()
+        point = np.array(highs.getSolution().col_value) if info.primal_solution_status == _FEASIBLE_POINT else None
+        return Claim(status, point, info.mip_dual_bound if info.valid and info.mip_node_count >= 0 else -inf)
+
+    def allow_stop(self) -> None:
+        stopping = self._stopping
+
+        def poll(kind: object, message: str, output: object, reply: Any, data: object) -> None:
+            reply.user_interrupt = stopping[0]
+
+        self._highs.setCallback(poll, None)
+        for kind in _INTERRUPTS:
+            self._highs.startCallback(kind)
+
+    def stop(self) -> None:
+        self._stopping[0] = True
+
+    def _run(self) -> Status | None:
+        highs = self._highs
+        if highs.run().value == _ERROR:
+            # Other code in this thread may have started HiGHS with more threads, and 0 accepts any number.
+            self._set({"threads": 0})
+            if highs.run().value == _ERROR:
+                return None
+        return _STATUSES.get(highs.getModelStatus().value)
+
+    def _took(self, status: HighsStatus) -> bool:
+        self._is_primal_feasible = False
+        return status.value != _ERROR
+
+    def _set(self, options: Options) -> None:
+        for name, value in options.items():
+            if self._highs.setOptionValue(name, value).value == _ERROR:
+                raise SolverError(f"HiGHS refused the option {name} = {value}")

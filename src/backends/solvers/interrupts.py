@@ -1,0 +1,47 @@
+"""Keeps Ctrl-C working while a library solves."""
+
+from __future__ import annotations
+
+import threading
+from collections.abc import Callable
+from typing import TypeVar
+
+from .engine import Engine
+
+T = TypeVar("T")
+
+_POLL_SECONDS = 0.1
+_GRACE_SECONDS = 1.0
+
+
+def interruptibly(engine: Engine, solve: Callable[[], T]) -> T:
+    """Call `solve` in another thread, since Python handles signals only between its own instructions.
+
+    On an interrupt the engine is asked to stop, and is left to end by itself if it does not do so at once.
+    """
+    if threading.current_thread() is not threading.main_thread():
+        return solve()
+    results: list[T] = []
+    errors: list[Exception] = []
+    done = threading.Event()
+
+    def work() -> None:
+        try:
+            results.append(solve())
+        except Exception as error:
+            errors.append(error)
+        finally:
+            done.set()
+
+    engine.allow_stop()
+    try:
+        threading.Thread(target=work, name="drolang-solver", daemon=True).start()
+        while not done.wait(_POLL_SECONDS):
+            pass
+    except BaseException:
+        engine.stop()
+        done.wait(_GRACE_SECONDS)
+        raise
+    if errors:
+        raise errors[0]
+    return results[0]
