@@ -1,0 +1,79 @@
+"""pandas DataFrames, read as tables or as nested objects."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from ..errors import DataError
+from ..members import Column, Domain, plain
+from .atoms import label
+from .keys import parts_of
+from .objects import Pairs, is_default_index
+from .spelling import loose_name, shown
+from .table import Table
+
+
+def set_frame(frame: Any, params: Sequence[str], origin: str) -> Table:
+    """A set's frame. Its members are in the index if that is labelled, or if a parameter heads the first column."""
+    starts_with_param = not len(frame.columns) or loose_name(str(frame.columns[0])) in map(loose_name, params)
+    return _table(frame, origin, with_index=_is_labelled(frame.index) or starts_with_param)
+
+
+def param_frame(frame: Any, domain: Domain, origin: str) -> Any:
+    """A parameter's frame as a table, or as nested objects where rows or columns count by position."""
+    parts = parts_of(domain)
+    if not parts:
+        return _table(frame, origin, with_index=False)
+    if len(parts) == 1 and frame.shape[1] == 1:
+        return frame.iloc[:, 0]
+    by_position = is_default_index(frame.columns)
+    is_matrix = frame.columns.nlevels > 1 or all(parts[-1].admits(_cell(key, origin)) for key in frame.columns)
+    if len(parts) == 1 or not (by_position or is_matrix):
+        is_complete = frame.shape[1] > len(parts) or is_default_index(frame.index)
+        return _table(frame, origin, with_index=_is_labelled(frame.index) or not is_complete)
+    if by_position and 0 not in parts[-1].known:
+        return _by_row(frame, list(frame.to_numpy()), 0 in parts[0].known)
+    if frame.columns.nlevels > 1 or (is_default_index(frame.index) and 0 not in parts[0].known):
+        return _by_row(frame, [Pairs(zip(frame.columns, row)) for row in frame.to_numpy()], 0 in parts[0].known)
+    return _table(frame, origin, with_index=True)
+
+
+def _by_row(frame: Any, rows: list[Any], counts_from_zero: bool) -> Any:
+    return rows if is_default_index(frame.index) and not counts_from_zero else Pairs(zip(frame.index, rows))
+
+
+def _is_labelled(index: Any) -> bool:
+    """An unnamed index of integers is taken for row numbers, such as filtering or sorting leaves behind."""
+    return bool(index.nlevels > 1 or index.name is not None or index.dtype.kind not in "iu")
+
+
+def _table(frame: Any, origin: str, with_index: bool) -> Table:
+    levels = range(frame.index.nlevels if with_index else 0)
+    columns = [frame.index.get_level_values(i) for i in levels] + [frame.iloc[:, i] for i in range(frame.shape[1])]
+    headings = ["index" if frame.index.names[i] is None else frame.index.names[i] for i in levels] + list(frame.columns)
+    cells = np.empty((len(frame) + 1, len(columns)), object)
+    for position, (heading, column) in enumerate(zip(headings, columns)):
+        cells[0, position], cells[1:, position] = _cell(heading, origin), _cells(column, origin)
+    return Table.of(origin, cells, headed=True)
+
+
+def _cells(column: Any, origin: str) -> Column:
+    array = column.to_numpy()
+    if array.dtype.kind in "bf" or (array.dtype.kind in "iu" and (np.abs(array) < 2**53).all()):
+        cells: Column = array.astype(float).astype(object)
+        cells[np.isnan(array)] = ""
+        return cells
+    return np.array([_cell(value, origin) for value in column.tolist()], object)
+
+
+def _cell(value: Any, origin: str) -> float | str:
+    if isinstance(value, tuple):
+        return ",".join(str(plain(_cell(part, origin))) for part in value)
+    try:
+        cell = label(value)
+    except TypeError:
+        raise DataError(f"`{shown(value)}` is neither a number nor a string", origin) from None
+    return "" if cell is None else cell.strip() if isinstance(cell, str) else cell

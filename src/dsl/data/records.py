@@ -1,0 +1,126 @@
+"""Checks keyed values against a parameter's index list, and puts them in its order."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from ..errors import DataError, did_you_mean
+from ..members import Axis, Bools, Column, Domain, Ints, Members, distinct, subscripted
+from .keys import key_text
+from .spelling import shown
+
+
+class Entries(NamedTuple):
+    """A parameter's values, one for each member of its domain; 0 stands where `present` is false.
+
+    `first_text` describes the first value that is not a number, with its place.
+    """
+
+    values: Column
+    present: Bools
+    origin: str
+    first_text: str | None
+
+
+class Records(NamedTuple):
+    """Values with their keys, as a source lists them. `place(i, part)` locates a key's part, or the value."""
+
+    keys: Sequence[Column]
+    values: Column
+    present: Bools
+    origin: str
+    place: Callable[[int, int | None], str]
+
+
+def aligned(records: Records, name: str, domain: Domain) -> Entries:
+    positions = domain.members.find(records.keys, len(records.values))
+    _check_outside(records, np.flatnonzero((positions < 0) & records.present), name, domain)
+    inside = np.flatnonzero(positions >= 0)
+    if len(inside) and np.bincount(positions[inside]).max() > 1:
+        first, second = (int(inside[row]) for row in first_repeat([positions[inside]], len(inside)) or ())
+        entry = subscripted(name, domain.members.key(positions[second]))
+        note = f"first at {records.place(first, None)}"
+        raise DataError(f"`{entry}` is given twice", records.place(second, None), notes=[note])
+    kept = inside[records.present[inside]]
+    first_text = _first_text(records, kept)
+    values = np.full(domain.members.size, 0.0, object if first_text else float)
+    present = np.zeros(domain.members.size, bool)
+    values[positions[kept]], present[positions[kept]] = records.values[kept], True
+    return Entries(values, present, records.origin, first_text)
+
+
+def first_repeat(columns: Sequence[Column], size: int) -> tuple[int, int] | None:
+    """The two rows of the first key that comes again."""
+    firsts, group = distinct(columns, size)
+    if len(firsts) == size:
+        return None
+    second = int((firsts[group] != np.arange(size)).argmax())
+    return int(firsts[group[second]]), second
+
+
+def checked_members(members: Members, name: str, place: Callable[[int], str]) -> Members:
+    """A supplied set, if no member comes twice."""
+    if repeat := first_repeat(members.columns, members.size):
+        hint = f"for a set of tuples, declare its parts: `set {name} within A * B`" if members.arity == 1 else None
+        message = f"{key_text(members.key(repeat[1]))} is listed twice in `{name}`"
+        raise DataError(message, place(repeat[1]), notes=[f"first at {place(repeat[0])}"], hint=hint)
+    return members
+
+
+def _first_text(records: Records, kept: Ints) -> str | None:
+    if records.values.dtype == object:
+        for row, value in zip(kept.tolist(), records.values[kept].tolist()):
+            if isinstance(value, str):
+                return f'{records.place(row, None)} ("{shown(value)}")'
+    return None
+
+
+def _check_outside(records: Records, rows: Ints, name: str, domain: Domain) -> None:
+    """Refuse a key outside its set, unless a range or a filter leaves its record out."""
+    if not len(rows):
+        return
+    skipped = np.zeros(len(rows), bool)
+    faults: list[tuple[Axis, int, Bools]] = []
+    start = 0
+    for axis in domain.axes:
+        columns = [column[rows] for column in records.keys[start : start + axis.arity]]
+        if axis.members is not None:
+            outside = axis.members.find(columns) < 0 if axis.members.size else np.ones(len(rows), bool)
+            if axis.members.is_range:
+                skipped |= outside & _is_whole(columns[0])
+            faults.append((axis, start, outside))
+        start += axis.arity
+    wrong = [(int(mask.argmax()), start, axis) for axis, start, outside in faults if (mask := outside & ~skipped).any()]
+    if wrong:
+        row, start, axis = min(wrong, key=lambda fault: fault[:2])
+        key = [column[rows[row]] for column in records.keys[start : start + axis.arity]]
+        place = records.place(int(rows[row]), start)
+        if "" in key:
+            raise DataError(f"a key of `{name}` is empty here", place, hint="write every key in full in every row")
+        raise DataError(
+            f"{key_text(key)} is not in `{axis.text}`, which indexes `{name}`", place, hint=_hint(key, axis)
+        )
+
+
+def _is_whole(column: Column) -> Bools:
+    if column.dtype == object:
+        return np.array([not isinstance(key, str) and key.is_integer() for key in column.tolist()], bool)
+    whole: Bools = np.isfinite(column) & (column == np.floor(column))
+    return whole
+
+
+def _hint(key: list[float | str], axis: Axis) -> str:
+    if axis.members is None or not axis.members.size:
+        return f"`{axis.text}` is empty"
+    if len(key) == 1 and isinstance(key[0], str):
+        if re.match(r"[0-9]{1,4}[-/.][0-9]{1,2}[-/.][0-9]", key[0]):
+            return "write dates the same way everywhere, best as 2030-01-31"
+        names = [member for member in axis.members.columns[0][:5000].tolist() if isinstance(member, str)]
+        if near := did_you_mean(key[0][:60], names):
+            return near
+    some = ", ".join(key_text(axis.members.key(i)) for i in range(min(5, axis.members.size)))
+    return f"`{axis.text}` holds {some}" + ", ..." * (axis.members.size > 5)

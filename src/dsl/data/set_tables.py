@@ -1,0 +1,154 @@
+"""A table named after a set: one member a row, and perhaps columns of parameters beside it."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Callable, Sequence
+
+from ..errors import DataError, Diagnostic
+from ..members import Domain, Members
+from .keys import parts_of
+from .layouts import is_row_counter, long_records
+from .records import Records, checked_members
+from .spelling import counted, is_numeric, loose_name, resembles, shown
+from .table import Table
+
+_USUAL_HEADINGS = {
+    *("id", "name", "member", "members", "key", "label", "code", "index", "value", "date", "time"),
+    *("from", "to", "tail", "head", "source", "target", "origin", "destination", "start", "end"),
+}
+
+
+class SetTable:
+    """Finds the header, if there is one, and the columns of `params`, which are indexed by just this set."""
+
+    def __init__(self, table: Table, name: str, params: Sequence[str], warn: Callable[[Diagnostic], None]) -> None:
+        self.name = name
+        self.params = params
+        self.warn = warn
+        self.table = self._from_header(table)
+        self.start = int(self.table.height > 0 and self._has_header())
+        self.headings = [str(cell) for cell in self.table.cells[0]] if self.start else []
+        if self.start and is_row_counter(self.table) and not self._columns_of(self.params, 1, 2):
+            self.table, self.headings = self.table.take(columns=slice(1, None)), self.headings[1:]
+
+    def members(self, arity: int) -> Members:
+        table = self._checked(arity)
+        if not table.height:
+            return Members([table.cells.ravel().astype(float)] * arity)
+        body = slice(self.start, None)
+        empty = table.cells[body, :arity] == ""
+        if empty.any():
+            row, column = divmod(int(empty.argmax()), arity)
+            raise DataError(f"a member of `{self.name}` is empty here", table.place(row + self.start, column))
+        self._check_rows(arity)
+        columns = [table.members(body, slice(i, i + 1)) for i in range(arity)]
+        return checked_members(Members(columns), self.name, self.place)
+
+    def place(self, position: int) -> str:
+        return self.table.place(position + self.start)
+
+    def column(self, param: str) -> int | None:
+        """The column that a parameter heads. An exact heading goes before one in other letter case."""
+        found = [i for i, heading in enumerate(self.headings) if heading == param and i]
+        found = found or [i for i in self._columns_of([param], 1, None) if self.headings[i] not in self.params]
+        if len(found) > 1:
+            raise DataError(f"two columns are headed `{param}`", self.table.place(0, found[1]))
+        return found[0] if found else None
+
+    def records(self, param: str, column: int, domain: Domain) -> Records:
+        parts = parts_of(domain)
+        self._checked(len(parts)).check_lengths(column + 1)
+        return long_records(self.table, parts, self.start, column)
+
+    def _columns_of(self, params: Sequence[str], start: int, stop: int | None) -> list[int]:
+        names = set(map(loose_name, params))
+        return [i for i, heading in enumerate(self.headings[start:stop], start) if loose_name(heading) in names]
+
+    def _is_heading(self, cell: object) -> bool:
+        word = loose_name(str(cell))
+        return word in _USUAL_HEADINGS or resembles(cell, self.name) or word in map(loose_name, self.params)
+
+    def _from_header(self, table: Table) -> Table:
+        """Drop a title above a single column, where its width cannot give it away."""
+        if table.width != 1 or table.headed:
+            return table
+        cells = table.cells[:, 0]
+        for row in range(1, min(table.height, 6)):
+            if is_numeric(cells[row - 1]) or is_numeric(cells[row]):
+                break
+            is_set_off = table.rows[row] > table.rows[row - 1] + 1 and not self._is_heading(cells[0])
+            heads_numbers = row + 1 < table.height and is_numeric(cells[row + 1])
+            is_named = resembles(cells[row], self.name) and not re.fullmatch(r"[a-z_]+", cells[0])
+            if is_named or (is_set_off and (heads_numbers or self._is_heading(cells[row]))):
+                return table.take(slice(row, None))
+        return table
+
+    def _has_header(self) -> bool:
+        """The first row is a header unless it is plainly like the others."""
+        first, below = self.table.cells[0], self.table.cells[1:50]
+        if self.table.headed or first[0] == "":
+            return True
+        if is_numeric(first[0]):
+            return False
+        if any(map(self._is_heading, first)) or self._heads_numbers():
+            return True
+        return not (any(map(is_numeric, first)) or (len(below) and _shape(first[0]) == _shape(below[0, 0])))
+
+    def _heads_numbers(self) -> bool:
+        """Whether some column has a word above a number."""
+        pairs = zip(*self.table.cells[:2]) if self.table.height > 1 else ()
+        return any(top != "" and not is_numeric(top) and is_numeric(below) for top, below in pairs)
+
+    def _checked(self, arity: int) -> Table:
+        table = self.table
+        if not table.height:
+            return table
+        table.check_lengths()
+        if table.width < arity:
+            message = f"the members of `{self.name}` have {arity} parts, but the table has "
+            raise DataError(message + counted(table.width, "column"), table.place(0), hint="give each part a column")
+        if table.title is not None and table.width > arity and not self._is_sure():
+            raise DataError(
+                f"this row has {table.width} cells, but the line above it, `{shown(table.title)}`, has fewer",
+                table.place(0),
+                hint="give every column a heading, or put quotes around cells that hold the separator",
+            )
+        if not self.start and table.height == 1 and table.width > arity + 1:
+            message = f"the table of `{self.name}` is a single row of {table.width} cells"
+            raise DataError(message, table.place(0), hint="write one member a row")
+        return table
+
+    def _is_sure(self) -> bool:
+        """Whether the first row is a header beyond doubt."""
+        is_plain = self.table.headed or any(map(self._is_heading, self.headings)) or self._heads_numbers()
+        return bool(self.start) and is_plain
+
+    def _check_rows(self, arity: int) -> None:
+        """Speak up where a member may have been taken for the header, or something else for a member."""
+        table = self.table
+        if table.headed:
+            return
+        if self.start and not self._is_sure():
+            message = f"`{shown(self.headings[0])}` is taken as a heading, not as a member of `{self.name}`"
+            hint = f"to leave no doubt, start the table with a header whose first cell is `{self.name}`"
+            self.warn(Diagnostic("warning", message, table.place(0, 0), hint=hint))
+        if self.start and (again := (table.cells[1:, :arity] == table.cells[0, :arity]).all(axis=1)).any():
+            raise DataError("this row repeats the header", table.place(int(again.argmax()) + 1), hint="remove it")
+        if table.height > self.start + 1 and self._is_footer():
+            message = f"`{shown(table.cells[-1, 0])}` is taken as a member of `{self.name}`"
+            self.warn(
+                Diagnostic("warning", message, table.place(-1, 0), hint="remove the row if it is a total or a note")
+            )
+
+    def _is_footer(self) -> bool:
+        last, rows = self.table.cells[-1, 0], self.table.rows
+        if is_numeric(last):
+            return False
+        is_set_off = rows[-1] - rows[-2] > 1 and rows[-2] - rows[self.start] == len(rows) - 2 - self.start
+        return bool(is_set_off or re.match(r"(?i)(grand )?totals?$|sum$|source:|notes?:|# ", last))
+
+
+def _shape(cell: object) -> str:
+    """A cell without its particular digits: `P1` and `P22` have one shape, and so have two dates."""
+    return re.sub("[0-9]+", "0", str(cell))

@@ -1,0 +1,124 @@
+"""How people spell numbers, names and dates in a table."""
+
+from __future__ import annotations
+
+import re
+import unicodedata
+from typing import Literal, NamedTuple
+
+Role = Literal["decimal", "group"] | None
+
+_EXPONENT = r"(?:[eE][-+]?[0-9]+)?"
+_PLAIN = rf"[-+]?(?:[0-9]+(?:\.[0-9]*)?|\.[0-9]+){_EXPONENT}"
+_COMMA = rf"[-+]?[0-9]*,[0-9]+{_EXPONENT}"
+_TWO_WAYS = r"[-+]?[1-9][0-9]{0,2}([.,])[0-9]{3}"
+_GROUPED = r"([-+]?[1-9][0-9]{0,2}([., '’\xa0\u2009\u202f])[0-9]{3}(?:\2[0-9]{3})*)(?:(?!\2)[.,]([0-9]+))?"
+_CURRENCY = "$€£¥"
+_WORDS = {"true": 1.0, "false": 0.0, "∞": float("inf"), "-∞": -float("inf")} | {
+    sign + word: float(sign + word) for sign in ("", "+", "-") for word in ("inf", "infinity")
+}
+
+
+class AmbiguousNumberError(ValueError):
+    """A number such as `1,234`, in a table that does not show whether its mark sets off decimals or thousands."""
+
+
+class Notation(NamedTuple):
+    """What the mark means in `1.234` and in `1,234`; None where the table does not tell."""
+
+    point: Role = "decimal"
+    comma: Role = None
+
+
+def notation_of(cells: str, semicolons: bool) -> Notation:
+    """The notation shown by a table's cells, given one a line. Semicolons between cells suggest decimal commas."""
+    if not (semicolons or "," in cells):
+        return Notation()
+    comma, point = _shows_decimal(cells, ",", "."), _shows_decimal(cells, ".", ",")
+    if semicolons:
+        if point:
+            return Notation(None if comma else "decimal", None)
+        return Notation("group" if comma else None, "decimal")
+    if comma:
+        return Notation() if point else Notation(None, "decimal")
+    return Notation("decimal", "group" if point else None)
+
+
+def _shows_decimal(cells: str, mark: str, other: str) -> bool:
+    """Whether some cell is a number in which `mark` can only be the decimal mark."""
+    decimal = rf"[0-9{other} \xa0\u202f]*[{mark}][0-9]+{_EXPONENT}"
+    millions = rf"[0-9]{{1,3}}(?:[{other}][0-9]{{3}}){{2,}}"
+    pattern = rf"(?m)^[-+−{_CURRENCY}]*(?!{_TWO_WAYS}(?![0-9eE]))(?:{decimal}|{millions})\s?[%{_CURRENCY}]?$"
+    return (mark in cells or other in cells) and re.search(pattern, cells) is not None
+
+
+def plain_number(text: str) -> float | None:
+    """The number that `text` spells as a model would."""
+    return float(text) if re.fullmatch(_PLAIN, text) else None
+
+
+def number(text: str, notation: Notation) -> float | None:
+    """The number that a cell spells, with either decimal mark and any grouping of thousands."""
+    text = text.replace("−", "-")
+    if found := re.fullmatch(_TWO_WAYS, text):
+        role = notation.point if found[1] == "." else notation.comma
+        if role is None:
+            raise AmbiguousNumberError(text)
+        return float(text.replace(found[1], "." if role == "decimal" else ""))
+    if re.fullmatch(_PLAIN, text):
+        return float(text)
+    if re.fullmatch(_COMMA, text):
+        return None if notation.comma == "group" else float(text.replace(",", "."))
+    if found := re.fullmatch(_GROUPED, text):
+        return float(f"{found[1].replace(found[2], '')}.{found[3] or 0}")
+    return None
+
+
+def quantity(text: str, notation: Notation) -> float | None:
+    """Like `number`, but also reads what a spreadsheet's formats make of one: `5%`, `$12`, `TRUE`."""
+    if text.lower() in _WORDS:
+        return _WORDS[text.lower()]
+    if text.endswith("%"):
+        share = number(text[:-1].rstrip(), notation)
+        return None if share is None else float(f"{share / 100:.15g}")
+    return number(re.sub(rf"^(-?)[{_CURRENCY}]\s?|\s?[{_CURRENCY}]$", r"\1", text, count=1), notation)
+
+
+def is_numeric(cell: object) -> bool:
+    """Whether a cell is a number in some notation."""
+    return not isinstance(cell, str) or quantity(cell, Notation("decimal", "decimal")) is not None
+
+
+def loose_name(text: str) -> str:
+    """A name without its letter case, its separators, or a unit in brackets after it."""
+    return re.sub(r"[(\[][^()\[\]]*[)\]]$|[\W_]", "", unicodedata.normalize("NFKC", text).strip()).casefold()
+
+
+def resembles(heading: object, name: str) -> bool:
+    """Whether a column's heading is a set's name, in the singular or the plural, perhaps with `id` or `name`."""
+    word, plural = loose_name(str(heading)), loose_name(name)
+    forms = {plural, plural.removesuffix("s"), plural.removesuffix("es"), re.sub("ies$", "y", plural)} - {""}
+    return word in {form + suffix for form in forms for suffix in ("", "s", "id", "name")}
+
+
+def loose_member(text: str) -> str:
+    """A member without its letter case and spare spaces. A date whose parts have a sure order becomes ISO."""
+    text = " ".join(unicodedata.normalize("NFKC", text).casefold().split())
+    time = r"(?:[t ]([0-9]{1,2}):([0-9]{2})(?::([0-9]{2})(?:\.0+)?)?)?"
+    if found := re.fullmatch(r"([0-9]{4})[-/.]([0-9]{1,2})[-/.]([0-9]{1,2})" + time, text):
+        year, month, day, *clock = found.groups("0")
+    elif found := re.fullmatch(r"([0-9]{1,2})\.([0-9]{1,2})\.([0-9]{4})" + time, text):
+        day, month, year, *clock = found.groups("0")
+    else:
+        return text
+    return f"{year}-{month:0>2}-{day:0>2} " + ":".join(part.zfill(2) for part in clock)
+
+
+def counted(count: int, noun: str, plural: str | None = None) -> str:
+    return f"{count} {noun if count == 1 else plural or noun + 's'}"
+
+
+def shown(value: object) -> str:
+    """A cell or an object, short enough for a message."""
+    text = " ".join(str(value).split())
+    return text if len(text) <= 60 else text[:57] + "..."

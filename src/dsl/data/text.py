@@ -1,0 +1,84 @@
+"""Decodes text files as editors and spreadsheets save them."""
+
+from __future__ import annotations
+
+import codecs
+import os
+import re
+
+from ..errors import DataError, did_you_mean
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+    (codecs.BOM_UTF8, "utf-8"),
+)
+_CONTROL = r"[\x00-\x08\x0e-\x1f]"
+_SAVE_AS_UTF8 = "save it as UTF-8 text"
+
+
+def read_text(path: str | os.PathLike[str]) -> str:
+    """The text of a file in UTF-8, UTF-16, UTF-32 or Windows-1252, with `\\n` for every line break."""
+    name = os.fspath(path)
+    raw = read_bytes(name)
+    text = _decode(raw, name).lstrip("\ufeff").rstrip("\x1a")
+    if re.search(_CONTROL, text):
+        is_workbook = raw.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0"))
+        hint = "it looks like a workbook or an archive; a workbook must be saved and named as .xlsx"
+        raise DataError("this is a binary file, not text", name, hint=hint if is_workbook else _SAVE_AS_UTF8)
+    return text.replace("\r\n", "\n").replace("\r", "\n") if "\r" in text else text
+
+
+def read_bytes(path: str) -> bytes:
+    if os.path.isdir(path):
+        raise DataError("this is a folder, not a file", path)
+    try:
+        with open(path, "rb") as file:
+            return file.read()
+    except (FileNotFoundError, ValueError):
+        raise not_found(path, "file") from None
+    except OSError as error:
+        raise DataError(f"the file cannot be read: {error.strerror}", path) from None
+
+
+def not_found(path: str, kind: str) -> DataError:
+    """The error for a path that does not exist, which offers the nearest name in its folder."""
+    folder, name = os.path.split(path)
+    try:
+        neighbours = os.listdir(folder or ".")
+    except (OSError, ValueError):
+        neighbours = []
+    return DataError(f"no such {kind}", path, hint=did_you_mean(name, neighbours))
+
+
+def _decode(raw: bytes, name: str) -> str:
+    marked = next((encoding for mark, encoding in _MARKS if raw.startswith(mark)), None) or _unmarked_utf16(raw)
+    try:
+        return raw.decode(marked or "utf-8")
+    except UnicodeDecodeError as error:
+        if not marked:
+            return _decode_legacy(raw, name)
+        line = raw[: error.start].decode(marked, "replace").count("\n") + 1
+        message = f"the file starts as {marked.upper()} text, but line {line} is not in that encoding"
+        raise DataError(message, name, hint=_SAVE_AS_UTF8) from None
+
+
+def _decode_legacy(raw: bytes, name: str) -> str:
+    try:
+        return raw.decode("cp1252")
+    except UnicodeDecodeError as error:
+        if b"\0" in raw:
+            return raw.decode("latin-1")
+        line = raw.count(b"\n", 0, error.start) + 1
+        raise DataError(f"line {line} is neither UTF-8 nor Windows-1252 text", name, hint=_SAVE_AS_UTF8) from None
+
+
+def _unmarked_utf16(raw: bytes) -> str | None:
+    """UTF-16 shows itself by a zero in every other byte of mostly Latin text."""
+    start = raw[:2000]
+    even, odd = start[::2].count(0), start[1::2].count(0)
+    if max(even, odd) * 4 <= len(start) or min(even, odd) * 8 > len(start):
+        return None
+    return "utf-16-le" if odd > even else "utf-16-be"

@@ -1,0 +1,89 @@
+"""Reads the sheets of an .xlsx workbook as tables."""
+
+from __future__ import annotations
+
+import io
+import unicodedata
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+import numpy as np
+
+from ..errors import DataError, DroError
+from .atoms import label
+from .table import Table
+from .text import read_bytes
+
+
+class Workbook:
+    def __init__(self, path: str) -> None:
+        self.path = path
+        self._content = read_bytes(path)
+        self._books: dict[bool, Any] = {}
+        with self._reading():
+            self.sheets: list[str] = [sheet.title for sheet in self._book(False).worksheets]
+
+    def table(self, sheet: str) -> Table:
+        """A sheet's cells, each formula by the result saved with it."""
+        with self._reading():
+            written = self._cells(sheet, results=False)
+            formulas = [place for place, cell in written.items() if cell.data_type == "f"]
+            cells = self._cells(sheet, results=True) if formulas else written
+            rows, columns = (sorted({place[axis] for place in written}) for axis in (0, 1))
+            row_at, column_at = ({number: i for i, number in enumerate(numbers)} for numbers in (rows, columns))
+            grid = np.full((len(rows), len(columns)), "", object)
+            for (row, column), cell in cells.items():
+                grid[row_at[row], column_at[column]] = _content(cell.value)
+        lengths = np.full(len(rows), max(columns, default=0))
+        origin = f"{self.path}, sheet {sheet}"
+        table = Table(origin, grid, np.array(rows, np.intp) - 1, np.array(columns, np.intp) - 1, lengths, lettered=True)
+        for row, column in formulas:
+            if (row, column) not in cells:
+                raise DataError(
+                    "this formula has no saved result",
+                    table.place(row_at[row], column_at[column]),
+                    hint="open the workbook in a spreadsheet program and save it again",
+                )
+        return table.trimmed()
+
+    def _cells(self, name: str, results: bool) -> dict[tuple[int, int], Any]:
+        """The cells that hold something, by row and column. A formula's result may be an empty string."""
+        sheet = self._book(results)[name]
+        sheet.reset_dimensions()
+        return {
+            (cell.row, cell.column): cell
+            for row in sheet.iter_rows()
+            for cell in row
+            if cell.value is not None or (results and cell.data_type == "str")
+        }
+
+    def _book(self, results: bool) -> Any:
+        if results not in self._books:
+            import openpyxl  # type: ignore[import-untyped,unused-ignore]
+
+            self._books[results] = openpyxl.load_workbook(io.BytesIO(self._content), read_only=True, data_only=results)
+        return self._books[results]
+
+    @contextmanager
+    def _reading(self) -> Iterator[None]:
+        """openpyxl raises errors of many types for a damaged file, and warns of features that hold no data."""
+        try:
+            with warnings.catch_warnings(action="ignore"):
+                yield
+        except (DroError, ImportError):
+            raise
+        except Exception as error:
+            hint = "open it in a spreadsheet program and save it as .xlsx, without a password"
+            raise DataError("this is not an .xlsx workbook, or it is damaged", self.path, hint=hint) from error
+
+
+def _content(value: Any) -> float | str:
+    try:
+        content = label(value)
+    except TypeError:
+        return str(value)
+    if isinstance(content, str):
+        return unicodedata.normalize("NFC", content).strip()
+    return "" if content is None else content
