@@ -11,9 +11,8 @@ import os
 import zlib
 from contextlib import suppress
 from functools import cache
+from importlib import import_module
 from typing import TYPE_CHECKING, NamedTuple
-
-from .. import grammar
 
 if TYPE_CHECKING:
     from lark.grammar import Rule as LarkRule
@@ -50,7 +49,8 @@ class Tables(NamedTuple):
 
 
 def grammar_text() -> str:
-    with open(os.path.join(os.path.dirname(grammar.__file__), "dro.lark"), encoding="utf-8") as file:
+    folder = import_module("..grammar", __package__).__path__[0]
+    with open(os.path.join(folder, "dro.lark"), encoding="utf-8") as file:
         return file.read()
 
 
