@@ -19,7 +19,8 @@ ENDS_VALUE = frozenset({"NAME", "NUMBER", "STRING", "inf", ")", "]", "}"})
 _SOFT_KEYWORDS = frozenset({"data", "risk", "case", "step", "initial", "default"})
 _ENDS_STATEMENT = ENDS_VALUE | {"binary", "integer"}
 _CONTINUES_STATEMENT = frozenset({"else", "prob", "dual", "+", "for", "{"})
-_PRECEDES_BLOCK = ENDS_VALUE | {"else", "minmax", "minmin", "maxmin", "maxmax", "disjunction", "case", "follower"}
+_AMBIGUITY_WORDS = frozenset({"minmax", "minmin", "maxmin", "maxmax"})
+_PRECEDES_BLOCK = ENDS_VALUE | _AMBIGUITY_WORDS | {"stage", "else", "disjunction", "case", "follower"}
 
 
 class Token(NamedTuple):

@@ -78,7 +78,7 @@ class _Values:
             return
         span = Span(self.source, start, self.end)
         value = getattr(building, action)(span, *children)
-        depth += isinstance(value, Node)
+        depth += isinstance(value, Node) and value.span is span
         if depth > MAX_DEPTH:
             hint = "name some of its parts with `let`, or use `sum`, `prod` or a table of values"
             raise ModelError(f"this is nested too deeply: more than {MAX_DEPTH} levels", span, hint=hint)

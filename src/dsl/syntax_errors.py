@@ -8,7 +8,7 @@ from __future__ import annotations
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
-from itertools import pairwise
+from itertools import pairwise, takewhile
 
 from .errors import ModelError, Source, Span, did_you_mean
 from .lexing import CLOSE, CLOSERS, END, ENDS_VALUE, OPEN, STRAY, Token, reserved_words
@@ -145,12 +145,19 @@ def _wanted(expected: set[str]) -> str:
     return " or ".join(filter(None, [", ".join(options[:-1]), options[-1]]))
 
 
+def _unclosed_string(failure: _Failure) -> ModelError | None:
+    """A missing quote pairs up the wrong ones, so the parser may stop before it meets the one left over."""
+    rest_of_line = takewhile(lambda token: not token.starts_line, failure.tokens[failure.position + 1 :])
+    if failure.token.text != '"' and not (failure.previous.kind == "STRING" and '"' in (t.text for t in rest_of_line)):
+        return None
+    quote = failure.token if failure.token.text == '"' else failure.previous
+    return failure.error("this string is never closed", quote, 'end it with `"` on the same line')
+
+
 def _stray_character(failure: _Failure) -> ModelError | None:
     character = failure.token.text
     if failure.token.kind != STRAY:
         return None
-    if character == '"':
-        return failure.error("this string is never closed", hint='end it with `"` on the same line')
     shown = f"`{character}`" if character.isprintable() else f"U+{ord(character):04X}"
     return failure.error(f"the character {shown} has no meaning here", hint=_CHARACTER_HINTS.get(character))
 
@@ -277,6 +284,8 @@ def _unknown_statement(failure: _Failure) -> ModelError | None:
     word = failure.previous
     if word.text == "data":
         return failure.error("`data` needs a path in quotes", word, 'write it as in `data "tables"`')
+    if word.text == "risk":
+        return failure.error("`risk` needs a measure", word, "write it as in `risk cvar(0.9)`")
     hint = _FOREIGN_WORDS.get(word.text) or did_you_mean(word.text, _STATEMENT_WORDS)
     if hint and (len(word.text) > 2 or failure.token.kind != "NAME"):
         return failure.error(f"no statement starts with `{word.text}`", word, hint)
@@ -305,7 +314,7 @@ def _declaration(failure: _Failure) -> ModelError | None:
         return None
     after_name = failure.head in ("var", "state", "param", "let", "random") and len(failure.statement) == 2
     if after_name and token.kind in ("(", OPEN):
-        return failure.unexpected(f"index sets go in square brackets, as in `{failure.previous.text}[I]`")
+        return failure.error("index sets go in square brackets", hint=f"write it as in `{failure.previous.text}[I]`")
     if failure.head in ("var", "state"):
         if token.kind in (*_ATTRIBUTES, ">=", "<=") and "," in failure.expected:
             return failure.error(f"expected a comma before `{token.text}`", hint=_ATTRIBUTES_HINT)
@@ -347,6 +356,7 @@ def _missing_operator(failure: _Failure) -> ModelError | None:
 
 
 _SLIPS: tuple[Callable[[_Failure], ModelError | None], ...] = (
+    _unclosed_string,
     _stray_character,
     _foreign_sign,
     _unclosed_bracket,
