@@ -1,0 +1,61 @@
+"""Every exact method, solver and disjunction form finds the oracle's value of random models.
+
+`DROLANG_EXAMPLES` sets the number of discrete models for each combination; there are half as many continuous ones.
+"""
+
+import os
+
+import oracle
+import pytest
+from hypothesis import HealthCheck, given, note, settings
+
+import drolang
+
+METHODS = ("auto", "extensive", "cuts", "search")
+SOLVERS = ("cbc", "highs")
+DISJUNCTIONS = ("hull", "bigm")
+NEED_DISCRETE_STATES = {"search"}
+EXAMPLES = int(os.environ.get("DROLANG_EXAMPLES", "40"))
+
+pytestmark = [pytest.mark.parametrize("solver", SOLVERS), pytest.mark.parametrize("method", METHODS)]
+
+
+def seeded(examples: int) -> settings:
+    return settings(
+        max_examples=max(1, examples),
+        derandomize=True,
+        deadline=None,
+        database=None,
+        report_multiple_bugs=False,
+        suppress_health_check=[HealthCheck.too_slow],
+    )
+
+
+def check(spec: oracle.Spec, method: str, solver: str, disjunctions: str) -> None:
+    text, expected = oracle.render(spec), oracle.value(spec)
+    note(f"{text}# expected: {expected}")
+    try:
+        result = drolang.parse(text).solve(method=method, solver=solver, disjunctions=disjunctions)
+    except drolang.UsageError:
+        if spec.continuous and method in NEED_DISCRETE_STATES:
+            return
+        raise
+    if expected is None:
+        assert result.status == "infeasible"
+    else:
+        close = pytest.approx(expected, rel=1e-5, abs=1e-5)
+        assert (result.status, result.objective, result.bound) == ("optimal", close, close)
+
+
+@pytest.mark.parametrize("disjunctions", DISJUNCTIONS)
+@seeded(EXAMPLES)
+@given(spec=oracle.discrete_models())
+def test_discrete_states(method, solver, disjunctions, spec):
+    check(spec, method, solver, disjunctions)
+
+
+@pytest.mark.parametrize("disjunctions", DISJUNCTIONS)
+@seeded(EXAMPLES // 2)
+@given(spec=oracle.continuous_models())
+def test_continuous_states(method, solver, disjunctions, spec):
+    check(spec, method, solver, disjunctions)
