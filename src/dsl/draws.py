@@ -136,7 +136,7 @@ def _polar(stream: _Stream) -> tuple[Floats, Bools]:
 
 
 def _uniform(stream: _Stream, a: Floats, b: Floats) -> Floats:
-    return np.minimum(a + (b - a) * stream.uniform(), b) if np.isfinite(b - a).all() else b - a
+    return a + (b - a) * stream.uniform()
 
 
 def _normal(stream: _Stream, mean: Floats, sd: Floats) -> Floats:

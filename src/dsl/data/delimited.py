@@ -37,12 +37,12 @@ def read_delimited(path: str) -> Table:
 
 def _separator(text: str, is_tsv: bool) -> str:
     """The separator that the most lines hold outside quotes. One that only a few hold is part of their text."""
-    lines = [re.sub(r'"[^"]*"', "", line[0]) for line in islice(re.finditer(r".*\S.*", text[:200_000]), _SAMPLE)]
-    counts = {mark: sum(mark in line.strip(" \t") for line in lines) for mark in _SEPARATORS}
+    lines = [re.sub(r'"[^"]*"', "", line[0].rstrip()) for line in islice(re.finditer(r"\t?\S.*", text), _SAMPLE)]
+    counts = {mark: sum(mark in line for line in lines) for mark in _SEPARATORS}
     best = max(counts, key=counts.__getitem__)
-    if is_tsv and (best == "," and "," not in lines[0] if counts[best] else True):
-        return "\t"
-    return best if 2 * counts[best] > len(lines) or counts[best] > 1 else "\t" if is_tsv else ","
+    if is_tsv:
+        return best if lines and counts[best] == len(lines) and not counts["\t"] else "\t"
+    return best if 2 * counts[best] >= len(lines) > 0 else ","
 
 
 def _split(text: str, separator: str) -> tuple[list[str], Ints]:

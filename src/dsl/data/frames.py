@@ -27,21 +27,30 @@ def param_frame(frame: Any, domain: Domain, origin: str) -> Any:
     parts = parts_of(domain)
     if not parts:
         return _table(frame, origin, with_index=False)
-    if len(parts) == 1 and frame.shape[1] == 1:
-        return frame.iloc[:, 0]
+    if frame.index.nlevels == len(parts) and frame.shape[1] == 1:
+        return param_series(frame.iloc[:, 0], domain, origin)
     by_position = is_default_index(frame.columns)
     is_matrix = frame.columns.nlevels > 1 or all(parts[-1].admits(_cell(key, origin)) for key in frame.columns)
     if len(parts) == 1 or not (by_position or is_matrix):
         is_complete = frame.shape[1] > len(parts) or is_default_index(frame.index)
         return _table(frame, origin, with_index=_is_labelled(frame.index) or not is_complete)
     if by_position and 0 not in parts[-1].known:
-        return _by_row(frame, list(frame.to_numpy()), 0 in parts[0].known)
+        return _by_row(frame, frame.to_numpy(), 0 in parts[0].known)
     if frame.columns.nlevels > 1 or (is_default_index(frame.index) and 0 not in parts[0].known):
         return _by_row(frame, [Pairs(zip(frame.columns, row)) for row in frame.to_numpy()], 0 in parts[0].known)
     return _table(frame, origin, with_index=True)
 
 
-def _by_row(frame: Any, rows: list[Any], counts_from_zero: bool) -> Any:
+def param_series(series: Any, domain: Domain, origin: str) -> Any:
+    """Numbers with an index level for each of several subscripts as a long table, which is quicker than by key."""
+    levels = series.index.nlevels
+    if not (levels == domain.members.arity > 1 and series.dtype.kind in "biuf"):
+        return series
+    names = [name if isinstance(name, str) else None for name in series.index.names]
+    return _table(series.rename_axis(names).to_frame("value"), origin, with_index=True)
+
+
+def _by_row(frame: Any, rows: Any, counts_from_zero: bool) -> Any:
     return rows if is_default_index(frame.index) and not counts_from_zero else Pairs(zip(frame.index, rows))
 
 

@@ -78,7 +78,7 @@ def split_tuple(text: str) -> list[str]:
 
 def key_text(key: Iterable[Any]) -> str:
     """A key as a model would write it."""
-    parts = [f'"{part[:60]}"' if isinstance(part, str) else str(plain(part)) for part in key]
+    parts = [f'"{part[:60]}"'.replace("\n", "\\n") if isinstance(part, str) else str(plain(part)) for part in key]
     return parts[0] if len(parts) == 1 else f"({', '.join(parts)})"
 
 

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -10,14 +10,14 @@ import numpy as np
 from ..errors import DataError, Diagnostic
 from ..members import Column, Domain, column_of
 from .keys import Part, parts_of, split_tuple
-from .records import Records
+from .records import Records, Warn
 from .spelling import counted, is_numeric, loose_name, resembles, shown
 from .table import Table
 
 
-def param_records(table: Table, name: str, domain: Domain, warn: Callable[[Diagnostic], None]) -> Records:
+def param_records(table: Table, name: str, domain: Domain, warn: Warn) -> Records:
     parts = parts_of(domain)
-    if not table.height:
+    if not table.cells.size:
         raise DataError(f"the table for `{name}` is empty", table.origin)
     if not parts:
         return _scalar(table, name)
@@ -46,7 +46,7 @@ def is_row_counter(table: Table) -> bool:
 class _Layout:
     """Tells by the first row whether a table is long or wide, and whether it has a header."""
 
-    def __init__(self, table: Table, name: str, parts: list[Part], warn: Callable[[Diagnostic], None]) -> None:
+    def __init__(self, table: Table, name: str, parts: list[Part], warn: Warn) -> None:
         self.table, self.name, self.parts, self.warn = table, name, parts, warn
         self.first: list[Any] = table.cells[0].tolist()
         self.arity = len(parts)
@@ -55,15 +55,19 @@ class _Layout:
         table, last = self.table, self.parts[-1].axis.arity
         if last > 1 and any(self._is_tuple(cell, last) for cell in self.first[self.arity - last :][:1]):
             return self._wide(self.arity - last)
+        if table.width > self.arity + 1 and self._has_row_counter():
+            return _Layout(table.take(columns=slice(1, None)), self.name, self.parts, self.warn).records()
         if self._is_wide():
             return self._wide(self.arity - 1)
-        if table.width > self.arity + 1 and is_row_counter(table):
-            return _Layout(table.take(columns=slice(1, None)), self.name, self.parts, self.warn).records()
         start = int(self._has_long_header())
         column = self._value_column(start)
         if start:
             self._check_order(self.arity)
         return long_records(table, self.parts, start, column)
+
+    def _has_row_counter(self) -> bool:
+        """Row numbers push the last key column to where a wide table has its first member."""
+        return is_row_counter(self.table) and not self.parts[-1].admits(self.first[self.arity - 1])
 
     def _is_tuple(self, cell: Any, size: int) -> bool:
         pieces = split_tuple(cell) if isinstance(cell, str) else []
@@ -77,10 +81,10 @@ class _Layout:
             return self._is_one_wide_row()
         if self._starts_with_key():
             return False
-        if is_numeric(headings[0]) or all(map(last.holds, headings)):
+        if is_numeric(headings[0]):
             return True
         if len(headings) == 2 and all(map(last.admits, self.table.cells[1:20, self.arity - 1])):
-            return len(headings) == sum(map(last.holds, headings))
+            return last.holds(headings[1]) and headings[1] not in (self.name, "value", "0", 0)
         return any(map(last.holds, headings))
 
     def _is_one_wide_row(self) -> bool:
@@ -113,11 +117,12 @@ class _Layout:
         return not (heads_numbers and corner in self.table.cells[1:, 0].tolist())
 
     def _has_long_header(self) -> bool:
-        """A row that ends in a number is an entry, if perhaps a misspelt one, unless it starts with a set's name."""
+        """A row that ends in a number is an entry, if perhaps a misspelt one, unless its other cells are headings."""
         if self._starts_with_key():
             return False
         is_named = self.table.headed or self.first[0] == "" or resembles(self.first[0], self.parts[0].axis.text)
-        return is_named or not is_numeric(self.first[min(self.arity, len(self.first) - 1)])
+        has_no_key = self.arity > 1 and not any(part.admits(cell) for part, cell in zip(self.parts, self.first))
+        return is_named or has_no_key or not is_numeric(self.first[min(self.arity, len(self.first) - 1)])
 
     def _value_column(self, start: int) -> int:
         """The column after the keys; among several, the one named after the parameter, or the only one of numbers."""

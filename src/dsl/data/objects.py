@@ -13,7 +13,7 @@ from ..members import Column, Domain, Members, column_of, subscripted
 from .atoms import atom, is_pandas, label
 from .keys import key_text, parts_of, split_tuple
 from .nested import Levels
-from .records import Entries, Records, aligned, checked_members
+from .records import Entries, Records, Warn, aligned, checked_members
 from .spelling import counted, shown
 
 _LONGEST_RANGE = 100_000_000
@@ -79,27 +79,33 @@ def _member(item: Any, place: str) -> list[float | str]:
     return key
 
 
-def object_entries(value: Any, name: str, domain: Domain, origin: str) -> Entries:
+def object_entries(value: Any, name: str, domain: Domain, origin: str, warn: Warn) -> Entries:
     """A parameter from nested lists and mappings, or from an array. A single value stands for every entry."""
     levels = Levels(domain, name, origin, truncate=True)
     array = _numeric_array(value)
     if array is not None and array.ndim == len(domain.axes) and all(axis.members for axis in domain.axes):
         return _array_entries(array, levels, origin)
     if domain.axes and not _is_list(value) and not _is_keyed(value):
-        one = object_entries(value, name, Domain(Members([], 1), ()), origin)
+        one = object_entries(value, name, Domain(Members([], 1), ()), origin, warn)
         size = domain.members.size
         return one._replace(values=np.repeat(one.values, size), present=np.repeat(one.present, size))
     walk = _Walk(levels, name, origin)
     walk.visit(value, ())
-    return aligned(walk.records(), name, domain)
+    return aligned(walk.records(), name, domain, warn)
 
 
 def _numeric_array(value: Any) -> Column | None:
     if isinstance(value, np.ma.MaskedArray):
         return np.where(np.ma.getmaskarray(value), np.nan, value.data) if value.dtype.kind in "biuf" else None
-    if isinstance(value, np.ndarray):
-        return np.asarray(value) if value.dtype.kind in "biuf" else None
-    return None
+    if type(value) is list and _is_matrix(value):
+        value = np.array(value)
+    return np.asarray(value) if isinstance(value, np.ndarray) and value.dtype.kind in "biuf" else None
+
+
+def _is_matrix(rows: list[Any]) -> bool:
+    """Whether these are lists of one length that hold only numbers."""
+    is_even = all(type(row) is list for row in rows) and len(set(map(len, rows))) == 1
+    return is_even and all(set(map(type, row)) <= {int, float} for row in rows)
 
 
 def _array_entries(array: Column, levels: Levels, origin: str) -> Entries:

@@ -8,10 +8,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..errors import DataError, did_you_mean
+from ..errors import DataError, Diagnostic, did_you_mean
 from ..members import Axis, Bools, Column, Domain, Ints, Members, distinct, subscripted
 from .keys import key_text
 from .spelling import shown
+
+Warn = Callable[[Diagnostic], None]
 
 
 class Entries(NamedTuple):
@@ -36,9 +38,11 @@ class Records(NamedTuple):
     place: Callable[[int, int | None], str]
 
 
-def aligned(records: Records, name: str, domain: Domain) -> Entries:
+def aligned(records: Records, name: str, domain: Domain, warn: Warn) -> Entries:
     positions = domain.members.find(records.keys, len(records.values))
-    _check_outside(records, np.flatnonzero((positions < 0) & records.present), name, domain)
+    if len(left_out := np.flatnonzero((positions < 0) & records.present)):
+        _check_outside(records, left_out, name, domain)
+        _warn_of_skipped(records, left_out, name, domain, warn)
     inside = np.flatnonzero(positions >= 0)
     if len(inside) and np.bincount(positions[inside]).max() > 1:
         first, second = (int(inside[row]) for row in first_repeat([positions[inside]], len(inside)) or ())
@@ -81,8 +85,6 @@ def _first_text(records: Records, kept: Ints) -> str | None:
 
 def _check_outside(records: Records, rows: Ints, name: str, domain: Domain) -> None:
     """Refuse a key outside its set, unless a range or a filter leaves its record out."""
-    if not len(rows):
-        return
     skipped = np.zeros(len(rows), bool)
     faults: list[tuple[Axis, int, Bools]] = []
     start = 0
@@ -104,6 +106,25 @@ def _check_outside(records: Records, rows: Ints, name: str, domain: Domain) -> N
         raise DataError(
             f"{key_text(key)} is not in `{axis.text}`, which indexes `{name}`", place, hint=_hint(key, axis)
         )
+
+
+def _warn_of_skipped(records: Records, rows: Ints, name: str, domain: Domain, warn: Warn) -> None:
+    """Speak up where skipping looks like a slip: keys that count from 0 for a range from 1, or nothing left."""
+    if not domain.members.size:
+        return
+    start = 0
+    for axis in domain.axes:
+        if axis.members is not None and axis.members.is_range and axis.members.key(0) == (1,):
+            keys, last = records.keys[start], axis.members.size
+            if (zeros := keys[rows] == 0).any() and (keys == last - 1).any() and not (keys == last).any():
+                message = f"the keys of `{name}` run from 0 to {last - 1}, but `{axis.text}` runs from 1 to {last}"
+                place = records.place(int(rows[zeros.argmax()]), start)
+                warn(Diagnostic("warning", message, place, hint="the key 0 is skipped; count from 1"))
+                return
+        start += axis.arity
+    if len(rows) == records.present.sum():
+        message = f"every value given for `{name}` is skipped, because its index list has none of their keys"
+        warn(Diagnostic("warning", message, records.place(int(rows[0]), 0)))
 
 
 def _is_whole(column: Column) -> Bools:

@@ -3,26 +3,25 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 
 from ..errors import DataError, Diagnostic
-from ..members import Domain, Members
+from ..members import Column, Domain, Members
 from .keys import parts_of
 from .layouts import is_row_counter, long_records
-from .records import Records, checked_members
+from .records import Records, Warn, checked_members
 from .spelling import counted, is_numeric, loose_name, resembles, shown
 from .table import Table
 
-_USUAL_HEADINGS = {
-    *("id", "name", "member", "members", "key", "label", "code", "index", "value", "date", "time"),
-    *("from", "to", "tail", "head", "source", "target", "origin", "destination", "start", "end"),
-}
+_USUAL_HEADINGS = {"id", "name", "member", "members", "key", "label", "code", "index", "value", "date", "time"}
+_USUAL_PAIRS = {("from", "to"), ("tail", "head"), ("source", "target"), ("origin", "destination"), ("start", "end")}
+_STRAY = r"(?i)(grand )?totals?|sum|(source:|notes?:|# |```).*|#[\w/]+[!?]|#?n/a|nan|null|-+"
 
 
 class SetTable:
     """Finds the header, if there is one, and the columns of `params`, which are indexed by just this set."""
 
-    def __init__(self, table: Table, name: str, params: Sequence[str], warn: Callable[[Diagnostic], None]) -> None:
+    def __init__(self, table: Table, name: str, params: Sequence[str], warn: Warn) -> None:
         self.name = name
         self.params = params
         self.warn = warn
@@ -34,15 +33,15 @@ class SetTable:
 
     def members(self, arity: int) -> Members:
         table = self._checked(arity)
-        if not table.height:
-            return Members([table.cells.ravel().astype(float)] * arity)
         body = slice(self.start, None)
         empty = table.cells[body, :arity] == ""
         if empty.any():
             row, column = divmod(int(empty.argmax()), arity)
             raise DataError(f"a member of `{self.name}` is empty here", table.place(row + self.start, column))
-        self._check_rows(arity)
         columns = [table.members(body, slice(i, i + 1)) for i in range(arity)]
+        if not table.headed:
+            self._check_header(arity)
+            self._check_strays(columns[0])
         return checked_members(Members(columns), self.name, self.place)
 
     def place(self, position: int) -> str:
@@ -70,16 +69,16 @@ class SetTable:
         return word in _USUAL_HEADINGS or resembles(cell, self.name) or word in map(loose_name, self.params)
 
     def _from_header(self, table: Table) -> Table:
-        """Drop a title above a single column, where its width cannot give it away."""
-        if table.width != 1 or table.headed:
+        """Drop the lines above the header that are as wide as the table: any title over a single column is."""
+        if table.headed or table.height < 2 or resembles(table.cells[0, 0], self.name):
             return table
         cells = table.cells[:, 0]
         for row in range(1, min(table.height, 6)):
-            if is_numeric(cells[row - 1]) or is_numeric(cells[row]):
+            if any(map(is_numeric, table.cells[row - 1 : row + 1].ravel())):
                 break
             is_set_off = table.rows[row] > table.rows[row - 1] + 1 and not self._is_heading(cells[0])
             heads_numbers = row + 1 < table.height and is_numeric(cells[row + 1])
-            is_named = resembles(cells[row], self.name) and not re.fullmatch(r"[a-z_]+", cells[0])
+            is_named = resembles(cells[row], self.name) and (table.width > 1 or " " in cells[0] or is_set_off)
             if is_named or (is_set_off and (heads_numbers or self._is_heading(cells[row]))):
                 return table.take(slice(row, None))
         return table
@@ -103,7 +102,8 @@ class SetTable:
     def _checked(self, arity: int) -> Table:
         table = self.table
         if not table.height:
-            return table
+            hint = "for a set without members, write the header alone"
+            raise DataError(f"the table for `{self.name}` is empty", table.origin, hint=hint)
         table.check_lengths()
         if table.width < arity:
             message = f"the members of `{self.name}` have {arity} parts, but the table has "
@@ -121,32 +121,40 @@ class SetTable:
 
     def _is_sure(self) -> bool:
         """Whether the first row is a header beyond doubt."""
-        is_plain = self.table.headed or any(map(self._is_heading, self.headings)) or self._heads_numbers()
+        is_pair = tuple(map(loose_name, self.headings[:2])) in _USUAL_PAIRS
+        is_plain = self.table.headed or is_pair or any(map(self._is_heading, self.headings)) or self._heads_numbers()
         return bool(self.start) and is_plain
 
-    def _check_rows(self, arity: int) -> None:
-        """Speak up where a member may have been taken for the header, or something else for a member."""
+    def _check_header(self, arity: int) -> None:
+        """Speak up where a member may have been taken for the header, or the members lie in another column."""
         table = self.table
-        if table.headed:
-            return
-        if self.start and not self._is_sure():
-            message = f"`{shown(self.headings[0])}` is taken as a heading, not as a member of `{self.name}`"
-            hint = f"to leave no doubt, start the table with a header whose first cell is `{self.name}`"
-            self.warn(Diagnostic("warning", message, table.place(0, 0), hint=hint))
         if self.start and (again := (table.cells[1:, :arity] == table.cells[0, :arity]).all(axis=1)).any():
             raise DataError("this row repeats the header", table.place(int(again.argmax()) + 1), hint="remove it")
-        if table.height > self.start + 1 and self._is_footer():
-            message = f"`{shown(table.cells[-1, 0])}` is taken as a member of `{self.name}`"
-            self.warn(
-                Diagnostic("warning", message, table.place(-1, 0), hint="remove the row if it is a total or a note")
+        named = [i for i, heading in enumerate(self.headings) if resembles(heading, self.name)]
+        if named and named[0] >= arity and self.headings[named[0]] not in self.params:
+            message = f"the members of `{self.name}` are taken from the first column, not from this one"
+            self._warn(message, 0, named[0], "put the members first")
+        if self.start and table.height > 1 and not self._is_sure():
+            message = f"`{shown(self.headings[0])}` is taken as a heading, not as a member of `{self.name}`"
+            self._warn(
+                message, 0, 0, f"to leave no doubt, start the table with a header whose first cell is `{self.name}`"
             )
 
-    def _is_footer(self) -> bool:
-        last, rows = self.table.cells[-1, 0], self.table.rows
-        if is_numeric(last):
-            return False
-        is_set_off = rows[-1] - rows[-2] > 1 and rows[-2] - rows[self.start] == len(rows) - 2 - self.start
-        return bool(is_set_off or re.match(r"(?i)(grand )?totals?$|sum$|source:|notes?:|# ", last))
+    def _check_strays(self, column: Column) -> None:
+        """Speak up where a total, a note or the mark of a missing value is taken for a member."""
+        if column.dtype != object:
+            return
+        rows = self.table.rows[self.start :]
+        is_set_off = len(rows) > 2 and rows[-1] - rows[-2] > 1 and rows[-2] - rows[0] == len(rows) - 2
+        is_stray = re.compile(_STRAY).fullmatch
+        for position, member in enumerate(column.tolist()):
+            if isinstance(member, str) and (is_stray(member) or (is_set_off and position == len(rows) - 1)):
+                message = f"`{shown(member)}` is taken as a member of `{self.name}`"
+                self._warn(message, position + self.start, 0, "remove the row if it is a total, a note or a gap")
+                return
+
+    def _warn(self, message: str, row: int, column: int, hint: str) -> None:
+        self.warn(Diagnostic("warning", message, self.table.place(row, column), hint=hint))
 
 
 def _shape(cell: object) -> str:

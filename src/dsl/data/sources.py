@@ -11,6 +11,7 @@ from typing import Any
 from ..errors import DataError, Diagnostic, did_you_mean
 from .delimited import read_delimited
 from .objects import Pairs
+from .records import Warn
 from .spelling import loose_name, shown
 from .text import not_found, read_text
 from .workbook import Workbook
@@ -33,7 +34,7 @@ class Offer:
         return self._read()
 
 
-def offers_of(source: Source, names: Collection[str], warn: Callable[[Diagnostic], None]) -> dict[str, Offer]:
+def offers_of(source: Source, names: Collection[str], warn: Warn) -> dict[str, Offer]:
     if isinstance(source, Mapping):
         return _mapping(source, names)
     if not isinstance(source, str | os.PathLike):
@@ -70,7 +71,7 @@ def _nearest(written: str, names: Collection[str]) -> str:
     return did_you_mean(written[:60], names) or (f"the model has {listed}" if names else "the model takes no data")
 
 
-def _path(path: str, names: Collection[str], warn: Callable[[Diagnostic], None]) -> Iterable[Offer]:
+def _path(path: str, names: Collection[str], warn: Warn) -> Iterable[Offer]:
     if os.path.isdir(path):
         return _folder(path, names, warn)
     if not os.path.exists(path):
@@ -90,7 +91,7 @@ def _stem_and_suffix(path: str) -> tuple[str, str]:
     return stem, suffix.lower()
 
 
-def _folder(folder: str, names: Collection[str], warn: Callable[[Diagnostic], None]) -> list[Offer]:
+def _folder(folder: str, names: Collection[str], warn: Warn) -> list[Offer]:
     try:
         files = sorted(file for file in os.listdir(folder) if not file.startswith((".", "~$")))
     except OSError as error:

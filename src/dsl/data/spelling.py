@@ -13,6 +13,7 @@ _PLAIN = rf"[-+]?(?:[0-9]+(?:\.[0-9]*)?|\.[0-9]+){_EXPONENT}"
 _COMMA = rf"[-+]?[0-9]*,[0-9]+{_EXPONENT}"
 _TWO_WAYS = r"[-+]?[1-9][0-9]{0,2}([.,])[0-9]{3}"
 _GROUPED = r"([-+]?[1-9][0-9]{0,2}([., '’\xa0\u2009\u202f])[0-9]{3}(?:\2[0-9]{3})*)(?:(?!\2)[.,]([0-9]+))?"
+_TO_ASCII = {ord("−"): "-"} | {ord(char) + 0xFEE0: char for char in "0123456789.+-"}
 _CURRENCY = "$€£¥"
 _WORDS = {"true": 1.0, "false": 0.0, "∞": float("inf"), "-∞": -float("inf")} | {
     sign + word: float(sign + word) for sign in ("", "+", "-") for word in ("inf", "infinity")
@@ -59,7 +60,7 @@ def plain_number(text: str) -> float | None:
 
 def number(text: str, notation: Notation) -> float | None:
     """The number that a cell spells, with either decimal mark and any grouping of thousands."""
-    text = text.replace("−", "-")
+    text = text if text.isascii() else text.translate(_TO_ASCII)
     if found := re.fullmatch(_TWO_WAYS, text):
         role = notation.point if found[1] == "." else notation.comma
         if role is None:

@@ -7,15 +7,13 @@ from collections.abc import Collection, Mapping, Sequence
 from ..errors import Diagnostic, did_you_mean
 from ..members import Domain, Members
 from .atoms import is_pandas
-from .frames import param_frame, set_frame
+from .frames import param_frame, param_series, set_frame
 from .layouts import param_records
 from .objects import object_entries, object_members, place_of_item
 from .records import Entries, aligned
 from .set_tables import SetTable
 from .sources import Offer, Source, offers_of
 from .table import Table
-
-__all__ = ["Source", "Supplied"]
 
 
 class Supplied:
@@ -52,13 +50,17 @@ class Supplied:
             return None
         if not isinstance(found, Offer):
             table, column = found
-            return aligned(table.records(name, column, domain), name, domain)
+            if column < domain.members.arity:
+                return None
+            return aligned(table.records(name, column, domain), name, domain, self._warn)
         content = found.content
         if is_pandas(content, "DataFrame"):
             content = param_frame(content, domain, _frame_origin(name))
+        elif is_pandas(content, "Series"):
+            content = param_series(content, domain, f"the Series for `{name}`")
         if isinstance(content, Table):
-            return aligned(param_records(content, name, domain, self._warn), name, domain)
-        return object_entries(content, name, domain, found.origin)
+            return aligned(param_records(content, name, domain, self._warn), name, domain, self._warn)
+        return object_entries(content, name, domain, found.origin, self._warn)
 
     def place_of_member(self, name: str, position: int) -> str:
         """Where a supplied set lists one of its members."""

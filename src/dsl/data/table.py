@@ -77,24 +77,20 @@ class Table:
         return table if kept.all() else table.take(columns=kept)
 
     def _title_rows(self, filled: Bools) -> int:
-        """A title's lines are narrower than the table: one cell of text, a comment, or text above an empty row."""
-        counts = filled[: 4 * _LONGEST_TITLE].sum(axis=1).tolist()
-        skipped = 0
-        for row in range(min(self.height - 1, _LONGEST_TITLE)):
-            start = int(filled[row].argmax())
-            first, below = self.cells[row, start], counts[row + 1 :]
-            if spelling.is_numeric(first):
-                break
-            is_alone = counts[row] == 1 and not filled[row + 1 :, :start].any()
-            is_set_off = (
-                self.rows[row + 1] > self.rows[row] + 1 and counts[row] < below[0] - filled[row + 1, :start].sum()
-            )
-            is_wider_below = 2 * sum(count > 1 for count in below[-len(below) // 2 :]) > len(below) // 2
-            if first.startswith("# ") or (is_alone and is_wider_below) or (is_set_off and start == 0):
-                skipped = row + 1
-            else:
-                break
-        return skipped
+        most = max(0, min(self.height - 1, _LONGEST_TITLE))
+        return next((row for row in range(most) if not self._is_title(filled, row)), most)
+
+    def _is_title(self, filled: Bools, row: int) -> bool:
+        """A title's line is a comment, or is narrower than the table: one cell of text, or text above an empty row."""
+        start, count = int(filled[row].argmax()), filled[row].sum()
+        first, below = self.cells[row, start], filled[row + 1 : row + 4 * _LONGEST_TITLE]
+        if spelling.is_numeric(first) or below[:, :start].any():
+            return False
+        if first.startswith("# ") and not spelling.is_numeric(self.cells[row + 1, start]):
+            return True
+        if count == 1:
+            return bool((below[len(below) // 2 :].sum(axis=1) > 1).mean() >= 0.5)
+        return bool(self.rows[row + 1] > self.rows[row] + 1 and count < below[0].sum())
 
     def check_lengths(self, needed: int = 0) -> None:
         """Refuse a row with more cells than the first, or one that stops before the first `needed` columns end."""

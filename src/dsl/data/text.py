@@ -25,9 +25,7 @@ def read_text(path: str | os.PathLike[str]) -> str:
     raw = read_bytes(name)
     text = _decode(raw, name).lstrip("\ufeff").rstrip("\x1a")
     if re.search(_CONTROL, text):
-        is_workbook = raw.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0"))
-        hint = "it looks like a workbook or an archive; a workbook must be saved and named as .xlsx"
-        raise DataError("this is a binary file, not text", name, hint=hint if is_workbook else _SAVE_AS_UTF8)
+        raise _binary(raw, name)
     return text.replace("\r\n", "\n").replace("\r", "\n") if "\r" in text else text
 
 
@@ -58,21 +56,34 @@ def _decode(raw: bytes, name: str) -> str:
     try:
         return raw.decode(marked or "utf-8")
     except UnicodeDecodeError as error:
-        if not marked:
+        if not marked and b"\0" in raw:
+            raise _binary(raw, name) from None
+        if not marked and not _is_mostly_utf8(raw):
             return _decode_legacy(raw, name)
-        line = raw[: error.start].decode(marked, "replace").count("\n") + 1
-        message = f"the file starts as {marked.upper()} text, but line {line} is not in that encoding"
+        encoding = marked or "utf-8"
+        line = raw[: error.start].decode(encoding, "replace").count("\n") + 1
+        message = f"the file is {encoding.upper()} text, but line {line} is not in that encoding"
         raise DataError(message, name, hint=_SAVE_AS_UTF8) from None
 
 
+def _is_mostly_utf8(raw: bytes) -> bool:
+    text = raw.decode("utf-8", "replace")
+    broken = text.count("\ufffd")
+    return len(text) - len(text.encode("ascii", "ignore")) - broken >= broken
+
+
 def _decode_legacy(raw: bytes, name: str) -> str:
-    try:
-        return raw.decode("cp1252")
-    except UnicodeDecodeError as error:
-        if b"\0" in raw:
-            return raw.decode("latin-1")
-        line = raw.count(b"\n", 0, error.start) + 1
-        raise DataError(f"line {line} is neither UTF-8 nor Windows-1252 text", name, hint=_SAVE_AS_UTF8) from None
+    """Windows-1252, unless a byte that it lacks, or a long run of accented letters, shows another code page."""
+    if foreign := re.search(rb"[\x81\x8d\x8f\x90\x9d]|[\xa1-\xff]{4}", raw):
+        line = raw.count(b"\n", 0, foreign.start()) + 1
+        raise DataError(f"line {line} is neither UTF-8 nor Windows-1252 text", name, hint=_SAVE_AS_UTF8)
+    return raw.decode("cp1252")
+
+
+def _binary(raw: bytes, name: str) -> DataError:
+    is_workbook = raw.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0"))
+    hint = "it looks like a workbook or an archive; a workbook must be saved and named as .xlsx"
+    return DataError("this is a binary file, not text", name, hint=hint if is_workbook else _SAVE_AS_UTF8)
 
 
 def _unmarked_utf16(raw: bytes) -> str | None:
