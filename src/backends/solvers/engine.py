@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from enum import Enum
 from importlib import import_module
 from math import inf
@@ -77,13 +78,9 @@ class Engine(ABC):
     def search(self, integers: Ints, gap: float, seconds: float) -> Claim:
         """Solve the MIP in which the columns `integers` are whole."""
 
-    @abstractmethod
-    def allow_stop(self) -> None:
-        """Prepare for `stop`, which may slow later solves a little."""
-
-    @abstractmethod
-    def stop(self) -> None:
-        """Ask a solve in another thread to end soon. The object is of no use afterwards."""
+    def stopper(self) -> Callable[[], None] | None:
+        """A function that ends a solve in another thread soon, if the library has one. Solves may get slower."""
+        return None
 
 
 def check_name(name: str) -> None:

@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from math import inf
+from threading import Event
 from typing import Any
 
 import numpy as np
@@ -64,7 +66,7 @@ class HighsEngine(Engine):
     def __init__(self, program: Program, tuning: Tuning) -> None:
         # The subclass `highspy.Highs` refers to itself, so that its memory waits for the garbage collector.
         self._highs: Any = _Highs()
-        self._tuning, self._stopping = tuning, [False]
+        self._tuning = tuning
         self._is_timed = self._uses_primal = self._costs_changed = self._is_primal_feasible = False
         self._set(_COMMON | _LP_OPTIONS[tuning])
         rows, width = program.rows, len(program.cost)
@@ -138,18 +140,16 @@ class HighsEngine(Engine):
         point = np.array(highs.getSolution().col_value) if info.primal_solution_status == _FEASIBLE_POINT else None
         return Claim(status, point, info.mip_dual_bound if info.valid and info.mip_node_count >= 0 else -inf)
 
-    def allow_stop(self) -> None:
-        stopping = self._stopping
+    def stopper(self) -> Callable[[], None]:
+        stopping = Event()
 
         def poll(kind: object, message: str, output: object, reply: Any, data: object) -> None:
-            reply.user_interrupt = stopping[0]
+            reply.user_interrupt = stopping.is_set()
 
         self._highs.setCallback(poll, None)
         for kind in _INTERRUPTS:
             self._highs.startCallback(kind)
-
-    def stop(self) -> None:
-        self._stopping[0] = True
+        return stopping.set
 
     def _run(self) -> Status | None:
         highs = self._highs

@@ -33,14 +33,15 @@ def interruptibly(engine: Engine, solve: Callable[[], T]) -> T:
         finally:
             done.set()
 
-    engine.allow_stop()
+    stop = engine.stopper()
     try:
         threading.Thread(target=work, name="drolang-solver", daemon=True).start()
         while not done.wait(_POLL_SECONDS):
             pass
     except BaseException:
-        engine.stop()
-        done.wait(_GRACE_SECONDS)
+        if stop:
+            stop()
+            done.wait(_GRACE_SECONDS)
         raise
     if errors:
         raise errors[0]

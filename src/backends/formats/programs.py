@@ -1,0 +1,33 @@
+"""Writing a program in the format that a file's name asks for."""
+
+from __future__ import annotations
+
+import gzip
+import os
+from pathlib import Path
+
+from ...compiler.program import NamedProgram
+from ...dsl.errors import UsageError
+from .files import atomic_write
+from .listing import listing_of
+from .lp import lp_text
+from .mps import mps_text
+
+_WRITERS = {".lp": lp_text, ".mps": mps_text}
+
+
+def write_program(named: NamedProgram, path: str | os.PathLike[str]) -> None:
+    """Write an `.mps` or `.lp` file, compressed if `.gz` follows. It has the model's own sense and optimum."""
+    name = Path(path).name.lower()
+    writer = _WRITERS.get(Path(name.removesuffix(".gz")).suffix)
+    if writer is None:
+        raise UsageError(
+            f"cannot tell the format of `{os.fspath(path)}`", hint="end its name in .mps, .lp, .mps.gz or .lp.gz"
+        )
+    pieces = writer(listing_of(named))
+    with atomic_write(path) as file:
+        if name.endswith(".gz"):
+            with gzip.GzipFile("", "wb", compresslevel=1, fileobj=file, mtime=0) as packed:
+                packed.writelines(pieces)
+        else:
+            file.writelines(pieces)
