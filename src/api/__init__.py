@@ -1,1 +1,8 @@
-"""Models and results, as Python programs see them."""
+"""What a Python program uses: models and their results."""
+
+from ..backends.options import Progress
+from .model import Model, load, parse
+from .result import Result
+from .values import Values
+
+__all__ = ["Model", "Progress", "Result", "Values", "load", "parse"]

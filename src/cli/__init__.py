@@ -1,1 +1,5 @@
-"""The dro command."""
+"""The `dro` command: argument handling and printing."""
+
+from .app import main
+
+__all__ = ["main"]

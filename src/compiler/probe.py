@@ -65,3 +65,6 @@ class Probe:
     def point(self) -> Floats:
         """Where the last minimum was found."""
         return np.array(self._highs.getSolution().col_value, float)
+
+    def fix(self, column: int, value: float) -> None:
+        self._highs.changeColBounds(int(column), value, value)

@@ -2,16 +2,18 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field
-from typing import NamedTuple
+import re
+from dataclasses import dataclass, field, replace
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ..dsl.errors import Span
 from ..dsl.members import Atom, Bools, Column, Floats, Ints, plain, quoted
+from .ambiguity.pieces import Piece
 from .ambiguity.support import Support
 from .arrays import NO_INDICES, joined
-from .program import Block, label
+from .program import Block, label, take_blocks
 from .system import Constraints, System
 
 
@@ -113,13 +115,17 @@ class Follower:
         """Which columns the follower decides."""
         return ~self.system.marking(np.arange(len(self.leader)), *(product.columns for product in self.products))
 
+    def own_blocks(self) -> tuple[Block, ...]:
+        return take_blocks(self.system.blocks, np.flatnonzero(self.own()))
+
 
 @dataclass(frozen=True)
 class Stage:
     """One stage, for all its outcomes. It is linear once it has no definitions, disjunctions or followers.
 
     `incoming` and `outgoing` are the columns of the state before and after; a state that is only carried along has
-    one column in both. `decided` are the columns of the states that the stage declares, needed later or not.
+    one column in both. `decided` are the columns of the states that the stage declares, needed later or not, and
+    `before` has for each the column of its incoming value, or -1.
     `supports` has one entry for each history that the stage tells apart, and `follows[w]` is the next stage's support
     after outcome w. `scenario` holds the value of each scenario index in each outcome.
     """
@@ -130,6 +136,7 @@ class Stage:
     incoming: Ints
     outgoing: Ints
     decided: Ints
+    before: Ints
     supports: tuple[Support, ...]
     follows: Ints
     scenario: dict[str, Column | tuple[Column, ...]]
@@ -147,6 +154,19 @@ class Stage:
     def is_integer(self) -> bool:
         """Whether integer columns remain once the incoming state is given."""
         return bool((self.system.integer & ~self.system.marking(self.incoming)).any())
+
+    def continuous_state(self) -> str | None:
+        """The name of an incoming state that is not limited to finitely many values, if there is one."""
+        lower, upper = self.system.lower.base[self.incoming], self.system.upper.base[self.incoming]
+        loose = ~self.system.integer[self.incoming] | np.isinf(upper - lower)
+        return self.state_name(self.incoming[loose.argmax()]) if loose.any() else None
+
+    def state_name(self, column: int) -> str:
+        """`x[1]`, for the column `prev(x)[1]`."""
+        return re.sub(r"^prev\(([^,)]*)[^)]*\)", r"\1", self.column_name(column))
+
+    def noting(self, *notes: str) -> Stage:
+        return replace(self, notes=self.notes + notes)
 
     def column_name(self, column: int) -> str:
         return label(self.system.blocks, column)
@@ -169,14 +189,34 @@ class Stage:
 
 @dataclass(frozen=True)
 class Problem:
-    """The stages in order. If `maximize`, the model's value is the negative of the problem's."""
+    """The stages in order. If `maximize`, the model's value is the negative of the problem's.
+
+    `derived` keeps what was costly to work out from the stages, so that planning and solving share it.
+    """
 
     stages: tuple[Stage, ...]
     maximize: bool
+    derived: dict[str, Any] = field(default_factory=dict, init=False, compare=False)
 
     @property
     def sign(self) -> int:
         return -1 if self.maximize else 1
+
+    @property
+    def is_integer(self) -> bool:
+        return any(stage.is_integer for stage in self.stages)
+
+    def folded(self) -> Problem:
+        """An equal problem in which no row holds a fixed column."""
+        return replace(self, stages=tuple(replace(s, system=s.system.folded(s.incoming)) for s in self.stages))
+
+    def below(self, position: int, state: Floats, outcome: int) -> Problem:
+        """What remains once the stage at `position` has been entered in `state`, and has seen `outcome`."""
+        stage, sure = self.stages[position], np.ones(1)
+        support = Support(np.array([outcome]), sure, "neutral", (Piece.between(sure, sure),))
+        system = stage.system.within(stage.incoming, state, state)
+        first = replace(stage, system=system, incoming=NO_INDICES, supports=(support,))
+        return Problem((first, *self.stages[position + 1 :]), self.maximize)
 
     def tree_sizes(self) -> list[int]:
         """How many nodes each stage has in the scenario tree."""

@@ -64,8 +64,21 @@ class Constraints:
             tuple(block for part in parts for block in part.blocks if block.size),
         )
 
+    @staticmethod
+    def from_rows(name: str, rows: Rows) -> Constraints:
+        entries = [(rows.row_of_entry, rows.columns, rows.values)]
+        return Constraints.of(Block(name, len(rows)), entries, rows.lower, rows.upper)
+
+    @staticmethod
+    def from_bounds(name: str, columns: Ints, lower: Numbers, upper: Numbers) -> Constraints:
+        return Constraints.alike(Block(name, len(columns)), [(columns, 1.0)], lower, upper)
+
     def __len__(self) -> int:
         return len(self.lower)
+
+    def on(self, columns: Ints) -> Constraints:
+        """The same rows, with `columns[j]` in the place of column j."""
+        return replace(self, column=columns[self.column])
 
     @property
     def entries(self) -> Entries:
@@ -136,6 +149,18 @@ class System:
     def program(self, outcome: int) -> Program:
         cost, lower, upper = (part.at(outcome) for part in (self.cost, self.lower, self.upper))
         return Program(cost, lower, upper, self.integer, self.rows.at(outcome), float(self.constant.at(outcome)[0]))
+
+    def folded(self, keep: Ints) -> System:
+        """The system with its fixed columns, except `keep`, moved into the sides, and rows that then hold dropped."""
+        fixed = (self.lower.lowest() == self.upper.highest()) & ~self.marking(keep)
+        rows, moved = self.rows, fixed[self.rows.column]
+        if not moved.any():
+            return self
+        shift = (rows.value[moved] * self.lower.base[rows.column[moved]]).sum_by(rows.row[moved], len(rows))
+        entries = (rows.row[~moved], rows.column[~moved], rows.value[~moved])
+        rows = Constraints.of(rows.blocks, [entries], rows.lower - shift, rows.upper - shift)
+        holds = (rows.lower.highest() <= 1e-9) & (rows.upper.lowest() >= -1e-9)
+        return replace(self, rows=rows.select(~holds | (np.bincount(rows.row, minlength=len(rows)) > 0)))
 
     def within(self, columns: Ints, lower: Floats, upper: Floats) -> System:
         """The system with those columns' bounds replaced."""

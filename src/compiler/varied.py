@@ -65,6 +65,9 @@ class Varied:
             matrix[:, self.where] = self.table[outcomes]
         return matrix
 
+    def extremes(self) -> tuple[Floats, Floats]:
+        return self.lowest(), self.highest()
+
     def lowest(self) -> Floats:
         return self._with(self.table.min(0)) if self.varies else self.base
 
@@ -94,7 +97,9 @@ class Varied:
         order = np.argsort(groups[self.where], kind="stable")
         where, first = np.unique(groups[self.where][order], return_index=True)
         table = self.table[:, order]
-        return _compressed(base, where, (table if len(where) == len(order) else np.add.reduceat(table, first, 1)) + base[where])
+        return _compressed(
+            base, where, (table if len(where) == len(order) else np.add.reduceat(table, first, 1)) + base[where]
+        )
 
     def __neg__(self) -> Varied:
         return Varied(-self.base, self.where, -self.table)

@@ -1,1 +1,1 @@
-"""The solution methods."""
+"""The methods, and the parts that they share."""

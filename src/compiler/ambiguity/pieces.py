@@ -47,18 +47,21 @@ class Piece:
         """Add the whole piece as columns and rows, and return the columns of the probabilities."""
         system = self.system
         columns = builder.add_columns(system.blocks, system.lower, system.upper)
-        probabilities, rows = columns[: self.size], system.rows
-        builder.add_rows(Constraints.of(rows.blocks, [(rows.row, columns[rows.column], rows.value)], rows.lower, rows.upper))
+        probabilities = columns[: self.size]
+        builder.add_rows(system.rows.on(columns))
         builder.add_rows(summing_to_one(probabilities))
         for ball in self.balls:
             ball.describe(builder, probabilities)
         return probabilities
 
-    def program(self) -> Program:
-        """The piece as one polyhedron, with the probabilities first."""
+    def polyhedron(self) -> System:
+        """The piece as one system, with the probabilities first."""
         builder = Builder(1)
         self.describe(builder)
-        return builder.build().program(0)
+        return builder.build()
+
+    def program(self) -> Program:
+        return self.polyhedron().program(0)
 
     def closed_form(self) -> Maximiser | None:
         """An exact maximiser that needs no LP, where the piece is a box or a single ball."""

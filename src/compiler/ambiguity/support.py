@@ -11,8 +11,8 @@ import numpy as np
 from ...dsl.errors import Span
 from ...dsl.members import Bools, Floats, Ints
 from ..probe import Probe
-from ..program import Block, Program
-from ..system import Builder, Constraints
+from ..program import Block
+from ..system import Builder, Constraints, System
 from .pieces import Piece, summing_to_one
 
 Attitude = Literal["robust", "receptive", "neutral"]
@@ -53,12 +53,12 @@ class Support:
         return self.attitude == "receptive" and not self.is_expectation
 
     @cached_property
-    def envelopes(self) -> tuple[Program, ...]:
+    def envelopes(self) -> tuple[System, ...]:
         """One polyhedron a piece, whose first columns are the weights that the measure can put on the outcomes.
 
         Without a risk measure those are the probabilities. With one, the probabilities follow them.
         """
-        return tuple(_with_tail(piece, self.risk) if self.risk else piece.program() for piece in self.pieces)
+        return tuple(_with_tail(piece, self.risk) if self.risk else piece.polyhedron() for piece in self.pieces)
 
     @property
     def title(self) -> str:
@@ -75,7 +75,7 @@ class Support:
         return "; ".join(parts) or "the nominal expectation"
 
 
-def _with_tail(piece: Piece, risk: Risk) -> Program:
+def _with_tail(piece: Piece, risk: Risk) -> System:
     """CVaR is the largest mean over distributions `tail <= p / (1 - alpha)`; at alpha = 1, over all on p's support."""
     builder = Builder(1)
     block = Block("weight", piece.size)
@@ -89,7 +89,7 @@ def _with_tail(piece: Piece, risk: Risk) -> Program:
     builder.add_rows(summing_to_one(tail))
     mixture = [(weights, -1.0), (probabilities, 1 - risk.weight), (tail, risk.weight)]
     builder.add_rows(Constraints.alike(block, [*mixture], 0.0, 0.0))
-    return builder.build().program(0)
+    return builder.build()
 
 
 def _possible(piece: Piece) -> Bools:

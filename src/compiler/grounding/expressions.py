@@ -15,13 +15,13 @@ from ...dsl.errors import ModelError, Span
 from ...dsl.members import Bools, Column, Floats, Ints, quoted
 from . import functions, names, sets
 from .sheet import Sheet
-from .symbols import Formula, Parameter, Symbol
+from .symbols import Formula, Listed, Parameter, Symbol
 from .table import Data, Table, flat, written
 from .terms import Terms
 
 if TYPE_CHECKING:
     from .ambiguity import Distribution
-    from .states import StageStates
+    from .states import StateReader
 
 Value = Data | Terms
 _ORDERINGS = {"<": operator.lt, "<=": operator.le, ">": operator.gt, ">=": operator.ge}
@@ -39,7 +39,7 @@ class Evaluator:
     scope: ChainMap[str, Symbol]
     limit: int
     sheet: Sheet = field(default_factory=lambda: Sheet(1))
-    states: StageStates | None = None
+    states: StateReader | None = None
     lag: int = 0
     random: set[str] = field(default_factory=set)
     distribution: Distribution | None = None
@@ -225,6 +225,13 @@ def _conditional(ev: Evaluator, node: syntax.Conditional, table: Table) -> Value
     return interleave(ev, [(branch, rows, table.take(rows)) for branch, rows in branches], table.size)
 
 
+def _listed(ev: Evaluator, node: Listed, table: Table) -> Value:
+    position = node.members.find(flat([table[name] for name in node.indices]), table.size)
+    order = np.argsort(position, kind="stable")
+    groups = np.split(order, np.flatnonzero(np.diff(position[order])) + 1)
+    return interleave(ev, [(node.items[position[rows[0]]], rows, table.take(rows)) for rows in groups], table.size)
+
+
 def interleave(ev: Evaluator, parts: Sequence[tuple[syntax.Expr, Ints, Table]], size: int) -> Value:
     """One value from several expressions, each evaluated on its own table and giving its own rows."""
     values = [ev.value(node, table) for node, _, table in parts]
@@ -252,4 +259,5 @@ _HANDLERS: dict[type, Callable[[Evaluator, Any, Table], Value]] = {
     syntax.Compare: _compare,
     syntax.Logic: _logic,
     syntax.Conditional: _conditional,
+    Listed: _listed,
 }

@@ -95,7 +95,9 @@ def _prod(ev: Evaluator, node: syntax.Call, table: Table) -> Value:
     return product
 
 
-def _largest(ev: Evaluator, items: tuple[Terms | Floats, Table, Ints], node: syntax.Call, table: Table) -> Terms | Floats:
+def _largest(
+    ev: Evaluator, items: tuple[Terms | Floats, Table, Ints], node: syntax.Call, table: Table
+) -> Terms | Floats:
     values, inner, owner = items
     _counts(owner, node, table)
     terms = values.merged() if isinstance(values, Terms) else Terms.of(values)

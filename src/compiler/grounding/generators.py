@@ -87,7 +87,9 @@ def _bind(
             if pairs is not None:
                 rows, chosen = pairs
                 return table.take(rows).bind(pattern(binding, members.take(chosen).columns)), rows, [test]
-    found = sets.for_each_row(ev, binding.over, table) if members is None else sets.repeated(ev, members, binding, table)
+    found = (
+        sets.for_each_row(ev, binding.over, table) if members is None else sets.repeated(ev, members, binding, table)
+    )
     return table.take(found.owner).bind(pattern(binding, found.columns)), found.owner, []
 
 
@@ -103,7 +105,8 @@ def _join(
     for own, other in (test.operands, test.operands[::-1]):
         reads = ev.reads(own)
         is_own = not any(name in table for name in reads - new) and ev.random.isdisjoint(reads - new)
-        if is_own and not new.isdisjoint(own.mentions) and new.isdisjoint(other.mentions):
+        is_earlier = new <= ev.random and not any(name in table for name in new)  # as in `parent[n] == prev(n)`
+        if is_own and not new.isdisjoint(own.mentions) and (is_earlier or new.isdisjoint(other.mentions)):
             offered = ev.key([own], Table(members.size, pattern(binding, members.columns)))
             return _equal_keys(ev, offered, members.size, ev.key([other], table), table.size, test)
     return None

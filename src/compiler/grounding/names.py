@@ -11,7 +11,18 @@ from ...dsl import syntax
 from ...dsl.errors import ModelError, did_you_mean
 from ...dsl.members import Column, Ints, Members, distinct, quoted, subscripted
 from . import generators
-from .symbols import Choice, Formula, Missing, MissingDataError, Parameter, ScenarioArray, State, Symbol, Variable
+from .symbols import (
+    Choice,
+    Formula,
+    Missing,
+    MissingDataError,
+    Parameter,
+    ScenarioArray,
+    State,
+    Symbol,
+    Undecided,
+    Variable,
+)
 from .table import Table, flat, gather
 from .terms import Terms
 
@@ -26,12 +37,17 @@ def resolve(ev: Evaluator, node: Reference | syntax.Indicator) -> Symbol:
     if isinstance(symbol, Missing):
         declaration = symbol.declaration
         kind = "parameter" if isinstance(declaration, syntax.Param) else "set"
-        raise MissingDataError(
-            f"the {kind} `{node.name}` has no data",
+        error = MissingDataError(
+            f"the {kind} `{declaration.name}` has no data",
             declaration.span,
             notes=[f"it is needed at {node.span.place}"],
-            hint=f"give it a value here, or supply one with --data or --set {node.name}=...",
+            hint=f"give it a value here, or supply one with --data or --set {declaration.name}=...",
         )
+        error.declaration = declaration
+        raise error
+    if isinstance(symbol, Undecided):
+        message = f"`{node.name}` is decided after nature has moved, so it has no value here"
+        raise ModelError(message, node.span, hint="only data and the incoming states are known at this point")
     if symbol is None:
         hint = did_you_mean(node.name, ev.scope) or "a name declared in a branch exists only if that branch is taken"
         raise ModelError(f"`{node.name}` is not declared at this point", node.span, hint=hint)
@@ -59,7 +75,11 @@ def look_up(ev: Evaluator, node: Reference, table: Table) -> Value:
         case State():
             assert ev.states is not None
             held = ev.states.read(ev, node)
-            return _variable(held, key, node, table) if isinstance(held, Variable) else parameter_at(held, key, node, table)
+            return (
+                _variable(held, key, node, table)
+                if isinstance(held, Variable)
+                else parameter_at(held, key, node, table)
+            )
     kind = "a disjunction" if isinstance(symbol, Choice) else "a set"
     raise ModelError(f"`{node.name}` is {kind}, but a single value is needed here", node.span)
 

@@ -67,9 +67,9 @@ class Sheet:
     def add_rows(self, rows: Constraints, case: Ints | None = None, dual_bound: Floats | None = None) -> None:
         """Add rows that always hold, or hold in the given case of each."""
         if case is None:
-            self.builder.add_rows(rows.tidy())
+            self.builder.add_rows(rows)
         else:
-            self._case_rows.append((rows.tidy(), case))
+            self._case_rows.append((rows, case))
 
     def add_cost(self, table: Table, terms: Terms) -> None:
         _, columns, values = self.entries(table, terms, zero_if_absent=True)
@@ -85,7 +85,7 @@ class Sheet:
         entries = [self.entries(pieces, -terms), (np.arange(len(first)), columns[owners], 1.0)]
         lower = self.per_slot(pieces, terms.constant, -np.inf)
         start = self.builder.height
-        self.add_rows(Constraints.of(named(_title(span), pieces, span), entries, lower))
+        self.add_rows(Constraints.of(named(_title(span), pieces, span), entries, lower).tidy())
         self.definitions.append(Maximum(columns, np.arange(start, self.builder.height), owners, span))
         return Terms.variables(columns[slot])
 

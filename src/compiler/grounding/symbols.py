@@ -12,6 +12,8 @@ from ...dsl.members import Bools, Column, Floats, Ints, Members
 class MissingDataError(DataError):
     """A set or parameter that has no value in the model's text was used, and no data gave it one."""
 
+    declaration: syntax.SetDeclaration | syntax.Param
+
 
 @dataclass(frozen=True)
 class Missing:
@@ -79,4 +81,18 @@ class State:
     """A state: the stage being grounded knows which columns it means."""
 
 
-Symbol = Members | Missing | Parameter | Variable | Formula | ScenarioArray | Choice | State
+@dataclass(frozen=True)
+class Undecided:
+    """A decision of the stage, as seen from its ambiguity block: nature moves first, so it has no value there."""
+
+
+@dataclass(eq=False, repr=False)
+class Listed(syntax.Expr):
+    """A list literal: `items` has one expression for each of `members`, which the columns `indices` select from."""
+
+    members: Members
+    indices: tuple[str, ...]
+    items: tuple[syntax.Expr, ...]
+
+
+Symbol = Members | Missing | Parameter | Variable | Formula | ScenarioArray | Choice | State | Undecided

@@ -64,6 +64,10 @@ class Table:
         indices = (*(name for name in self.indices if name not in columns), *columns)
         return Table(self.size, columns, indices, self.outcome, ((self, None),))
 
+    def noting(self, columns: Mapping[str, Data]) -> Table:
+        """The same rows, with more columns that are not indices."""
+        return Table(self.size, columns, self.indices, self.outcome, ((self, None),))
+
     def keyed_by(self, indices: tuple[str, ...], random: bool) -> Table:
         """The same rows, told apart by other indices."""
         return Table(self.size, None, indices, self.outcome if random else None, ((self, None),))

@@ -1,1 +1,1 @@
-"""Passes that turn the blocks of a stage into linear rows."""
+"""Passes that turn followers, piecewise terms, products and disjunctions into linear rows."""

@@ -1,0 +1,5 @@
+"""`python -m drolang` is `dro`."""
+
+from .cli import main
+
+main()

@@ -1,0 +1,120 @@
+"""What the compiler made of a model, and how it would be solved."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import asdict, dataclass
+from itertools import groupby
+from math import isfinite, log10
+from typing import TYPE_CHECKING, Any
+
+from ..backends.algorithms.cuts.floors import empty_pools
+from ..backends.algorithms.cuts.method import floors_of, why_no_floor
+from ..backends.algorithms.nature import natures_of
+from ..backends.options import Options
+from ..backends.plan import METHODS, make_plan, obstacles
+from ..compiler.problem import Problem, Stage
+from ..dsl.errors import UsageError
+from .summary import table
+
+if TYPE_CHECKING:
+    from .model import Compiled
+
+Record = dict[str, Any]
+
+
+@dataclass(frozen=True)
+class Explanation:
+    """`stages` has the sizes and the lowering of each stage. `methods` says why each does not apply, or None."""
+
+    model: str
+    sense: str
+    tree_nodes: int
+    stages: list[Record]
+    method: str | None
+    reason: str
+    methods: dict[str, str | None]
+
+    @staticmethod
+    def of(name: str, compiled: Compiled, options: Options) -> Explanation:
+        problem, method = compiled.linear, None
+        try:
+            method, reason = make_plan(problem, options)
+        except UsageError as error:
+            if options.method != "auto":
+                raise
+            reason = error.message
+        stages = [
+            _stage(*parts) for parts in zip(compiled.written.stages, problem.stages, _future_limits(problem, options))
+        ]
+        sense = "maximize" if problem.maximize else "minimize"
+        return Explanation(name, sense, sum(problem.tree_sizes()), stages, method, reason, obstacles(problem, options))
+
+    def to_dict(self) -> Record:
+        """What `dro explain --json` prints."""
+        return asdict(self)
+
+    def __str__(self) -> str:
+        nodes = f"{self.tree_nodes:,}" if self.tree_nodes < 1e12 else f"about 1e{log10(self.tree_nodes):.0f}"
+        lines = [f"{self.model}: {self.sense}; stages: {len(self.stages)}; nodes in the scenario tree: {nodes}"]
+        for _, alike in groupby(self.stages, lambda stage: list(self._rows(stage))):
+            stages = list(alike)
+            first, last = stages[0]["stage"], stages[-1]["stage"]
+            rows = list(self._rows(stages[0]))
+            if limits := [stage["future_limit"] for stage in stages if stage["future_limit"] is not None]:
+                side, ends = (
+                    "at least" if self.sense == "minimize" else "at most",
+                    dict.fromkeys((limits[0], limits[-1])),
+                )
+                rows.append(("later stages", f"derived bound: {side} " + " to ".join(f"{end:.6g}" for end in ends)))
+            lines += ["", f"stage {first}" if first == last else f"stages {first} to {last}", *table(rows)]
+        lines += ["", f"plan: {self.method or 'none'}, since {self.reason}"]
+        verdicts = [
+            (name, f"does not apply: {why}" if why else METHODS[name].summary) for name, why in self.methods.items()
+        ]
+        return "\n".join(lines + table(verdicts))
+
+    @staticmethod
+    def _rows(stage: Record) -> Iterator[tuple[str, str]]:
+        sizes = "{columns:,} columns ({integers:,} integer), {rows:,} rows, {entries:,} entries"
+        yield (
+            "outcomes",
+            f"{stage['outcomes']:,}" + f", after {stage['histories']} histories" * (stage["histories"] > 1),
+        )
+        if stage["outcomes"] > 1:
+            yield from (("nature", title) for title in stage["nature"])
+        yield "states", f"{stage['incoming']} in, {stage['outgoing']} out"
+        yield "as written", sizes.format(**stage["written"])
+        yield from (("lowering", note) for note in stage["lowering"])
+        if stage["linear"] != stage["written"]:
+            yield "as solved", sizes.format(**stage["linear"])
+
+
+def _sizes(stage: Stage) -> dict[str, int]:
+    system, cases = stage.system, stage.disjunctions.rows
+    rows, entries = len(system.rows) + len(cases), len(system.rows.row) + len(cases.row)
+    return {"columns": system.width, "integers": int(system.integer.sum()), "rows": rows, "entries": entries}
+
+
+def _stage(written: Stage, linear: Stage, future_limit: float | None) -> Record:
+    return {
+        "stage": linear.number,
+        "outcomes": linear.outcomes,
+        "histories": len(linear.supports),
+        "nature": list(dict.fromkeys(support.title for support in linear.supports)),
+        "incoming": len(linear.incoming),
+        "outgoing": len(linear.outgoing),
+        "written": _sizes(written),
+        "lowering": list(linear.notes),
+        "linear": _sizes(linear),
+        "future_limit": future_limit,
+    }
+
+
+def _future_limits(problem: Problem, options: Options) -> list[float | None]:
+    """The derived bound on what follows each stage, in the model's own direction."""
+    if why_no_floor(problem, options):
+        return [None] * len(problem.stages)
+    pools = empty_pools(problem, floors_of(problem, options), [natures_of(stage.supports) for stage in problem.stages])
+    floors = [float(pool.floors[: pool.supports].min(initial=float("inf"))) for pool in pools]
+    return [problem.sign * floor + 0.0 if isfinite(floor) else None for floor in floors]

@@ -1,0 +1,249 @@
+"""A model with its data, and what can be done with it."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
+from pathlib import Path
+from time import monotonic
+from typing import TYPE_CHECKING, Any, NamedTuple, cast
+
+from ..backends.options import Options, Progress, choose, require_number
+from ..backends.plan import make_plan
+from ..backends.solve import run_plan
+from ..compiler.ambiguity.support import Attitude
+from ..compiler.extensive import extensive_form
+from ..compiler.grounding import SIZE_LIMIT, Inputs, MissingDataError, ground
+from ..compiler.lowering.pipeline import lower
+from ..compiler.problem import Problem
+from ..compiler.program import NamedProgram
+from ..dsl import syntax
+from ..dsl.checker import check
+from ..dsl.data import read_text
+from ..dsl.errors import Diagnostic, DroError, ModelError, Source, UsageError
+from ..dsl.parser import parse_model
+from .result import Result
+
+if TYPE_CHECKING:
+    from .explanation import Explanation
+
+PathLike = str | os.PathLike[str]
+Data = PathLike | Mapping[str, Any] | Sequence[PathLike | Mapping[str, Any]] | None
+ATTITUDES = ("robust", "receptive", "neutral")
+
+
+class Compiled(NamedTuple):
+    """A model on its data: as written, and with every stage linear."""
+
+    written: Problem
+    linear: Problem
+    warnings: list[Diagnostic]
+
+
+def load(
+    path: PathLike,
+    data: Data = None,
+    *,
+    settings: Mapping[str, str] | None = None,
+    seed: int = 0,
+    size_limit: int = SIZE_LIMIT,
+) -> Model:
+    """Read a `.dro` file. The paths in its `data` statements start at its folder. See `parse` for the rest."""
+    source = Source(os.fspath(path), read_text(Path(path)))
+    return _model(source, Inputs(_sources(data), dict(settings or {}), Path(path).parent, seed, None, size_limit))
+
+
+def parse(
+    text: str,
+    data: Data = None,
+    *,
+    name: str = "<model>",
+    settings: Mapping[str, str] | None = None,
+    seed: int = 0,
+    size_limit: int = SIZE_LIMIT,
+) -> Model:
+    """Make a model of some text, which messages call `name`. Errors that need no data are raised here.
+
+    `data` is a path, a mapping of names to values, or a list of those in which the later win. `settings` map names to
+    the text of constant expressions, as `--set` does. `seed` fixes the `~` draws and the sampling of methods.
+    `size_limit` is the most entries that a set, an expression or a scenario tree may have.
+    """
+    if not isinstance(text, str):
+        raise UsageError("`parse` takes the text of a model", hint="use `load` for a file")
+    source = Source(name, text.removeprefix("\ufeff"))
+    return _model(source, Inputs(_sources(data), dict(settings or {}), Path(), seed, None, size_limit))
+
+
+def _model(source: Source, inputs: Inputs) -> Model:
+    require_number("seed", inputs.seed, 0, whole=True)
+    require_number("size-limit", inputs.size_limit, 1)
+    tree = parse_model(source)
+    findings = check(tree)
+    if errors := [finding for finding in findings if finding.severity == "error"]:
+        error = ModelError(errors[0].message)
+        error.diagnostics = errors
+        raise error
+    return Model(tree, inputs, findings)
+
+
+def _sources(data: Data) -> tuple[Any, ...]:
+    sources = () if data is None else tuple(data) if isinstance(data, list | tuple) else (data,)
+    for source in sources:
+        if not isinstance(source, str | os.PathLike | Mapping):
+            raise UsageError(f"`data` takes a path or a mapping of names to values, not a {type(source).__name__}")
+    return tuple(dict(source) if isinstance(source, Mapping) else source for source in sources)
+
+
+class Model:
+    """A model and its data, from `load` or `parse`. It never changes: `with_data` gives a new one.
+
+    Wherever a method takes `attitude`, "robust" or "receptive" turns every ambiguity block that way, and "neutral"
+    turns them off. `disjunctions` is "hull" or "bigm".
+    """
+
+    def __init__(self, tree: syntax.ModelFile, inputs: Inputs, findings: list[Diagnostic]) -> None:
+        self._tree, self._inputs, self._findings = tree, inputs, findings
+        self._compiled: dict[tuple[str | None, int, str], Compiled] = {}
+
+    @property
+    def name(self) -> str:
+        """The path of the model's file, or the name given to `parse`."""
+        return self._tree.source.name
+
+    @property
+    def text(self) -> str:
+        """The model's source."""
+        return self._tree.source.text
+
+    @property
+    def warnings(self) -> list[Diagnostic]:
+        """Warnings about the data, once something has read it."""
+        return list(dict.fromkeys(warning for compiled in self._compiled.values() for warning in compiled.warnings))
+
+    def __repr__(self) -> str:
+        return f"<drolang.Model {self.name}>"
+
+    def with_data(self, data: Data = None, /, **values: Any) -> Model:
+        """The same model with more data, which replaces what it had under those names."""
+        added = (*_sources(data), *([values] if values else []))
+        named = {name for source in added if isinstance(source, Mapping) for name in source}
+        settings = {name: text for name, text in self._inputs.settings.items() if name not in named}
+        inputs = replace(self._inputs, sources=(*self._inputs.sources, *added), settings=settings)
+        return Model(self._tree, inputs, self._findings)
+
+    def _compile(self, attitude: str | None, seed: int | None, disjunctions: str) -> Compiled:
+        if attitude is not None:
+            choose("attitude", attitude, ATTITUDES)
+        require_number("seed", seed, 0, whole=True)
+        key = (attitude, self._inputs.seed if seed is None else seed, disjunctions)
+        if key not in self._compiled:
+            inputs = replace(self._inputs, attitude=cast(Attitude | None, attitude), seed=key[1])
+            written, warnings = ground(self._tree, inputs)
+            self._compiled[key] = Compiled(written, lower(written, disjunctions), warnings)
+        return self._compiled[key]
+
+    def _options(self, seed: int | None = None, **options: Any) -> Options:
+        return Options(seed=self._inputs.seed if seed is None else seed, size_limit=self._inputs.size_limit, **options)
+
+    def check(self, *, attitude: str | None = None) -> list[Diagnostic]:
+        """Every error and warning that can be found without solving. Data that is missing ends the search early."""
+        try:
+            return [*self._findings, *self._compile(attitude, None, "hull").warnings]
+        except MissingDataError as error:
+            if self._inputs.sources:
+                return [*self._findings, *error.diagnostics]
+            note = f"`{error.declaration.name}` has no data, so only what needs none was checked"
+            return [*self._findings, Diagnostic("note", note, self.name, hint="supply it with --data")]
+        except DroError as error:
+            return [*self._findings, *error.diagnostics]
+
+    def solve(
+        self,
+        *,
+        method: str = "auto",
+        solver: str = "cbc",
+        attitude: str | None = None,
+        disjunctions: str = "hull",
+        gap: float = 1e-6,
+        time_limit: float | None = None,
+        iterations: int | None = None,
+        seed: int | None = None,
+        cuts: str | Sequence[str] = (),
+        hull_level: int | None = None,
+        sampling_mix: float = 0.9,
+        workers: int = 1,
+        scheduler: str | None = None,
+        progress: Callable[[Progress], object] | None = None,
+    ) -> Result:
+        """Solve the model. The keywords mirror the flags of `dro solve`.
+
+        An infeasible or unbounded model gives a result with that status, not an error. `progress` is called after
+        each iteration, and stops the solve by returning True.
+        """
+        started = monotonic()
+        options = self._options(
+            seed,
+            method=method,
+            solver=solver,
+            disjunctions=disjunctions,
+            gap=gap,
+            time_limit=time_limit,
+            iterations=iterations,
+            cuts=tuple(family.strip() for family in (cuts.split(",") if isinstance(cuts, str) else cuts) if family),
+            hull_level=hull_level,
+            sampling_mix=sampling_mix,
+            workers=workers,
+            scheduler=scheduler,
+            progress=progress,
+        )
+        written, linear, warnings = self._compile(attitude, seed, disjunctions)
+        status, monitor = run_plan(linear, make_plan(linear, options), options, started)
+        return Result.of(written, status, monitor, warnings)
+
+    def explain(
+        self, *, method: str = "auto", solver: str = "cbc", attitude: str | None = None, disjunctions: str = "hull"
+    ) -> Explanation:
+        """What each stage is lowered to, the plan and why, and why other methods do not apply. Print it to read it."""
+        from .explanation import Explanation
+
+        options = self._options(method=method, solver=solver, disjunctions=disjunctions)
+        return Explanation.of(self.name, self._compile(attitude, None, disjunctions), options)
+
+    def _program(self, attitude: str | None, disjunctions: str, method: str = "auto") -> NamedProgram:
+        from ..backends.algorithms.extensive import why_not
+
+        options = self._options(method=method, disjunctions=disjunctions)
+        if method not in ("auto", "extensive"):
+            raise UsageError(f"the method `{method}` has no single MIP", hint="use --stages, or --method extensive")
+        linear = self._compile(attitude, None, disjunctions).linear
+        if reason := why_not(linear, options):
+            raise UsageError(f"the model cannot be written as one MIP: {reason}")
+        return extensive_form(linear)[0]
+
+    def write(
+        self, path: PathLike, *, method: str = "auto", attitude: str | None = None, disjunctions: str = "hull"
+    ) -> dict[str, int]:
+        """Write the whole problem as one `.mps` or `.lp` file, or either with `.gz`. Returns its sizes."""
+        from ..backends.formats import write_program
+
+        named = self._program(attitude, disjunctions, method)
+        write_program(named, path)
+        program = named.program
+        sizes = len(program.cost), int(program.integer.sum()), len(program.rows), len(program.rows.values)
+        return dict(zip(("columns", "integers", "rows", "entries"), sizes))
+
+    def write_stages(
+        self, folder: PathLike, *, method: str = "auto", attitude: str | None = None, disjunctions: str = "hull"
+    ) -> dict[str, Any]:
+        """Write each stage problem, in each outcome, as an MPS file, and the cut plan as `plan.json`. Returns that."""
+        from ..backends.formats.stages import write_stages
+
+        options = self._options(method="cuts" if method == "auto" else method, disjunctions=disjunctions)
+        return write_stages(self._compile(attitude, None, disjunctions).linear, options, Path(folder))
+
+    def to_mip(self, *, solver: str = "cbc", attitude: str | None = None, disjunctions: str = "hull") -> Any:
+        """The whole problem as a live `mip.Model`. First-stage variables keep their names, as in `cut[15,22]`."""
+        from ..backends.solvers import to_mip
+
+        return to_mip(self._program(attitude, disjunctions), solver)

@@ -1,0 +1,179 @@
+"""What a solve found, in the model's own names and direction."""
+
+from __future__ import annotations
+
+import json
+from dataclasses import dataclass, field
+from math import isfinite
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..backends.algorithms.nature import Nature
+from ..backends.monitor import Decision, Monitor, gap_between
+from ..backends.options import Progress
+from ..backends.points import restore
+from ..compiler.problem import Problem, Shown, Stage
+from ..compiler.program import Block
+from ..dsl.errors import Diagnostic, UsageError, did_you_mean
+from ..dsl.members import Floats
+from .values import Number, Values, tidy
+
+Record = dict[str, Any]
+
+
+class Move(NamedTuple):
+    """The first stage in one of its outcomes."""
+
+    indices: Record
+    variables: list[Values]
+    followers: dict[str, list[Values]]
+    worst_case: list[Record] | None
+
+
+@dataclass(frozen=True, repr=False)
+class Result:
+    """The end of a solve. Printing it gives a summary, and `result["x"]` the first-stage values of `x`.
+
+    `bound` is proven: no policy does better. `objective` is proven: the policy found does at least this well.
+    Either is None with no proof. `status` is "optimal" only if `gap` is within the one asked for; otherwise it is
+    "converged" (the bound stalled), "feasible", "limit", "interrupted", "infeasible" or "unbounded".
+    `estimate` is a simulated mean with its 95% interval, given where no objective could be proven.
+    """
+
+    status: str
+    sense: str
+    objective: float | None
+    bound: float | None
+    gap: float | None
+    method: str
+    iterations: int
+    seconds: float
+    estimate: Record | None = None
+    warnings: list[Diagnostic] = field(default_factory=list)
+    history: list[Progress] = field(default_factory=list)
+    moves: list[Move] = field(default_factory=list)
+
+    @staticmethod
+    def of(problem: Problem, status: str, monitor: Monitor, warnings: list[Diagnostic]) -> Result:
+        has_answer = status not in ("infeasible", "unbounded")
+        outcomes = problem.stages[0].supports[0].outcomes.tolist()
+        decisions = monitor.decisions if has_answer and len(monitor.decisions) == len(outcomes) else []
+        moves = [_move(problem, w, decision, monitor.options.solver) for w, decision in zip(outcomes, decisions)]
+        now, gap, estimate = monitor.progress(), gap_between(monitor.objective, monitor.bound), None
+        if monitor.estimate:
+            mean, *ends = (problem.sign * value for value in monitor.estimate[:3])
+            estimate = {"mean": mean, "interval": sorted(ends), "confidence": 0.95, "paths": monitor.estimate.paths}
+        return Result(
+            status,
+            "maximize" if problem.maximize else "minimize",
+            now.objective if has_answer else None,
+            now.bound if has_answer else None,
+            gap if isfinite(gap) else None,
+            now.method,
+            now.iterations,
+            now.seconds,
+            estimate,
+            warnings,
+            monitor.history,
+            moves,
+        )
+
+    def _each(self, parts: list[Any], if_none: Any) -> Any:
+        return parts if len(parts) > 1 else parts[0] if parts else if_none
+
+    @property
+    def first_stage(self) -> Any:
+        """Every variable, state, case indicator and follower value of stage 1, under names like `cut[15,22]`.
+
+        If that stage has several outcomes, a list of such dicts, each with its scenario indices too.
+        """
+        several = len(self.moves) > 1
+        return self._each([(move.indices if several else {}) | _labelled(move.variables) for move in self.moves], {})
+
+    @property
+    def followers(self) -> Any:
+        """For each follower of stage 1, its own variables. A list of those if the stage has several outcomes."""
+        return self._each([{name: _labelled(own) for name, own in move.followers.items()} for move in self.moves], {})
+
+    @property
+    def worst_case(self) -> Any:
+        """Nature's choice for stage 2: for each `outcome`, its `probability` and its `nominal` one.
+
+        None where nature has no choice. A list of those if stage 1 has several outcomes.
+        """
+        return self._each([move.worst_case for move in self.moves], None)
+
+    def __getitem__(self, name: str) -> Any:
+        """The first-stage values of a variable: a number if it has no index, else `Values`.
+
+        A case indicator is named like `mode.on`, a follower's variable like `throughput.flow`, and one entry like
+        `cut[15,22]`. If stage 1 has several outcomes, a list with the values in each.
+        """
+        if not self.moves:
+            raise UnknownNameError(f"a result with the status `{self.status}` holds no decisions")
+        return self._each([_look_up(move, name) for move in self.moves], None)
+
+    def to_dict(self) -> Record:
+        """What `dro solve --json` prints."""
+        names = ("status", "sense", "objective", "bound", "gap", "method", "iterations", "seconds", "estimate")
+        return {name: getattr(self, name) for name in (*names, "first_stage", "followers", "worst_case")}
+
+    def to_json(self) -> str:
+        """`to_dict`, as text."""
+        return json.dumps(self.to_dict())
+
+    def __repr__(self) -> str:
+        return f"<drolang.Result {self.status}: objective {self.objective}, bound {self.bound}>"
+
+    def __str__(self) -> str:
+        from .summary import summary
+
+        return summary(self)
+
+
+class UnknownNameError(UsageError, KeyError):
+    """A result has no values under some name."""
+
+
+def _labelled(families: list[Values]) -> dict[str, Number]:
+    return {label: value for family in families for label, value in family.labelled().items()}
+
+
+def _look_up(move: Move, name: str) -> Any:
+    families = {family.name: family for own in move.followers.values() for family in own}
+    families |= {f"{follower}.{family.name}": family for follower, own in move.followers.items() for family in own}
+    families |= {family.name: family for family in move.variables}
+    if name in families:
+        return families[name].get((), families[name])
+    if name in (entries := _labelled(move.variables)):
+        return entries[name]
+    raise UnknownNameError(f"the first stage has no `{name}`", hint=did_you_mean(str(name), families))
+
+
+def _families(shown: tuple[Shown, ...], point: Floats) -> list[Values]:
+    return [Values(family.block, tidy(family.values(point))) for family in shown]
+
+
+def _move(problem: Problem, outcome: int, decision: Decision, solver: str) -> Move:
+    stage = problem.stages[0]
+    point, responses = restore(stage, outcome, decision.point, solver)
+    values = tuple(Shown(Block(follower.name, 1), np.array([follower.value])) for follower in stage.followers)
+    followers = {follower.name: _families(follower.shown, own) for follower, own in zip(stage.followers, responses)}
+    worst_case = None
+    if decision.next_costs is not None and np.isfinite(decision.next_costs).all():
+        worst_case = _worst_case(problem.stages[1], int(stage.follows[outcome]), decision.next_costs)
+    return Move(stage.indices(outcome), _families(stage.shown + values, point), followers, worst_case)
+
+
+def _worst_case(stage: Stage, position: int, costs: Floats) -> list[Record] | None:
+    support = stage.supports[position]
+    if support.attitude == "neutral":
+        return None
+    chosen = Nature(support).probabilities(costs).round(12) + 0.0
+    return [
+        {"outcome": stage.indices(outcome), "probability": probability, "nominal": nominal}
+        for outcome, probability, nominal in zip(
+            support.outcomes.tolist(), chosen.tolist(), support.nominal.round(12).tolist()
+        )
+    ]

@@ -1,0 +1,85 @@
+"""A result as text for people."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from itertools import islice
+
+from .result import Move, Record, Result
+from .values import Values
+
+_MOST_ENTRIES = 12
+_MOST_OUTCOMES = 4
+_MEANINGS = {
+    "converged": "the bound has stalled, but the gap is not closed",
+    "feasible": "an approximation, not proven best",
+    "limit": "stopped at a limit",
+    "infeasible": "no policy meets the constraints in every outcome",
+    "unbounded": "the objective can be improved without end",
+}
+
+
+def figure(value: float | None) -> str:
+    return "not proven" if value is None else f"{value:.9g}"
+
+
+def table(rows: Sequence[Sequence[str]], indent: str = "  ") -> list[str]:
+    """Rows with their columns aligned."""
+    widths = [min(60, max(map(len, column))) for column in zip(*rows)]
+    return [indent + "  ".join(cell.ljust(width) for cell, width in zip(row, widths)).rstrip() for row in rows]
+
+
+def outcome_name(indices: Record) -> str:
+    return ", ".join(
+        f"{name} = {tuple(value) if isinstance(value, list) else value}" for name, value in indices.items()
+    )
+
+
+def summary(result: Result) -> str:
+    rows = [("status", result.status + (f" ({_MEANINGS[result.status]})" if result.status in _MEANINGS else ""))]
+    if result.status not in ("infeasible", "unbounded"):
+        rows += [("objective", f"{figure(result.objective)} ({result.sense})"), ("bound", figure(result.bound))]
+    if result.gap is not None and result.status != "optimal":
+        rows.append(("gap", f"{result.gap:.3%}"))
+    if estimate := result.estimate:
+        low, high = estimate["interval"]
+        about = f"95% interval {low:.6g} to {high:.6g}; {estimate['paths']} paths, nominal probabilities"
+        rows.append(("estimate", f"{estimate['mean']:.6g} ({about})"))
+    count = f"{result.iterations} iteration{'s' * (result.iterations != 1)}"
+    lines = table([*rows, ("method", f"{result.method}, {count}, {result.seconds:.2f} s")], "")
+    for move in result.moves[:_MOST_OUTCOMES]:
+        lines += _move(move, len(result.moves) > 1)
+    if (more := len(result.moves) - _MOST_OUTCOMES) > 0:
+        lines += ["", f"... and {more} more outcomes of the first stage; --json has them all"]
+    return "\n".join(lines)
+
+
+def _move(move: Move, is_one_of_many: bool) -> Iterator[str]:
+    if move.variables:
+        yield from ("", "first stage" + f", if {outcome_name(move.indices)}" * is_one_of_many)
+        yield from _entries(move.variables)
+    if move.worst_case:
+        moved = sorted(move.worst_case, key=lambda row: -abs(row["probability"] - row["nominal"]))[:_MOST_ENTRIES]
+        shown = [row for row in move.worst_case if row in moved]
+        rows = [(outcome_name(row["outcome"]), f"{row['nominal']:.4f}", f"{row['probability']:.4f}") for row in shown]
+        yield ""
+        yield from table(
+            [("nature in stage 2", "nominal", "chosen"), *((f"  {name}", *rest) for name, *rest in rows)], ""
+        )
+        if more := len(move.worst_case) - len(shown):
+            yield f"  ... and {more} outcomes that move less"
+
+
+def _entries(families: list[Values]) -> list[str]:
+    """Each family's entries; of a large one, the first that are not zero."""
+    rows = []
+    for family in families:
+        entries = family.labelled()
+        if len(entries) > 4:
+            entries = {label: value for label, value in entries.items() if value}
+        rows += [(label, f"{value:.7g}") for label, value in islice(entries.items(), _MOST_ENTRIES)]
+        if (more := len(entries) - _MOST_ENTRIES) > 0:
+            rows.append((f"{family.name}[...]", f"{more} more that are not 0; --json has them all"))
+        elif zeros := len(family) - len(entries):
+            rows.append((f"{family.name}[...]", f"0 in {'the other' if entries else 'all'} {zeros}"))
+    return table(rows)

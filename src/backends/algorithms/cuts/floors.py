@@ -1,0 +1,84 @@
+"""Derives the floors under the cost to go, from which cuts start."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from ....compiler.arrays import interval_product
+from ....compiler.probe import Probe
+from ....compiler.problem import Problem, Stage
+from ....compiler.program import Program
+from ....dsl.members import Floats, Ints
+from ...monitor import Monitor
+from ...options import Options
+from ..live import LiveSystem
+from ..nature import Nature
+from .pool import Pool
+
+_MOST_FLOOR_SOLVES = 200
+
+
+class NoFloorError(Exception):
+    """A stage's cost has no floor. The message names the variables along which it falls."""
+
+
+def _by_intervals(stage: Stage) -> Floats:
+    """The least cost of each outcome over the columns' bounds alone."""
+    system, every = stage.system, np.arange(stage.outcomes)
+    varying = system.marking(system.cost.where, system.lower.where, system.upper.where)
+    least = system.constant.across(every)[:, 0]
+    for columns, outcomes in ((~varying, every[:1]), (varying, every)):
+        cost, lower, upper = (part[columns].across(outcomes) for part in (system.cost, system.lower, system.upper))
+        least = least + interval_product((cost, cost), (lower, upper))[0].sum(1)
+    return least
+
+
+def stage_floors(stage: Stage, options: Options) -> Floats:
+    """For each outcome, a floor under the stage's own cost at any incoming state; infinity if none is feasible."""
+    least = _by_intervals(stage)
+    if np.isfinite(least).all() and (not stage.is_integer or stage.outcomes > _MOST_FLOOR_SOLVES):
+        return least
+    live = LiveSystem(stage.system, stage.incoming, Monitor(replace(options, time_limit=None), "", 1))
+    for outcome in range(stage.outcomes):
+        least[outcome] = live.solve(live.select(outcome, None), relax=True).bound
+        if least[outcome] == -np.inf:
+            raise NoFloorError(_reason(stage, outcome))
+    return least
+
+
+def falling_columns(program: Program) -> Ints:
+    """The columns that move along some direction in which the cost falls for ever."""
+
+    def shut(bounds: Floats, otherwise: float) -> Floats:
+        return np.where(np.isfinite(bounds), 0.0, otherwise)
+
+    rows = replace(program.rows, lower=shut(program.rows.lower, -np.inf), upper=shut(program.rows.upper, np.inf))
+    probe = Probe(replace(program, lower=shut(program.lower, -1.0), upper=shut(program.upper, 1.0), rows=rows))
+    if probe.minimum(np.arange(len(program.cost)), program.cost) > -1e-9:
+        return np.zeros(0, np.intp)
+    return np.flatnonzero(np.abs(probe.point()) > 1e-9)
+
+
+def _reason(stage: Stage, outcome: int) -> str:
+    columns = falling_columns(stage.system.program(outcome))
+    states = np.intersect1d(columns, np.concatenate([stage.incoming, stage.outgoing]))
+    names = ", ".join(
+        dict.fromkeys(f"`{stage.state_name(c)}`" for c in (states if len(states) else columns)[:6].tolist())
+    )
+    advice = f"give the state {names} bounds" if len(states) else f"it falls for ever with {names}"
+    return f"the cost of stage {stage.number} has no floor; {advice}"
+
+
+def empty_pools(problem: Problem, floors: list[Floats], natures: list[list[Nature]]) -> list[Pool]:
+    """For each stage, a pool about the stages after it, given every stage's own floors."""
+    pools = [Pool(0, np.zeros(0), np.zeros(0), np.zeros(0))]
+    for stage, own, choosers in zip(problem.stages[:0:-1], floors[:0:-1], natures[:0:-1]):
+        costs = np.where(np.isfinite(own), own, 0.0)  # any floor holds under an infeasible outcome
+        if pools[-1].supports:
+            costs = costs + pools[-1].floors[stage.follows]
+        values = [nature.value(costs[nature.support.outcomes]) for nature in choosers]
+        lower, upper = stage.system.lower.base[stage.incoming], stage.system.upper.base[stage.incoming]
+        pools.append(Pool(len(values), np.concatenate([values, np.zeros(len(values)), costs]), lower, upper))
+    return pools[::-1]

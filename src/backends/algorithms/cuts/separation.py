@@ -1,0 +1,169 @@
+"""Makes cuts at a state of one stage, and adds them to the pool of the stage before."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from functools import cached_property
+
+import numpy as np
+
+from ....compiler.lowering.bits import is_binary
+from ....dsl.members import Bools, Floats
+from ...monitor import Monitor
+from ...solvers import Solution, Status
+from ..nature import Nature
+from .feasibility import PhaseOne
+from .hull import StageHull
+from .lagrangian import lagrangian, strengthened
+from .master import Form, Master
+from .pool import Pool
+
+_GAIN = 1e-9
+_NEARLY_FEASIBLE = 1e-6
+
+
+def gains(values: Floats | float, known: Floats | float) -> Bools:
+    return np.asarray(values > known + _GAIN * (1 + np.abs(values)))
+
+
+def receptive_slope(
+    nature: Nature, state: Floats, slopes: Floats, lower: Floats, upper: Floats
+) -> tuple[float, Floats]:
+    """A cut under the least mean of the outcomes' cuts, less their least mean at `state`: its height and slope there.
+
+    Nature may choose anew for each coordinate, which gives a concave function of it, and the cut follows its chord.
+    The height is zero at a corner of the box. Weighting by the best distribution at `state` alone would be invalid.
+    """
+    rising, falling = slopes.mean(0), slopes.mean(0)
+    differs = (slopes != slopes[0]).any(0)
+    up, down = np.flatnonzero(differs & (state < upper)), np.flatnonzero(differs & (state > lower))
+    if len(up) + len(down):
+        directions = np.vstack([-slopes.T[up], slopes.T[down]])
+        extremes = (nature.largest(directions) * directions).sum(1)
+        rising[up], falling[down] = -extremes[: len(up)], extremes[len(up) :]
+    width = np.where(upper > lower, upper - lower, 1.0)
+    slope = (rising * (upper - state) + falling * (state - lower)) / width
+    return float((slope - falling) @ (state - lower)), slope
+
+
+class Separator:
+    """`weights[k]` are nature's weights at the last state of support k for which a cut was made."""
+
+    def __init__(self, master: Master, natures: list[Nature], pool: Pool, form: Form, monitor: Monitor) -> None:
+        self.master, self.natures, self.pool, self._form, self._monitor = master, natures, pool, form, monitor
+        self.weights = [nature.support.nominal for nature in natures]
+        self.is_binary = is_binary(master.stage)
+        self._outcomes: list[list[int]] = [nature.support.outcomes.tolist() for nature in natures]
+
+    @cached_property
+    def _phase_one(self) -> PhaseOne:
+        return PhaseOne(self.master.form, self._monitor)
+
+    @cached_property
+    def _hull(self) -> StageHull:
+        return StageHull(self.master.form, self._monitor)
+
+    def solve(self, outcome: int, state: Floats, relax: bool, slopes: bool = False, point: bool = False) -> Solution:
+        """As the master does, except that a continuous state which misses only by rounding counts as feasible."""
+        found = self.master.solve(outcome, state, relax, slopes, point)
+        if found.status is Status.INFEASIBLE and not self.is_binary:
+            distance = self._phase_one.distance(outcome, state)
+            if distance.nearest is not None and distance.value <= _NEARLY_FEASIBLE:
+                return self.master.solve(outcome, distance.nearest, relax, slopes, point)
+        return found
+
+    def forbid(self, support: int, outcome: int, state: Floats) -> bool:
+        """Cut off a state at which an outcome is infeasible, and tell whether that was possible."""
+        distance, target = self._phase_one.distance(outcome, state), self.pool.supports + support
+        if distance.value > _NEARLY_FEASIBLE and (not self.is_binary or distance.value > 1e-3):
+            value, slope = distance.value, distance.slope
+        elif self.is_binary:
+            value, slope = 1.0, 2 * state - 1
+        else:
+            return False
+        if is_new := self.pool.at(state)[target] < value / 2:
+            self.pool.add_one(target, state, value, slope)
+        return bool(is_new)
+
+    def refine(
+        self,
+        support: int,
+        state: Floats,
+        families: Sequence[str],
+        all_of_them: bool,
+        exact: list[Solution] | None = None,
+    ) -> bool:
+        """Try the families in turn, until one gives a better cut unless all are wanted. Tells whether any did.
+
+        `exact` may hold the outcomes' solutions at this state, with their slopes if the stage is an LP.
+        """
+        outcomes, size = self._outcomes[support], len(state)
+        values, slopes = np.empty(len(outcomes)), np.empty((len(outcomes), size))
+        for position, outcome in enumerate(outcomes):
+            found = exact[position] if exact and not self.master.is_integer else self.solve(outcome, state, True, True)
+            if found.slopes is None:
+                return self.forbid(support, outcome, state)
+            values[position], slopes[position] = found.objective, found.slopes
+        if not self.master.is_integer:
+            return self._add(support, state, values, slopes)
+        better = False
+        for family in families:
+            if family in ("integer", "lagrangian"):
+                exact = exact or [self.solve(outcome, state, relax=False) for outcome in outcomes]
+                if infeasible := [w for w, found in zip(outcomes, exact) if found.status is Status.INFEASIBLE]:
+                    return self.forbid(support, infeasible[0], state) or better
+            if family == "integer":
+                better |= self.is_binary and self.add_integer(support, state, np.array([s.bound for s in exact or []]))
+            else:
+                cuts = [
+                    self._cut(family, outcome, state, values[k], slopes[k], exact[k].objective if exact else np.inf)
+                    for k, outcome in enumerate(outcomes)
+                ]
+                better |= self._add(support, state, np.array([v for v, _ in cuts]), np.array([s for _, s in cuts]))
+            if better and not all_of_them:
+                break
+        return better
+
+    def _cut(
+        self, family: str, outcome: int, state: Floats, value: float, slope: Floats, ceiling: float
+    ) -> tuple[float, Floats]:
+        """A stronger cut for one outcome, from its Benders cut."""
+        if family == "strengthened":
+            return strengthened(self.master, outcome, state, value, slope), slope
+        if family == "lagrangian" and gains(ceiling, value):
+            return lagrangian(self.master, outcome, state, value, slope, ceiling)
+        if family == "hull" and (found := self._hull.solve(outcome, state)).slopes is not None:
+            return found.objective, found.slopes
+        return value, slope
+
+    def add_integer(self, support: int, state: Floats, values: Floats) -> bool:
+        """A cut that is tight at a binary state, and at most the floor at every other."""
+        signs, pool = 2 * state - 1, self.pool
+        if self._form != "cuts":
+            floors = pool.floors[2 * pool.supports + self.natures[support].support.outcomes]
+            return self._add(support, state, values, np.maximum(values - floors, 0.0)[:, None] * signs)
+        self.weights[support] = self.natures[support].weights(values)
+        value = float(self.weights[support] @ values)
+        return self._add_to_value(support, state, value, max(value - pool.floors[support], 0.0) * signs)
+
+    def _add(self, support: int, state: Floats, values: Floats, slopes: Floats) -> bool:
+        """Add what the outcomes' cuts say, in the form that the stage before holds."""
+        nature, pool = self.natures[support], self.pool
+        weights = self.weights[support] = nature.weights(values)
+        if self._form != "cuts":
+            targets = 2 * pool.supports + nature.support.outcomes
+            better = gains(values, pool.at(state)[targets])
+            pool.add(targets[better], state, values[better], slopes[better])
+            return (self._form == "multicut" and pool.mix(support, weights)) or bool(better.any())
+        value = float(weights @ values)
+        if not nature.support.is_receptive:
+            return self._add_to_value(support, state, value, weights @ slopes)
+        if not gains(value, pool.at(state)[support]):
+            return False
+        height, slope = receptive_slope(nature, state, slopes, pool.lower, pool.upper)
+        return self._add_to_value(support, state, value + height, slope)
+
+    def _add_to_value(self, support: int, state: Floats, value: float, slope: Floats) -> bool:
+        if better := bool(gains(value, self.pool.at(state)[support])):
+            self.pool.add_one(support, state, value, slope)
+        return better

@@ -1,0 +1,90 @@
+"""Proves the value of the policy that the cuts define, by walking its tree with equal states merged."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ....dsl.members import Floats, Ints
+from ...monitor import Decision
+from ...solvers import Solution
+from .engine import NO_STATE, CutEngine, Visit
+
+_DIGITS = 9
+
+
+@dataclass
+class _Node:
+    """For each outcome, the stage's own cost and the position of the child in the next level, or -1."""
+
+    visit: Visit
+    costs: Floats
+    children: Ints
+    solutions: list[Solution] | None
+
+
+class Walk:
+    def __init__(self, engine: CutEngine) -> None:
+        self._engine = engine
+        self._levels: list[list[_Node]] = []
+        self._values: list[Floats] = []
+
+    def prove(self, budget: float) -> bool:
+        """Walk the whole tree and record its value, unless that would take more than `budget` solves."""
+        engine, visits = self._engine, [Visit(0, 0, NO_STATE)]
+        sizes = [min(map(len, stage.supports)) for stage in engine.problem.stages]
+        for position in range(len(sizes)):
+            if len(visits) * sum(sizes[position:]) > budget:
+                return False
+            budget -= len(visits) * sizes[position]
+            children: dict[tuple[int, bytes], tuple[int, Visit]] = {}
+            self._levels.append([self._expand(visit, children) for visit in visits])
+            visits = [visit for _, visit in children.values()]
+        self._record()
+        return True
+
+    def _expand(self, visit: Visit, children: dict[tuple[int, bytes], tuple[int, Visit]]) -> _Node:
+        engine, separator = self._engine, self._engine.separators[visit.position]
+        master, outcomes = separator.master, separator.natures[visit.support].support.outcomes.tolist()
+        is_first, is_last = visit.position == 0, visit.position + 1 == len(engine.separators)
+        found = [separator.solve(w, visit.state, False, is_last and not master.is_integer, is_first) for w in outcomes]
+        node = _Node(
+            visit, np.full(len(found), np.inf), np.full(len(found), -1), found if is_first or is_last else None
+        )
+        for k, (outcome, solution) in enumerate(zip(outcomes, found)):
+            if solution.values is not None:
+                node.costs[k] = solution.objective - master.future_in(outcome, solution.values)
+                if not is_last:
+                    child = engine.after(visit.position, outcome, solution.values)
+                    key = (child.support, (child.state.round(_DIGITS) + 0.0).tobytes())
+                    node.children[k] = children.setdefault(key, (len(children), child))[0]
+        return node
+
+    def _record(self) -> None:
+        engine, later = self._engine, np.zeros(0)
+        for level, natures in zip(reversed(self._levels), reversed(engine.natures)):
+            later = np.append(later, 0.0)
+            for node in level:
+                node.costs = node.costs + later[node.children]
+            later = np.array([natures[node.visit.support].value(node.costs) for node in level])
+            self._values.insert(0, later)
+        root, master = self._levels[0][0], engine.separators[0].master
+        decisions = [
+            Decision(master.point_in(solution.values), self._levels[1][child].costs if child >= 0 else None)
+            for solution, child in zip(root.solutions or [], root.children)
+            if solution.values is not None
+        ]
+        engine.monitor.prove_objective(later[0], decisions)
+
+    def refine(self) -> bool:
+        """Add cuts wherever the policy costs more than its cuts promised. Tells whether any was new."""
+        engine, before = self._engine, self._engine.knowledge()
+        for level, values in zip(self._levels[:0:-1], self._values[:0:-1]):
+            for node, value in zip(level, values.tolist()):
+                position, support, state = node.visit
+                known = engine.separators[position].pool.at(state)[support]
+                if value > known + 1e-9 * (1 + abs(known)):
+                    engine.visited[position].append(node.visit)
+                    engine.refine(node.visit, node.solutions, tight=True)
+        return engine.knowledge() > before

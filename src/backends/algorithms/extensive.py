@@ -1,0 +1,74 @@
+"""`extensive`: one LP or MIP over the scenario tree."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ...compiler.extensive import extensive_form, obstacle, size_of
+from ...compiler.problem import Problem
+from ...dsl.members import Floats
+from ..monitor import Decision, Monitor, Stop
+from ..options import Options
+from ..solvers import Solution, Status, open_solver
+from .live import LiveSystem
+from .nature import Nature
+
+
+def why_not(problem: Problem, options: Options) -> str | None:
+    if (entries := size_of(problem)[0]) > options.size_limit:
+        nodes = (
+            f"{sum(problem.tree_sizes()):,}" if entries < 1e15 else f"about 1e{len(str(sum(problem.tree_sizes()))) - 1}"
+        )
+        return f"its tree of {nodes} nodes would pass the limit of {options.size_limit:,} entries (--size-limit)"
+    return obstacle(problem)
+
+
+def solve_whole(problem: Problem, monitor: Monitor, gap: float) -> Solution:
+    """Solve a problem whose first stage has one outcome; the values are that stage's."""
+    named, first = extensive_form(problem)
+    solver = open_solver(monitor.options.solver, named.program)
+    return solver.solve(values=first[0], gap=gap, seconds=monitor.seconds_left())
+
+
+def run(problem: Problem, monitor: Monitor) -> None:
+    """The outcomes of the first stage share nothing, so each is solved alone, and is optimal whatever its weight."""
+    support = problem.stages[0].supports[0]
+    gap = monitor.options.gap / 2 if len(support) == 1 else 1e-9
+    found = []
+    for outcome in support.outcomes.tolist():
+        found.append(solve_whole(problem.below(0, np.zeros(0), outcome), monitor, gap))
+        if found[-1].status is Status.INFEASIBLE:
+            raise Stop("infeasible")
+    nature = Nature(support)
+    if any(solution.status is Status.UNBOUNDED for solution in found):
+        raise Stop("unbounded")
+    monitor.iterations = 1
+    monitor.prove_bound(nature.value(np.array([solution.bound for solution in found])))
+    decisions = [Decision(solution.values) for solution in found if solution.values is not None]
+    monitor.prove_objective(nature.value(np.array([solution.objective for solution in found])), decisions)
+    monitor.report()
+    if any(solution.status is Status.LIMIT for solution in found):
+        raise Stop("limit")
+    for position, outcome in enumerate(support.outcomes.tolist()):
+        point = decisions[position].point
+        decisions[position] = Decision(point, next_costs(problem, monitor, outcome, point))
+
+
+def next_costs(problem: Problem, monitor: Monitor, outcome: int, point: Floats) -> Floats | None:
+    """The true cost of each outcome of the second stage, where nature has a choice.
+
+    The whole program cannot tell them: it leaves loose the outcomes that nature gives no weight.
+    """
+    if len(problem.stages) == 1:
+        return None
+    first, second = problem.stages[:2]
+    support, state = second.supports[first.follows[outcome]], point[first.outgoing]
+    if support.is_expectation:
+        return None
+    if len(problem.stages) == 2:
+        live = LiveSystem(second.system, second.incoming, monitor)
+        found = [live.solve(live.select(w, state), relax=not second.is_integer) for w in support.outcomes.tolist()]
+    else:
+        found = [solve_whole(problem.below(1, state, w), monitor, 1e-7) for w in support.outcomes.tolist()]
+    is_known = all(solution.status is Status.OPTIMAL for solution in found)
+    return np.array([solution.objective for solution in found]) if is_known else None

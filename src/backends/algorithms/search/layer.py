@@ -1,0 +1,230 @@
+"""One stage of the search: its visited states, and how a state's value is raised."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from operator import mul
+
+import numpy as np
+
+from ....compiler.problem import Stage
+from ....dsl.members import Floats, Ints
+from ...monitor import Monitor
+from ..cuts.pool import Pool
+from ..nature import Nature
+from .moves import Moves
+from .pricing import Pricer, Recourse
+from .scores import Scores
+
+_RELAXED, _EXACT = 1, 2
+
+
+class Node:
+    """A state in one support. `value` is a proven bound, and the true value once the node is closed.
+
+    `costs` and `picks` hold, for each outcome, the bound on its cost and the step that attains it.
+    """
+
+    __slots__ = ("costs", "is_closed", "key", "picks", "sheet", "state", "support", "value", "weights")
+
+    def __init__(self, support: int, key: int, state: Floats) -> None:
+        self.support, self.key, self.state = support, key, state
+        self.value, self.is_closed = -np.inf, False
+        self.costs: Floats = np.zeros(0)
+        self.weights: Floats = np.zeros(0)
+        self.picks: list[int] = []
+        self.sheet: _Sheet | None = None
+
+
+class _Sheet:
+    """The scores of an open node's successors: `now` for each outcome's stage, `ahead` for each next support."""
+
+    def __init__(self, start: Floats, now: Floats, ahead: dict[int, Floats], link_key: int, next_key: int) -> None:
+        self.start, self.now, self.ahead, self.link_key, self.next_key = start, now, ahead, link_key, next_key
+        self.solved = np.zeros(now.shape, np.int8)
+        self.cuts_seen = [0] * len(now)
+        self.future_seen = dict.fromkeys(ahead, 0)
+
+
+class _Keys:
+    """Numbers some entries of whole points, so that a step adds the same to every point's number."""
+
+    def __init__(self, entries: Ints, spans: Floats, steps: Floats) -> None:
+        self.entries, self._units, unit = entries, list[int](), 1
+        for span in spans.tolist():
+            self._units.append(unit)
+            unit *= int(span) + 1
+        self.of_step = [0] * len(steps)
+        step, entry = np.nonzero(steps[:, entries])
+        for k, i, change in zip(step.tolist(), entry.tolist(), steps[step, entries[entry]].tolist()):
+            self.of_step[k] += int(change) * self._units[i]
+
+    def of(self, point: Floats) -> int:
+        return sum(map(mul, point[self.entries].astype(np.int64).tolist(), self._units))
+
+
+class Layer:
+    """`pool` holds the cuts on what follows the stage, and `after` is the next layer, if any."""
+
+    def __init__(
+        self,
+        stage: Stage,
+        moves: Moves,
+        floors: Floats,
+        natures: list[Nature],
+        pool: Pool,
+        after: Layer | None,
+        monitor: Monitor,
+    ) -> None:
+        self.stage, self.moves, self.natures, self.after, self._pool, self._floors = (
+            stage,
+            moves,
+            natures,
+            after,
+            pool,
+            floors,
+        )
+        self.nodes: list[dict[int, Node]] = [{} for _ in natures]
+        recourse, spans = Recourse(stage, moves), moves.upper - moves.lower
+        self.pricer, self._direct = Pricer(recourse, monitor), recourse.direct
+        place = {column: k for k, column in enumerate(moves.columns.tolist())}
+        passed = np.array([place[column] for column in stage.outgoing.tolist()], np.intp)
+        self._links, self._next = (_Keys(part, spans[part], moves.steps) for part in (recourse.linked, passed))
+        self.cuts = [Scores(moves.steps) for _ in range(stage.outcomes)]
+        self._priced: list[dict[int, tuple[float, int]]] = [{} for _ in range(stage.outcomes)]
+        self._future = [Scores(moves.steps) for _ in range(pool.supports)]
+        self._pool_seen = 0
+        self._outcomes: list[list[int]] = [nature.support.outcomes.tolist() for nature in natures]
+        self._follows: list[int] = stage.follows.tolist()
+        rows, system = stage.system.rows, stage.system
+        self._same_choices = not (rows.varies or system.lower.varies or system.upper.varies or stage.follows.any())
+
+    def node(self, support: int, key: int, state: Floats) -> Node:
+        return self.nodes[support].get(key) or self.nodes[support].setdefault(key, Node(support, key, state))
+
+    def update(self, node: Node) -> Node | None:
+        """Raise an open node's value. Gives the likeliest child that is still open, or closes the node."""
+        sheet = node.sheet = node.sheet or self._open(node)
+        outcomes = self._outcomes[node.support]
+        self._look_ahead(sheet)
+        costs, picks = np.full(len(outcomes), np.inf), [0] * len(outcomes)
+        for position, outcome in enumerate(outcomes if len(self.moves) else ()):
+            picks[position], costs[position] = self._best(sheet, position, outcome)
+            if costs[position] == np.inf:
+                break
+        if costs.max() == np.inf:
+            node.value, node.is_closed, node.sheet = np.inf, True, None
+            return None
+        if len(node.costs) == 0 or (costs != node.costs).any():
+            node.weights = self.natures[node.support].weights(costs)
+        node.costs, node.picks, node.value = costs, picks, max(node.value, float(node.weights @ costs))
+        child = self.likeliest_child(node)
+        if child is None:
+            node.is_closed, node.sheet = True, None
+        return child
+
+    def likeliest_child(self, node: Node) -> Node | None:
+        """Under a receptive nature an outcome with no weight needs only to be feasible, as it is if all are alike."""
+        if self.after is None or node.sheet is None:
+            return None
+        spared = self._same_choices and self.natures[node.support].support.is_receptive
+        weights: dict[tuple[int, int], float] = {}
+        for outcome, pick, weight in zip(self._outcomes[node.support], node.picks, node.weights.tolist()):
+            if weight > 0 or not spared:
+                choice = (self._follows[outcome], pick)
+                weights[choice] = weights.get(choice, 0.0) + weight
+        for support, pick in sorted(weights, key=weights.__getitem__, reverse=True):
+            if not (child := self.child(node.sheet.start, node.sheet.next_key, support, pick)).is_closed:
+                return child
+        return None
+
+    def child(self, start: Floats, start_key: int, support: int, step: int) -> Node:
+        assert self.after is not None
+        key = start_key + self._next.of_step[step]
+        found = self.after.nodes[support].get(key)
+        return found or self.after.node(support, key, (start + self.moves.steps[step])[self._next.entries])
+
+    def chosen(self, node: Node, picks: Iterable[int]) -> list[tuple[Floats, Node | None]]:
+        """The point and the child that a step leads to, in each outcome."""
+        start = self.moves.start(node.state)
+        key = self._next.of(start)
+        return [
+            (start + self.moves.steps[pick], self.after and self.child(start, key, self._follows[outcome], pick))
+            for outcome, pick in zip(self._outcomes[node.support], picks)
+        ]
+
+    def proven_choices(self, node: Node) -> tuple[Floats, list[int]]:
+        """For each outcome of an open node, the least cost among the steps that are fully known, and that step."""
+        sheet, outcomes = node.sheet, self._outcomes[node.support]
+        costs, picks = np.full(len(outcomes), np.inf), [0] * len(outcomes)
+        for position, outcome in enumerate(outcomes):
+            assert sheet is not None and self.after is not None
+            table = self.after.nodes[self._follows[outcome]]
+            for step in np.flatnonzero(sheet.solved[position] == _EXACT).tolist():
+                child = table.get(sheet.next_key + self._next.of_step[step])
+                if child and child.is_closed and sheet.now[position, step] + child.value < costs[position]:
+                    costs[position], picks[position] = sheet.now[position, step] + child.value, step
+        return costs, picks
+
+    def _open(self, node: Node) -> _Sheet:
+        start, outcomes = self.moves.start(node.state), self._outcomes[node.support]
+        barred, key = np.where(self.moves.allowed(start), 0.0, np.inf), self._next.of(start)
+        ahead = {}
+        for support in {self._follows[outcome] for outcome in outcomes} if self.after else ():
+            assert self.after is not None
+            get, floor = self.after.nodes[support].get, self._pool.floors[support]
+            known = [child.value if (child := get(key + change)) else floor for change in self._next.of_step]
+            ahead[support] = np.maximum(known, floor) + barred
+        return _Sheet(start, self._floors[outcomes, None] + barred, ahead, self._links.of(start), key)
+
+    def _look_ahead(self, sheet: _Sheet) -> None:
+        if self._pool_seen < self._pool.size:
+            for target, constant, slope in zip(*self._pool.since(self._pool_seen)):
+                if target < len(self._future):
+                    full = np.zeros(len(self.moves.columns))
+                    full[self._next.entries] = slope
+                    self._future[target].add(constant, full)
+            self._pool_seen = self._pool.size
+        for support, scores in sheet.ahead.items():
+            if (cuts := self._future[support]).size > sheet.future_seen[support] and len(scores):
+                cuts.lift(scores, sheet.start, sheet.future_seen[support])
+                sheet.future_seen[support] = cuts.size
+
+    def _best(self, sheet: _Sheet, position: int, outcome: int) -> tuple[int, float]:
+        """Take the best-scoring step and sharpen its score, until the best is one whose stage cost is exact."""
+        now, solved, cuts, support = (
+            sheet.now[position],
+            sheet.solved[position],
+            self.cuts[outcome],
+            self._follows[outcome],
+        )
+        if cuts.size > sheet.cuts_seen[position]:
+            cuts.lift(now, sheet.start, sheet.cuts_seen[position])
+        ahead = sheet.ahead.get(support)
+        while True:
+            scores = now if ahead is None else now + ahead
+            step = int(scores.argmin())
+            if ahead is not None and self.after is not None and scores[step] < np.inf:
+                child = self.after.nodes[support].get(sheet.next_key + self._next.of_step[step])
+                if child and child.value > ahead[step]:
+                    ahead[step] = child.value
+                    continue
+            if solved[step] == _EXACT or scores[step] == np.inf:
+                sheet.cuts_seen[position] = cuts.size
+                return step, float(scores[step])
+            self._price(sheet, position, outcome, step)
+
+    def _price(self, sheet: _Sheet, position: int, outcome: int, step: int) -> None:
+        now, point = sheet.now[position], sheet.start + self.moves.steps[step]
+        key, direct = sheet.link_key + self._links.of_step[step], float(self._direct[outcome] @ point)
+        value, level = self._priced[outcome].get(key, (0.0, 0))
+        if level == 0:
+            value, slope = self.pricer.relaxed(outcome, point)
+            level = _RELAXED if self.pricer.is_integer and value < np.inf else _EXACT
+            if slope is not None and value + direct > now[step] + 1e-9 * (1 + abs(value)):
+                changes = self.cuts[outcome].add(value + direct - float(slope @ point), slope)
+                np.maximum(now, changes + (value + direct - changes[step]), out=now)
+        elif level == sheet.solved[position, step]:
+            value, level = self.pricer.exact(outcome, point), _EXACT
+        self._priced[outcome][key] = value, level
+        now[step], sheet.solved[position, step] = max(now[step], value + direct), level

@@ -1,0 +1,102 @@
+"""`search`: a best-first search over discrete states, whose closing is the proof.
+
+Each dive goes from the root into the likeliest open child, and raises values on the way back. A state is closed
+when the children that it chooses are, since its value then rests on exact costs alone.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ....compiler.problem import Problem
+from ....dsl.members import Floats
+from ...monitor import Decision, Monitor
+from ...options import Options
+from ..cuts import method as cuts
+from ..cuts.engine import NO_STATE, CutEngine
+from .layer import Layer, Node
+from .moves import MOST_MOVES, Moves, list_moves
+from .pricing import first_point
+
+_MOST_SCORES = 4_000_000
+
+
+def why_not(problem: Problem, options: Options) -> str | None:
+    for stage in problem.stages:
+        if state := stage.continuous_state():
+            return f"the state `{state}` is continuous or unbounded; give it bounds and a `step`"
+    return cuts.why_no_floor(problem, options)
+
+
+def moves_of(problem: Problem) -> list[Moves] | None:
+    """The moves of every stage, or None if some stage has too many to list."""
+    if "moves" not in problem.derived:
+        found: list[Moves] = []
+        for stage in problem.folded().stages:
+            if (moves := list_moves(stage, min(MOST_MOVES, _MOST_SCORES // max(map(len, stage.supports))))) is None:
+                break
+            found.append(moves)
+        problem.derived["moves"] = found if len(found) == len(problem.stages) else None
+    listed: list[Moves] | None = problem.derived["moves"]
+    return listed
+
+
+def run(problem: Problem, monitor: Monitor) -> None:
+    """Where successors cannot be listed, a MIP over the cuts picks them, and a walk of the policy gives the proof."""
+    if (moves := moves_of(problem)) is None:
+        cuts.run(problem, monitor, "cuts")
+        return
+    search = Search(problem, moves, monitor)
+    while True:
+        search.dive()
+        search.record()
+        monitor.finish_iteration()
+
+
+class Search:
+    def __init__(self, problem: Problem, moves: list[Moves], monitor: Monitor) -> None:
+        floors, problem = cuts.floors_of(problem, monitor.options), problem.folded()
+        self._monitor, self._engine = monitor, CutEngine(problem, floors, "cuts", monitor, always_relaxed=True)
+        self.layers: list[Layer] = []
+        parts = zip(problem.stages, moves, floors, self._engine.natures, self._engine.pools)
+        for part in reversed(list(parts)):
+            self.layers.insert(0, Layer(*part, self.layers[0] if self.layers else None, monitor))
+        self.root = self.layers[0].node(0, 0, NO_STATE)
+        self._closed_seen = 0
+        self._closed = 0
+
+    def dive(self) -> None:
+        path: list[tuple[Node, bool]] = []
+        node: Node | None = self.root
+        while node is not None:
+            path.append((node, node.value == -np.inf))
+            node = self.layers[len(path) - 1].update(node)
+        for position in reversed(range(len(path))):
+            node, is_new = path[position]
+            if not node.is_closed:
+                self.layers[position].update(node)
+            if is_new and position:
+                self._engine.separators[position].refine(node.support, node.state, ("benders",), False)
+            self._closed += position == 1 and node.is_closed
+
+    def record(self) -> None:
+        """Record the root's bound, and its best choices among the children that are closed."""
+        layer, root, monitor = self.layers[0], self.root, self._monitor
+        monitor.prove_bound(root.value)
+        if root.is_closed:
+            monitor.prove_objective(root.value, self._decisions(root.picks))
+        elif self._closed > self._closed_seen:
+            costs, picks = layer.proven_choices(root)
+            if (value := layer.natures[0].value(costs)) < monitor.objective:
+                monitor.prove_objective(value, self._decisions(picks))
+        elif not monitor.decisions:
+            monitor.suggest(self._decisions(root.picks))
+        self._closed_seen = self._closed
+
+    def _decisions(self, picks: list[int]) -> list[Decision]:
+        layer, decisions = self.layers[0], []
+        for outcome, (states, child) in zip(layer.stage.supports[0].outcomes.tolist(), layer.chosen(self.root, picks)):
+            point: Floats | None = first_point(layer.stage, layer.moves, outcome, states, self._monitor)
+            if point is not None:
+                decisions.append(Decision(point, child.costs if child and len(child.costs) else None))
+        return decisions

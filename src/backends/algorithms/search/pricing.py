@@ -1,0 +1,78 @@
+"""The cost of a stage once its states are fixed."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ....compiler.problem import Stage
+from ....compiler.program import take_blocks
+from ....compiler.system import Builder, Constraints, System
+from ....dsl.members import Floats, Ints
+from ...monitor import Monitor
+from ..live import LiveSystem
+from .moves import Moves
+
+
+class Recourse:
+    """What is left of a stage beside its moves. Its cost is `direct[w] @ point` plus the value of `system`.
+
+    The first columns of `system` are those entries of a point, `linked`, that its rows hold.
+    """
+
+    def __init__(self, stage: Stage, moves: Moves) -> None:
+        whole, every = stage.system, np.arange(stage.outcomes)
+        states = whole.marking(moves.columns)
+        random = np.flatnonzero(states & whole.marking(whole.lower.where, whole.upper.where))
+        bounds = Constraints.from_bounds("bound", random, whole.lower[random], whole.upper[random])
+        rows = Constraints.join([whole.rows.select(~moves.settled), bounds])
+        held = whole.marking(rows.column)
+        self.linked: Ints = np.flatnonzero(held[moves.columns])
+        self.direct: Floats = whole.cost[moves.columns].across(every)
+        is_idle = (
+            ~held
+            & (whole.cost.lowest() == 0)
+            & (whole.cost.highest() == 0)
+            & (whole.lower.highest() <= whole.upper.lowest())
+        )
+        local = np.flatnonzero(~states & ~is_idle)
+        builder, place = Builder(whole.outcomes), np.full(whole.width, -1)
+        linking = moves.columns[self.linked]
+        place[linking] = builder.add_columns(
+            take_blocks(whole.blocks, np.sort(linking)), moves.lower[self.linked], moves.upper[self.linked]
+        )
+        place[local] = builder.add_columns(
+            take_blocks(whole.blocks, local), whole.lower[local], whole.upper[local], whole.integer[local]
+        )
+        builder.add_cost(place[local], whole.cost[local])
+        builder.add_constant(whole.constant)
+        builder.add_rows(rows.on(place))
+        self.system: System = builder.build()
+
+
+class Pricer:
+    """Solves the recourse at one point after another."""
+
+    def __init__(self, recourse: Recourse, monitor: Monitor) -> None:
+        self._linked, self._direct = recourse.linked, recourse.direct
+        self._fixed = np.arange(len(recourse.linked))
+        self.live = LiveSystem(recourse.system, self._fixed, monitor)
+        self.is_integer = bool(recourse.system.integer.any())
+
+    def relaxed(self, outcome: int, point: Floats) -> tuple[float, Floats | None]:
+        """The least cost of the relaxed recourse, and the slope of the whole stage's cost in the point."""
+        found = self.live.solve(self.live.select(outcome, point[self._linked]), True, slopes=self._fixed)
+        if found.slopes is None:
+            return found.objective, None
+        slope = self._direct[outcome].copy()
+        slope[self._linked] += found.slopes
+        return found.objective, slope
+
+    def exact(self, outcome: int, point: Floats) -> float:
+        return self.live.solve(self.live.select(outcome, point[self._linked]), False).objective
+
+
+def first_point(stage: Stage, moves: Moves, outcome: int, point: Floats, monitor: Monitor) -> Floats | None:
+    """All the columns of a stage at their best, given its states."""
+    system = stage.system.within(moves.columns, point, point)
+    live = LiveSystem(system, np.zeros(0, np.intp), monitor)
+    return live.solve(live.select(outcome, None), False, np.arange(system.width)).values

@@ -1,0 +1,120 @@
+"""What a running method has proven, and the rules that stop it. Everything here is a minimisation."""
+
+from __future__ import annotations
+
+from math import inf, isfinite
+from time import monotonic
+from typing import NamedTuple
+
+from ..dsl.errors import SolverError
+from ..dsl.members import Floats
+from .options import Options, Progress
+
+_NOISE = 1e-9
+_CONTRADICTION = 1e-5
+
+
+class Stop(Exception):
+    """Ends a method. `status` says why, unless the gap turns out to be closed."""
+
+    def __init__(self, status: str) -> None:
+        super().__init__(status)
+        self.status = status
+
+
+class Decision(NamedTuple):
+    """The first stage's columns in one outcome, and if known, the cost of each outcome of the support that follows."""
+
+    point: Floats
+    next_costs: Floats | None = None
+
+
+class Estimate(NamedTuple):
+    """The mean cost of `paths` simulated paths, and its 95% interval. It is no bound."""
+
+    mean: float
+    low: float
+    high: float
+    paths: int
+
+
+def gap_between(objective: float, bound: float) -> float:
+    return abs(objective - bound) / max(1.0, abs(objective)) if isfinite(objective) and isfinite(bound) else inf
+
+
+class Monitor:
+    """`decisions` has an entry for each outcome of the first stage, from the policy that proves `objective` if any."""
+
+    def __init__(self, options: Options, method: str, sign: int, started: float | None = None) -> None:
+        self.options, self.method, self._sign = options, method, sign
+        self._started = monotonic() if started is None else started
+        self._deadline = inf if options.time_limit is None else self._started + options.time_limit
+        self.bound, self.objective = -inf, inf
+        self.iterations = 0
+        self.decisions: list[Decision] = []
+        self.estimate: Estimate | None = None
+        self.history: list[Progress] = []
+        self.notes: list[str] = []
+
+    @property
+    def seconds(self) -> float:
+        return monotonic() - self._started
+
+    def seconds_left(self) -> float:
+        """Stops the method if there are none."""
+        if self._deadline == inf:
+            return inf
+        if (left := self._deadline - monotonic()) <= 0:
+            raise Stop("limit")
+        return left
+
+    @property
+    def is_closed(self) -> bool:
+        return gap_between(self.objective, min(self.bound, self.objective)) <= max(self.options.gap, _NOISE)
+
+    def prove_bound(self, bound: float) -> None:
+        if bound == inf and self.objective == inf:
+            raise Stop("infeasible")
+        self.bound = max(self.bound, float(bound))
+        self._reconcile()
+
+    def prove_objective(self, objective: float, decisions: list[Decision]) -> None:
+        if objective < self.objective:
+            self.objective, self.decisions = float(objective), decisions
+            self._reconcile()
+
+    def suggest(self, decisions: list[Decision]) -> None:
+        """Decisions with no proof, which count only until there is one."""
+        if self.objective == inf:
+            self.decisions = decisions
+
+    def _reconcile(self) -> None:
+        if self.bound > self.objective:
+            if gap_between(self.objective, self.bound) > _CONTRADICTION:
+                raise SolverError(
+                    f"the bound, {self._sign * self.bound:.9g}, passed the value of a policy, "
+                    f"{self._sign * self.objective:.9g}, so rounding errors have spoilt the proof",
+                    hint="rescale the data so that its numbers are closer in size, or try the other --solver",
+                )
+            self.bound = self.objective
+
+    def progress(self) -> Progress:
+        bound, objective = (self._sign * v + 0.0 if isfinite(v) else None for v in (self.bound, self.objective))
+        return Progress(self.method, self.iterations, self.seconds, bound, objective)
+
+    def report(self) -> None:
+        now = self.progress()
+        if not self.history or self.history[-1][3:] != now[3:]:
+            self.history.append(now)
+        if self.options.progress and self.options.progress(now) is True:
+            raise Stop("interrupted")
+
+    def finish_iteration(self, count: int = 1) -> None:
+        """Stops the method if it is done, or at a limit."""
+        self.iterations += count
+        self.report()
+        if self.is_closed:
+            raise Stop("optimal")
+        if self.options.iterations is not None and self.iterations >= self.options.iterations:
+            raise Stop("limit")
+        self.seconds_left()

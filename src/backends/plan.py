@@ -1,0 +1,99 @@
+"""The methods, whether each applies to a problem, and the choice that `auto` makes from its structure."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator
+from functools import partial
+from typing import NamedTuple
+
+from ..compiler.extensive import size_of
+from ..compiler.problem import Problem
+from ..dsl.errors import UsageError
+from .algorithms import extensive
+from .algorithms.cuts import method as cuts
+from .algorithms.search import method as search
+from .monitor import Monitor
+from .options import Options, choose
+
+_SMALL_LP = 200_000
+_SMALL_MIP = 60
+
+
+class Method(NamedTuple):
+    summary: str
+    why_not: Callable[[Problem, Options], str | None]
+    run: Callable[[Problem, Monitor], None]
+
+
+def _by_cuts(form: cuts.Form, summary: str) -> Method:
+    return Method(summary, partial(cuts.why_not, form=form), partial(cuts.run, form=form))
+
+
+METHODS = {
+    "extensive": Method("one LP or MIP over the scenario tree", extensive.why_not, extensive.run),
+    "cuts": _by_cuts("cuts", "SDDP with one cut a stage, by distribution separation"),
+    "multicut": _by_cuts("multicut", "SDDP with one cut an outcome, and distributions added as rows"),
+    "reformulation": _by_cuts("reformulation", "SDDP with the ambiguity set inside each stage problem"),
+    "search": Method("a bounded search over the discrete states", search.why_not, search.run),
+}
+_PLANNED = {
+    "l2": "it is for two stages",
+    "l2-regularized": "it is for two stages",
+    "append": "it is for two stages",
+    "affine": "it is for continuous uncertainty",
+    "ccg": "it is for continuous uncertainty",
+}
+
+
+class Plan(NamedTuple):
+    method: str
+    reason: str
+
+
+def obstacles(problem: Problem, options: Options) -> dict[str, str | None]:
+    """For every method, why it does not apply, or None."""
+    return {name: method.why_not(problem, options) for name, method in METHODS.items()}
+
+
+def make_plan(problem: Problem, options: Options) -> Plan:
+    choose("method", options.method, ["auto", *METHODS, *_PLANNED])
+    if options.method == "auto":
+        return _automatic(problem, options)
+    if options.method in _PLANNED:
+        reason: str | None = f"{_PLANNED[options.method]}, and is not supported yet"
+    elif (reason := METHODS[options.method].why_not(problem, options)) is None:
+        return Plan(options.method, "it was asked for")
+    usable = [name for name, obstacle in obstacles(problem, options).items() if obstacle is None]
+    hint = f"the methods that do: {', '.join(usable)}" if usable else None
+    raise UsageError(f"the method `{options.method}` does not apply to this model: {reason}", hint=hint)
+
+
+def _automatic(problem: Problem, options: Options) -> Plan:
+    for plan in _preferences(problem, options):
+        if METHODS[plan.method].why_not(problem, options) is None:
+            return plan
+    reasons = obstacles(problem, options)
+    notes = [f"{name}: {reasons[name]}" for name in ("extensive", "cuts", "search")]
+    raise UsageError("no method applies to this model", notes=notes)
+
+
+def _preferences(problem: Problem, options: Options) -> Iterator[Plan]:
+    """Plans from the most promising down. Those that do not apply are skipped."""
+    if options.cuts or options.hull_level is not None:
+        yield Plan("cuts", "cut families were asked for")
+    entries, integers = size_of(problem)
+    if len(problem.stages) == 1:
+        yield Plan("extensive", "there is one stage")
+    if not integers and entries <= _SMALL_LP:
+        yield Plan("extensive", f"the whole tree is an LP of only about {entries:,} entries")
+    if 0 < integers <= _SMALL_MIP and entries <= _SMALL_LP // 10:
+        yield Plan("extensive", f"the whole tree is a MIP with only {integers} integer columns")
+    is_discrete = not any(stage.continuous_state() for stage in problem.stages)
+    if is_discrete and (moves := search.moves_of(problem)) is not None:
+        yield Plan("search", f"the states are discrete, with at most {max(map(len, moves)):,} successors each")
+    if is_discrete:
+        yield Plan("cuts", "the states are discrete, so cuts are exact, but they have too many successors to list")
+    if not any(stage.is_integer for stage in problem.stages[1:]):
+        yield Plan("cuts", "the later stages are LPs, so cuts are exact, and the tree is large")
+    yield Plan("extensive", "no cut is sure to be exact for this model")
+    yield Plan("cuts", "no exact plan is within reach; cuts give proven bounds")

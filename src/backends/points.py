@@ -1,0 +1,91 @@
+"""Carries a solution back to a stage as it was written, and checks it there."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..compiler.arrays import joined, max_by, sum_by
+from ..compiler.lowering.followers import Inner, inner_problem
+from ..compiler.problem import Follower, Product, Stage
+from ..compiler.program import Program, Rows, label
+from ..compiler.system import Constraints
+from ..dsl.errors import SolverError
+from ..dsl.members import Bools, Floats
+from .solvers import open_solver
+
+_TOLERANCE = 1e-5
+
+
+class Restored(NamedTuple):
+    """The columns of the stage, and those of each follower."""
+
+    point: Floats
+    followers: list[Floats]
+
+
+def restore(stage: Stage, outcome: int, lowered: Floats, solver: str) -> Restored:
+    """Helper columns take their exact values, and followers are solved at the decision."""
+    point = lowered[: stage.system.width].copy()
+    point[stage.system.integer] = point[stage.system.integer].round()
+    rows = stage.system.rows.at(outcome)
+    for definition in stage.definitions:
+        if isinstance(definition, Product):
+            point[definition.columns] = point[definition.left] * point[definition.right]
+        else:
+            point[definition.columns] = 0.0
+            largest = max_by(
+                definition.owner, (rows.lower - rows.activity(point))[definition.rows], len(definition.columns)
+            )
+            point[definition.columns] = np.where(np.isfinite(largest), largest, 0.0)
+    _check(stage, stage.system.rows, outcome, point, True)
+    choices = stage.disjunctions
+    _check(stage, choices.rows, outcome, point, point[choices.indicator[choices.case]] > 0.5)
+    return Restored(point, [_respond(follower, outcome, point, solver) for follower in stage.followers])
+
+
+def _check(stage: Stage, constraints: Constraints, outcome: int, point: Floats, active: Bools | bool) -> None:
+    rows = constraints.at(outcome)
+    activity, size = (
+        rows.activity(point),
+        sum_by(rows.row_of_entry, np.abs(rows.values) * (1 + np.abs(point[rows.columns])), len(rows)),
+    )
+    excess = np.maximum(rows.lower - activity, activity - rows.upper)
+    if (broken := active & (excess > _TOLERANCE * (1 + size))).any():
+        row = int(broken.argmax())
+        raise SolverError(
+            f"the solver's answer breaks `{label(constraints.blocks, row)}` by {excess[row]:.3g}",
+            notes=[f"in {stage.describe(outcome)}"],
+            hint="tighten very wide bounds, rescale the data, or try the other --solver",
+        )
+
+
+def follower_program(inner: Inner, outcome: int, point: Floats) -> Program:
+    """The follower's problem at the leader's decision."""
+    (row, leader, shift), twists, prices, rows = inner.shifts, inner.twists, inner.prices, inner.rows
+    moved = sum_by(row, shift.at(outcome) * point[leader], len(rows))
+    values = np.concatenate([rows.value.at(outcome), twists.value.at(outcome) * point[twists.leader]])
+    sides = rows.lower.at(outcome) - moved, rows.upper.at(outcome) - moved
+    return Program(
+        inner.cost.at(outcome) + sum_by(prices.own, prices.value.at(outcome) * point[prices.leader], inner.width),
+        inner.lower.at(outcome),
+        inner.upper.at(outcome),
+        inner.integer,
+        Rows.from_entries(joined([rows.row, twists.row]), joined([rows.column, twists.own]), values, *sides),
+        float(inner.constant.at(outcome)[0] + inner.direct[1].at(outcome) @ point[inner.direct[0]]),
+    )
+
+
+def _respond(follower: Follower, outcome: int, point: Floats, solver: str) -> Floats:
+    """Solve a follower, and write its value into the stage's point."""
+    inner = inner_problem(follower)
+    found = open_solver(solver, follower_program(inner, outcome, point)).solve(values=np.arange(inner.width))
+    if found.values is None:
+        raise SolverError(
+            f"the follower `{follower.name}` is {found.status.value} at the decision found", follower.span
+        )
+    point[follower.value] = follower.sign * found.objective
+    columns = np.zeros(follower.system.width)
+    columns[follower.own()] = found.values
+    return columns

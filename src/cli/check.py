@@ -1,0 +1,42 @@
+"""`dro check`."""
+
+import json
+from typing import Any
+
+from typer import Exit
+
+from ..dsl.errors import Diagnostic, DroError, Span
+from . import common
+
+
+def check(
+    model: common.ModelPath,
+    data: common.Data = None,
+    settings: common.Settings = None,
+    attitude: common.Attitude = None,
+    seed: common.Seed = 0,
+    size_limit: common.SizeLimit = None,
+    as_json: common.Json = False,
+    debug: common.Debug = False,
+) -> None:
+    """Report errors and warnings without solving. Without data, those that need none."""
+    try:
+        findings = common.load_model(model, data, settings, seed, size_limit).check(attitude=attitude)
+    except DroError as error:
+        findings = error.diagnostics
+    errors, warnings = (sum(finding.severity == kind for finding in findings) for kind in ("error", "warning"))
+    common.warn([] if as_json else findings)
+    if as_json:
+        print(json.dumps({"errors": errors, "warnings": warnings, "diagnostics": list(map(_record, findings))}))
+    else:
+        print(
+            f"{model}: {errors or 'no'} error{'s' * (errors != 1)}, {warnings or 'no'} warning{'s' * (warnings != 1)}"
+        )
+    raise Exit(common.ERROR if errors else 0)
+
+
+def _record(finding: Diagnostic) -> dict[str, Any]:
+    where = finding.where
+    place = (where.source.name, where.line, where.column) if isinstance(where, Span) else (where, None, None)
+    record = {"severity": finding.severity, "message": finding.message, "notes": finding.notes, "hint": finding.hint}
+    return record | dict(zip(("file", "line", "column"), place))

@@ -1,0 +1,57 @@
+"""The arguments that several commands share."""
+
+from __future__ import annotations
+
+import sys
+from collections.abc import Iterable
+from typing import TYPE_CHECKING, Annotated
+
+from typer import Argument, Option
+
+from ..dsl.errors import Diagnostic, UsageError
+
+if TYPE_CHECKING:
+    from ..api import Model
+
+NO_ANSWER, ERROR, INTERRUPTED = 1, 2, 130
+
+ModelPath = Annotated[str, Argument(metavar="MODEL", help="A .dro file.", show_default=False)]
+Data = Annotated[
+    list[str] | None,
+    Option("--data", metavar="PATH", help="A folder of tables, or a CSV, TSV, JSON or .xlsx file. Later ones win."),
+]
+Settings = Annotated[list[str] | None, Option("--set", metavar="NAME=VALUE", help="Replace a parameter or a set.")]
+Seed = Annotated[int, Option(metavar="N", help="Fixes the ~ draws and the sampling.")]
+Json = Annotated[bool, Option("--json", help="Print JSON.")]
+Attitude = Annotated[
+    str | None, Option(metavar="robust|receptive|neutral", help="Turn every ambiguity block that way, or off.")
+]
+Method = Annotated[str, Option(metavar="NAME", help="auto, extensive, cuts, multicut, reformulation or search.")]
+Solver = Annotated[str, Option(metavar="cbc|gurobi|highs", help="The LP and MIP solver.")]
+Disjunctions = Annotated[str, Option(metavar="hull|bigm", help="How disjunctions become rows.")]
+SizeLimit = Annotated[
+    float | None, Option(metavar="N", help="The most entries in a set, an expression or a tree.  [default: 5e7]")
+]
+Debug = Annotated[bool, Option("--debug", help="Show a traceback on an error.")]
+
+
+def split_setting(text: str, option: str = "--set") -> tuple[str, str]:
+    name, equals, value = text.partition("=")
+    if not (equals and name.strip() and value.strip()):
+        raise UsageError(f"`{option} {text}` is not of the form NAME=VALUE")
+    return name.strip(), value
+
+
+def load_model(
+    path: str, data: list[str] | None, settings: list[str] | None, seed: int, size_limit: float | None
+) -> Model:
+    from ..api import load
+    from ..compiler.grounding import SIZE_LIMIT
+
+    limit = SIZE_LIMIT if size_limit is None else int(min(size_limit, 1e18)) if size_limit >= 0 else -1
+    return load(path, data, settings=dict(map(split_setting, settings or [])), seed=seed, size_limit=limit)
+
+
+def warn(findings: Iterable[Diagnostic]) -> None:
+    for finding in findings:
+        print(finding, file=sys.stderr)

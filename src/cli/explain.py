@@ -1,0 +1,25 @@
+"""`dro explain`."""
+
+import json
+
+from . import common
+
+
+def explain(
+    model: common.ModelPath,
+    data: common.Data = None,
+    settings: common.Settings = None,
+    attitude: common.Attitude = None,
+    seed: common.Seed = 0,
+    method: common.Method = "auto",
+    solver: common.Solver = "cbc",
+    disjunctions: common.Disjunctions = "hull",
+    size_limit: common.SizeLimit = None,
+    as_json: common.Json = False,
+    debug: common.Debug = False,
+) -> None:
+    """Show what each stage is lowered to, the bounds derived, and the plan with its reasons."""
+    loaded = common.load_model(model, data, settings, seed, size_limit)
+    explanation = loaded.explain(method=method, solver=solver, attitude=attitude, disjunctions=disjunctions)
+    common.warn(loaded.warnings)
+    print(json.dumps(explanation.to_dict()) if as_json else explanation)

@@ -1,0 +1,40 @@
+"""A live line of progress on a terminal."""
+
+from __future__ import annotations
+
+import sys
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from time import monotonic
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from ..api import Progress
+
+
+@contextmanager
+def live_progress(quiet: bool) -> Iterator[Callable[[Progress], None] | None]:
+    """Gives the callback for a solve; None if nobody is watching."""
+    if quiet or not sys.stderr.isatty():
+        yield None
+        return
+    from rich.console import Console
+    from rich.live import Live
+    from rich.spinner import Spinner
+
+    latest: list[Progress | None] = [None]
+    started, spinner = monotonic(), Spinner("dots")
+
+    def draw() -> Spinner:
+        spinner.update(text=f"{monotonic() - started:.0f} s  {describe(latest[0])}")
+        return spinner
+
+    with Live(get_renderable=draw, console=Console(stderr=True), transient=True, refresh_per_second=6):
+        yield lambda progress: latest.__setitem__(0, progress)
+
+
+def describe(progress: Progress | None) -> str:
+    if progress is None:
+        return "working"
+    bound, objective = ("-" if value is None else f"{value:.7g}" for value in (progress.bound, progress.objective))
+    return f"{progress.method}  iteration {progress.iterations}  bound {bound}  objective {objective}"

@@ -1,0 +1,56 @@
+"""`dro solve`."""
+
+from typing import Annotated
+
+from typer import Exit, Option
+
+from . import common
+from .progress import live_progress
+
+
+def solve(
+    model: common.ModelPath,
+    data: common.Data = None,
+    settings: common.Settings = None,
+    attitude: common.Attitude = None,
+    seed: common.Seed = 0,
+    method: common.Method = "auto",
+    solver: common.Solver = "cbc",
+    disjunctions: common.Disjunctions = "hull",
+    gap: Annotated[float, Option(metavar="G", help="The relative gap that counts as optimal.")] = 1e-6,
+    time_limit: Annotated[float | None, Option(metavar="S", help="Stop after this many seconds.")] = None,
+    iterations: Annotated[int | None, Option(metavar="N", help="Stop after this many iterations.")] = None,
+    cuts: Annotated[str, Option(metavar="LIST", help="Of benders, strengthened, integer, lagrangian, hull.")] = "",
+    hull_level: Annotated[int | None, Option(metavar="S", help="How many integers hull cuts split on.")] = None,
+    sampling_mix: Annotated[
+        float, Option(metavar="BETA", help="The share of nature's choice, against the nominal, in sampling.")
+    ] = 0.9,
+    workers: Annotated[int, Option(metavar="N", help="How many processes work at once.")] = 1,
+    scheduler: Annotated[str | None, Option(metavar="ADDRESS", help="Run the workers on a Dask cluster.")] = None,
+    size_limit: common.SizeLimit = None,
+    as_json: common.Json = False,
+    quiet: Annotated[bool, Option("--quiet", help="Show no progress or warnings.")] = False,
+    debug: common.Debug = False,
+) -> None:
+    """Solve a model, and show the result and the first decisions."""
+    loaded = common.load_model(model, data, settings, seed, size_limit)
+    with live_progress(quiet) as progress:
+        result = loaded.solve(
+            method=method,
+            solver=solver,
+            attitude=attitude,
+            disjunctions=disjunctions,
+            gap=gap,
+            time_limit=time_limit,
+            iterations=iterations,
+            cuts=cuts,
+            hull_level=hull_level,
+            sampling_mix=sampling_mix,
+            workers=workers,
+            scheduler=scheduler,
+            progress=progress,
+        )
+    common.warn([] if quiet else result.warnings)
+    print(result.to_json() if as_json else result)
+    statuses = {"infeasible": common.NO_ANSWER, "unbounded": common.NO_ANSWER, "interrupted": common.INTERRUPTED}
+    raise Exit(statuses.get(result.status, 0))

@@ -1,0 +1,60 @@
+"""Puts nature's choice inside a minimisation: by its dual if it is robust, and as variables if it is receptive."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ...dsl.members import Floats, Ints
+from ..duality import dual_of
+from ..lowering.hull import add_multiple
+from ..program import Block
+from ..system import Builder, Constraints, Entries
+from .support import Support
+
+
+def add_worst_case(builder: Builder, support: Support, costs: Ints) -> tuple[Ints, Floats]:
+    """Columns and coefficients of an expression whose least value is the largest measure of the columns `costs`.
+
+    For each piece, the largest `w @ costs` over its envelope equals the least value of the dual.
+    """
+    if support.is_expectation:
+        return costs, support.nominal if len(support) > 1 else np.ones(1)
+    values = []
+    for envelope in support.envelopes:
+        dual = dual_of(envelope.rows, envelope.lower, envelope.upper)
+        multipliers = builder.add_columns(Block("nature", len(dual), (), support.span), dual.lower, dual.upper)
+        entries: list[Entries] = [dual.rows.on(multipliers).entries, (np.arange(len(support)), costs, 1.0)]
+        builder.add_rows(Constraints.of(Block("nature", envelope.width), entries, dual.rows.lower, dual.rows.upper))
+        values.append((multipliers, -dual.gain.base))
+    if len(values) == 1:
+        return values[0]
+    worst = builder.add_columns(Block("worst", 1))
+    for columns, coefficients in values:
+        builder.add_rows(at_least(worst, columns, coefficients))
+    return worst, np.ones(1)
+
+
+def at_least(column: Ints, columns: Ints, coefficients: Floats) -> Constraints:
+    """The one row `column >= coefficients @ columns`."""
+    entries: list[Entries] = [
+        (np.zeros(1, np.intp), column, 1.0),
+        (np.zeros(len(columns), np.intp), columns, -coefficients),
+    ]
+    return Constraints.of(Block("worst", 1), entries, 0.0).tidy()
+
+
+def add_distribution(builder: Builder, support: Support, scale: int) -> Ints:
+    """Columns that hold the column `scale` times a distribution in the convex hull of the set."""
+    size, block = len(support), Block("P", len(support), (), support.span)
+    if len(support.pieces) == 1:
+        return add_multiple(builder, support.envelopes[0], scale)[:size]
+    shares = builder.add_columns(Block("share", len(support.pieces)), 0.0)
+    total: list[Entries] = [
+        (np.zeros(len(shares), np.intp), shares, 1.0),
+        (np.zeros(1, np.intp), np.array([scale]), -1.0),
+    ]
+    builder.add_rows(Constraints.of(Block("share", 1), total, 0.0, 0.0))
+    parts = [add_multiple(builder, envelope, share)[:size] for envelope, share in zip(support.envelopes, shares)]
+    probabilities = builder.add_columns(block, 0.0)
+    builder.add_rows(Constraints.alike(block, [(probabilities, -1.0), *((part, 1.0) for part in parts)], 0.0, 0.0))
+    return probabilities

@@ -1,0 +1,139 @@
+"""Grounds a whole model: its data, then each stage, then the links between stages."""
+
+from __future__ import annotations
+
+from collections import ChainMap
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from ...dsl import syntax
+from ...dsl.errors import Diagnostic, DroError, ModelError
+from ...dsl.members import Ints, Members, plain
+from ..arrays import joined
+from ..problem import Follower, Problem, Stage
+from . import sets
+from .blocks import Walker
+from .declarations import Declarations, Inputs
+from .expressions import Evaluator
+from .functions import earlier_name
+from .outcomes import IncomingStates, NatureWalker, Outcomes, StageText
+from .sheet import Sheet
+from .stage import DecisionWalker
+from .states import Family, StageStates, Version
+from .symbols import MissingDataError, Parameter
+from .table import Table
+
+STAGE_LIMIT = 100_000
+
+
+class _Draft(NamedTuple):
+    """A stage that does not yet carry the states that only later stages read."""
+
+    node: syntax.Stage
+    outcomes: Outcomes
+    sheet: Sheet
+    states: StageStates
+    followers: list[Follower]
+
+
+def ground(model: syntax.ModelFile, inputs: Inputs) -> tuple[Problem, list[Diagnostic]]:
+    """The model on its data, and any warnings about the data."""
+    walker = _ModelWalker(Declarations(model, inputs), inputs)
+    with np.errstate(all="ignore"):
+        walker.run(Evaluator(ChainMap(), inputs.size_limit), model.statements, Table())
+    if not walker.drafts:
+        raise ModelError("the model has no stage", model.source.name, hint="add `stage 1 { ... }`")
+    return Problem(_linked(walker.drafts), _maximizes(model)), walker.declarations.warnings
+
+
+class _ModelWalker(Walker):
+    def __init__(self, declarations: Declarations, inputs: Inputs) -> None:
+        super().__init__(declarations, None)
+        self._inputs = inputs
+        self._families: dict[str, Family] = {}
+        self.drafts: list[_Draft] = []
+
+    def handle(self, ev: Evaluator, node: syntax.Statement, table: Table) -> None:
+        if not isinstance(node, syntax.Stage):
+            return
+        text = StageText(node)
+        for number in _numbers(ev, node):
+            if number != (expected := len(self.drafts) + 1):
+                message = f"stage {expected} must come next, but this is stage {number}"
+                raise ModelError(message, node.number.span, hint="the blocks must cover 1, 2, ... in order")
+            inner = ev.nested(memory={})
+            if node.name:
+                inner.scope[node.name] = Parameter(Members([], 1), np.array([float(expected)]))
+            try:
+                self.drafts.append(self._stage(inner, text, expected))
+            except DroError as error:
+                if not isinstance(error, MissingDataError):
+                    error.add_context(f"in stage {number}" + (f" ({node.name} = {number})" if node.name else ""))
+                raise
+
+    def _stage(self, ev: Evaluator, text: StageText, number: int) -> _Draft:
+        before = self.drafts[-1].outcomes if self.drafts else Outcomes.before_the_first()
+        context = (self._families, number, text.node.body, text.indices | set(before.names))
+        nature = NatureWalker(self.declarations, text, before, self._inputs.attitude)
+        outcomes = nature.ground(ev.nested(memory={}, states=IncomingStates(*context)))
+        sheet = Sheet(outcomes.size)
+        states = StageStates(*context, sheet)
+        ev = ev.nested(sheet=sheet, states=states)
+        ev.random.update(outcomes.names, nature.earlier)
+        ev.scope.update(outcomes.arrays)
+        ev.scope.update({earlier_name(name): array for name, array in before.arrays.items()})
+        walker = DecisionWalker(self.declarations, outcomes.table(), ev)
+        walker.run(ev, text.node.body, Table())
+        return _Draft(text.node, outcomes, sheet, states, walker.followers)
+
+
+def _numbers(ev: Evaluator, node: syntax.Stage) -> list[int | float | str]:
+    if not node.name:
+        return [plain(ev.number(node.number, Table()))]
+    members = sets.whole(ev, node.number, Table())
+    if members.size > STAGE_LIMIT:
+        raise ModelError(f"{members.size:,} stages are above the limit of {STAGE_LIMIT:,}", node.number.span)
+    return [key[0] for key in members.keys()]
+
+
+def _linked(drafts: list[_Draft]) -> tuple[Stage, ...]:
+    stages = []
+    needed: list[Version] = []
+    follows: Ints = np.zeros(drafts[-1].outcomes.size, np.intp)
+    for node, outcomes, sheet, states, followers in reversed(drafts):
+        needed, incoming, outgoing = states.link(needed)
+        stages.append(
+            Stage(
+                states.number,
+                node.span,
+                sheet.builder.build(),
+                incoming,
+                outgoing,
+                joined(list(states.decided.values())),
+                joined([states.before(version) for version in states.decided]),
+                outcomes.supports,
+                follows,
+                outcomes.columns,
+                tuple(sheet.shown),
+                tuple(sheet.definitions),
+                sheet.disjunctions(),
+                tuple(followers),
+            )
+        )
+        follows = outcomes.history
+    return tuple(reversed(stages))
+
+
+def _directions(node: syntax.Node) -> Iterator[syntax.Objective | syntax.Ambiguity]:
+    for child in node.children():
+        if isinstance(child, syntax.Objective | syntax.Ambiguity):
+            yield child
+        elif isinstance(child, syntax.Stage | syntax.If):
+            yield from _directions(child)
+
+
+def _maximizes(model: syntax.ModelFile) -> bool:
+    first = next(_directions(model), None)
+    return first is not None and (first.sense if isinstance(first, syntax.Objective) else first.keyword)[:3] == "max"

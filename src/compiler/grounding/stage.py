@@ -1,0 +1,68 @@
+"""Grounds the decisions of one stage: its variables, rows, followers and cost."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ...dsl import syntax
+from ...dsl.errors import ModelError
+from ...dsl.members import Members
+from ..problem import Follower
+from ..program import Block
+from .constraints import RowWalker
+from .declarations import Declarations
+from .expressions import Evaluator
+from .sheet import FollowerSheet
+from .states import StageStates
+from .symbols import Variable
+from .table import Table
+from .variables import declare_variable
+
+SIGNS = {"minimize": 1, "maximize": -1}
+
+
+class DecisionWalker(RowWalker):
+    """Adds variables, rows and an objective to the evaluator's sheet. `sign` is -1 once that is to be maximised."""
+
+    def __init__(self, declarations: Declarations, outcomes: Table | None, ev: Evaluator) -> None:
+        super().__init__(declarations, outcomes, ev.scope.maps[0])
+        self.followers: list[Follower] = []
+        self.sign = 1
+
+    def handle(self, ev: Evaluator, node: syntax.Statement, table: Table) -> None:
+        if isinstance(node, syntax.Variable | syntax.Follower) and (table.outcome is not None or table.indices):
+            message = f"`{node.name}` is declared in only some outcomes"
+            raise ModelError(message, node.span, hint="declare it before the `if`")
+        match node:
+            case syntax.Variable():
+                self._variable(ev, node)
+            case syntax.Objective():
+                self._objective(ev, node, table)
+            case syntax.Follower():
+                self._follower(ev, node)
+            case syntax.Scenario() | syntax.Risk() | syntax.Ambiguity():
+                pass  # nature's statements are grounded before the decisions
+            case _:
+                super().handle(ev, node, table)
+
+    def _variable(self, ev: Evaluator, node: syntax.Variable) -> None:
+        variable, integer = declare_variable(self, ev, node)
+        if node.is_state and isinstance(ev.states, StageStates):
+            ev.states.declare(ev, node, variable, integer)
+        else:
+            ev.scope[node.name] = variable
+
+    def _objective(self, ev: Evaluator, node: syntax.Objective, table: Table) -> None:
+        self.sign = SIGNS[node.sense]
+        for on, terms in self.parts(ev, node.value, table):
+            on.refuse(~np.isfinite(terms.constant), "the objective is not finite", node.value.span)
+            ev.sheet.add_cost(on, terms if self.sign > 0 else -terms)
+
+    def _follower(self, ev: Evaluator, node: syntax.Follower) -> None:
+        sheet = FollowerSheet(ev.sheet)
+        inner = ev.nested(sheet=sheet)
+        walker = DecisionWalker(self.declarations, self.outcomes, inner)
+        walker.run(inner, node.body, Table())
+        value = ev.sheet.add_columns(Block(node.name, 1, (), node.span), -np.inf, np.inf)
+        self.followers.append(sheet.finish(node.name, node.span, walker.sign, int(value[0])))
+        ev.scope[node.name] = Variable(Members([], 1), value)

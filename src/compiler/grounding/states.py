@@ -1,0 +1,150 @@
+"""Keeps track of states across stages. Each declaration makes a new version, which later stages read."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from ...dsl import syntax
+from ...dsl.errors import ModelError
+from ...dsl.members import Floats, Ints, Members
+from ..arrays import joined
+from ..program import Block
+from . import generators
+from .expressions import Evaluator
+from .sheet import Sheet
+from .symbols import Parameter, State, Variable
+from .table import Table
+
+
+@dataclass(frozen=True, eq=False)
+class Version:
+    """A state as one stage decided it."""
+
+    name: str
+    stage: int
+    variable: Variable
+    integer: bool
+    span: syntax.Span
+
+
+@dataclass
+class Family:
+    """A state's first declaration, its value before that, and its versions in order."""
+
+    declaration: syntax.Variable
+    members: Members
+    initial: Floats
+    versions: list[Version] = field(default_factory=list)
+
+    def after(self, stage: int) -> Version | None:
+        """The version that holds at the end of a stage."""
+        return next((version for version in reversed(self.versions) if version.stage <= stage), None)
+
+
+class StateReader(ABC):
+    """What states mean in one stage. `scenario_indices` are the stage's own and those of the stage before."""
+
+    def __init__(self, families: dict[str, Family], number: int, body: syntax.Body, scenario_indices: set[str]) -> None:
+        self.families, self.number, self.body, self.scenario_indices = families, number, body, scenario_indices
+
+    @abstractmethod
+    def read(self, ev: Evaluator, node: syntax.Name | syntax.Subscript) -> Variable | Parameter: ...
+
+    def look_ahead(self, ev: Evaluator, name: str) -> None:
+        """Make a state known before the line that first declares it."""
+        if declaration := _find(ev, self.body, name):
+            self.family(ev, declaration)
+
+    def family(self, ev: Evaluator, node: syntax.Variable) -> Family:
+        if node.name not in self.families:
+            if ev.is_random(node.initial, *node.index):
+                raise ModelError(f"the indices and initial value of `{node.name}` cannot be random", node.span)
+            domain, table = generators.domain(replace(ev, lag=0), node.index)
+            initial = ev.numbers(node.initial, table) if node.initial and table.size else np.zeros(table.size)
+            table.refuse(~np.isfinite(initial), f"the initial value of `{node.name}` is not finite", node.span)
+            self.families[node.name] = Family(node, domain.members, initial)
+        ev.scope.maps[-1][node.name] = State()
+        return self.families[node.name]
+
+
+def _find(ev: Evaluator, body: syntax.Body, name: str) -> syntax.Variable | None:
+    for node in body:
+        if isinstance(node, syntax.Variable) and node.is_state and node.name == name:
+            return node
+        if isinstance(node, syntax.If):
+            then, otherwise = _find(ev, node.then, name), _find(ev, node.otherwise, name)
+            if found := (then or otherwise) and (then if ev.truth(node.condition, Table())[0] else otherwise):
+                return found
+    return None
+
+
+class StageStates(StateReader):
+    """Reads states as columns of the stage, which it adds when they are first used."""
+
+    def __init__(
+        self, families: dict[str, Family], number: int, body: syntax.Body, scenario_indices: set[str], sheet: Sheet
+    ) -> None:
+        super().__init__(families, number, body, scenario_indices)
+        self._sheet = sheet
+        self._carried: dict[str, syntax.Span] = {}
+        self.incoming: dict[Version, Ints] = {}
+        self.decided: dict[Version, Ints] = {}
+
+    def read(self, ev: Evaluator, node: syntax.Name | syntax.Subscript) -> Variable | Parameter:
+        family = self.families[node.name]
+        version = family.after(self.number - ev.lag)
+        if version in self.decided:
+            return version.variable
+        if not ev.lag:
+            self._carried.setdefault(node.name, node.span)
+        if version is None:
+            return Parameter(family.members, family.initial)
+        return replace(version.variable, columns=self.receive(version))
+
+    def receive(self, version: Version) -> Ints:
+        """The columns through which a version enters the stage."""
+        if version not in self.incoming:
+            members, lag = version.variable.members, self.number - version.stage
+            name = f"prev({version.name})" if lag == 1 else f"prev({version.name},{lag})"
+            block = Block(name, members.size, members.columns, version.span)
+            self.incoming[version] = self._sheet.add_columns(block, -np.inf, np.inf, version.integer)
+        return self.incoming[version]
+
+    def declare(self, ev: Evaluator, node: syntax.Variable, variable: Variable, integer: bool) -> None:
+        if early := self._carried.get(node.name):
+            hint = f"move its declaration up, or write `prev({node.name})` for the incoming value"
+            raise ModelError(f"`{node.name}` is used before this stage declares it", early, hint=hint)
+        family = self.family(ev, node)
+        first, members = family.declaration, variable.members
+        same_keys = members.size == family.members.size and (
+            not members.size
+            or (
+                members.arity == family.members.arity
+                and (family.members.find(members.columns, members.size) >= 0).all()
+            )
+        )
+        if not same_keys or (node.domain, bool(node.step)) != (first.domain, bool(first.step)):
+            what = "type" if same_keys else "index set"
+            message = f"the state `{node.name}` has another {what} than in its first declaration"
+            raise ModelError(
+                message, node.span, notes=[f"that is at {first.span.place}"], hint="only bounds may differ"
+            )
+        family.versions.append(version := Version(node.name, self.number, variable, integer, node.span))
+        self.decided[version] = variable.columns
+
+    def before(self, version: Version) -> Ints:
+        """For each entry of a version that this stage decides, the column of its incoming value, or -1."""
+        members, earlier = version.variable.members, self.families[version.name].after(self.number - 1)
+        if earlier is None or earlier not in self.incoming or not members.size:
+            return np.full(members.size, -1)
+        return self.incoming[earlier][earlier.variable.members.find(members.columns, members.size)]
+
+    def link(self, needed_later: list[Version]) -> tuple[list[Version], Ints, Ints]:
+        """Pass on what later stages need. Gives the versions that must enter, and the columns in and out."""
+        outgoing = joined([self.decided[v] if v in self.decided else self.receive(v) for v in needed_later])
+        order = list(self.families)
+        needed = sorted(self.incoming, key=lambda version: (order.index(version.name), version.stage))
+        return needed, joined([self.incoming[version] for version in needed]), outgoing

@@ -1,0 +1,52 @@
+"""Writes whole states as bits.
+
+Before: a stage passes on a whole state between two bounds. After: it passes on the binary digits of the distance from
+the lower bound. Every state is then a corner of the unit cube, where an affine cut can be tight.
+"""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from ...dsl.members import Floats, Ints
+from ..arrays import joined
+from ..problem import Problem, Stage
+from ..system import Builder
+from .products import add_bits
+
+
+def with_binary_states(problem: Problem) -> Problem:
+    stages = list(problem.stages)
+    for position in range(1, len(stages)):
+        before, stage = stages[position - 1], stages[position]
+        lower, upper = stage.system.lower.base[stage.incoming], stage.system.upper.base[stage.incoming]
+        wide = np.flatnonzero(
+            stage.system.integer[stage.incoming] & np.isfinite(upper - lower) & ((lower != 0) | (upper != 1))
+        )
+        if len(wide):
+            before, outgoing = _expanded(before, before.outgoing, wide, lower[wide], upper[wide])
+            stage, incoming = _expanded(stage, stage.incoming, wide, lower[wide], upper[wide])
+            stages[position - 1], stages[position] = (
+                replace(before, outgoing=outgoing),
+                replace(stage, incoming=incoming),
+            )
+    return replace(problem, stages=tuple(stages))
+
+
+def _expanded(stage: Stage, state: Ints, wide: Ints, lower: Floats, upper: Floats) -> tuple[Stage, Ints]:
+    builder = Builder.extending(stage.system)
+    bits, _, _ = add_bits(builder, "digit", state[wide], lower, upper)
+    system = builder.build()
+    if state is stage.incoming:  # the digits make these whole already
+        system = replace(system, integer=system.integer & ~system.marking(state[wide]))
+    return replace(stage, system=system), joined([np.delete(state, wide), bits])
+
+
+def is_binary(stage: Stage) -> bool:
+    """Whether the incoming state is all bits."""
+    system, state = stage.system, stage.incoming
+    return bool(
+        system.integer[state].all() and (system.lower.base[state] >= 0).all() and (system.upper.base[state] <= 1).all()
+    )

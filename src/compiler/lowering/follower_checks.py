@@ -1,0 +1,151 @@
+"""Proves that a follower is feasible and bounded for every permitted decision, or shows one for which it is not."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from ...dsl.errors import ModelError, NotSupportedError
+from ...dsl.members import Floats, plain
+from ..arrays import NO_INDICES, interval_product, sum_by
+from ..probe import Probe
+from ..problem import Stage
+from ..program import Block, Program
+from ..system import Builder, Constraints
+from ..varied import Varied, lift
+from .bounds import distinct_outcomes
+from .followers import Inner, dualise, merge
+from .intervals import Envelope, Ranges
+
+_ONE = Varied(np.ones(1))
+_TOLERANCE = 1e-6
+
+
+def check_follower(
+    earlier: Sequence[Stage], stage: Stage, inner: Inner, ranges: Ranges, linearise: Callable[[Stage], Stage]
+) -> None:
+    """`stage` holds no followers, and the stages before it are linear. Quick sufficient tests come before the MIPs."""
+    blank = replace(stage, system=replace(stage.system, cost=stage.system.cost * 0.0, constant=_ONE * 0.0))
+    aimless = inner._replace(direct=(NO_INDICES, Varied(np.zeros(0))), constant=_ONE * 0.0)
+    if not _one_point_serves_all(inner, ranges, stage.outcomes):
+        if inner.integer.any() and inner.moved_rows().any():
+            message = "a follower with integer variables, whose constraints the leader enters, is not supported yet"
+            raise NotSupportedError(message, inner.follower.span)
+        costless = aimless._replace(cost=inner.cost * 0.0, prices=inner.prices._replace(value=inner.prices.value * 0.0))
+        if inner.integer.any() or (lift(np.greater, inner.lower, inner.upper).highest() > 0).any():
+            raise ModelError(
+                f"the follower `{inner.follower.name}` is infeasible in stage {stage.number}", inner.follower.span
+            )
+        test = linearise(dualise(blank, costless, -_ONE, np.ones(len(inner.rows))))
+        _refuse_if_negative(earlier, test, inner, "infeasible")
+    if not _cost_is_bounded(inner, ranges):
+        _refuse_if_negative(earlier, linearise(merge(blank, _directions(aimless), _ONE)), inner, "unbounded")
+
+
+def _one_point_serves_all(inner: Inner, ranges: Ranges, outcomes: int) -> bool:
+    """Whether in each outcome some point meets the rows, whatever the leader's decisions within their bounds."""
+    row, leader, shift = inner.shifts
+    low, high = (
+        lift(lambda s, a, b, f=f: f(*interval_product((s, s), (a, b))), shift, *ranges.of(leader))
+        for f in (np.minimum, np.maximum)
+    )
+    if len(inner.twists.row) or not np.isfinite([low.lowest(), high.highest()]).all():
+        return False
+    size = len(inner.rows)
+    rows = replace(
+        inner.rows, lower=inner.rows.lower - low.sum_by(row, size), upper=inner.rows.upper - high.sum_by(row, size)
+    )
+    lower, upper = inner.lower.highest(), inner.upper.lowest()
+    least, most = Envelope(rows).activity(Ranges(point := np.clip(0.0, lower, upper), point))
+    if (
+        (lower <= upper).all()
+        and (least >= rows.lower.highest() - 1e-9).all()
+        and (most <= rows.upper.lowest() + 1e-9).all()
+    ):
+        return True
+    builder = Builder(outcomes)
+    builder.add_columns(Block("own", inner.width), inner.lower, inner.upper, inner.integer)
+    builder.add_rows(rows)
+    system = builder.build()
+    return all(Probe(system.program(outcome), relax=False).is_feasible() for outcome in distinct_outcomes(system))
+
+
+def _cost_is_bounded(inner: Inner, ranges: Ranges) -> bool:
+    """Whether the cost has a floor, by the follower's bounds and those that single rows imply."""
+    rows, size, (row, leader, shift) = Envelope(inner.rows), len(inner.rows), inner.shifts
+    low, high = interval_product(shift.extremes(), ranges.of(leader))
+    rows.lower, rows.upper = rows.lower - sum_by(row, high, size), rows.upper - sum_by(row, low, size)
+    rows.lower[inner.twists.row], rows.upper[inner.twists.row] = -np.inf, np.inf
+    own = Ranges(inner.lower.lowest(), inner.upper.highest())
+    for _ in range(2):
+        own = own.narrowed(rows.column, *rows.implied(own))
+    low, high = interval_product(inner.prices.value.extremes(), ranges.of(inner.prices.leader))
+    least = inner.cost.lowest() + sum_by(inner.prices.own, low, inner.width)
+    most = inner.cost.highest() + sum_by(inner.prices.own, high, inner.width)
+    return not (((least < 0) & np.isposinf(own.upper)) | ((most > 0) & np.isneginf(own.lower))).any()
+
+
+def _directions(inner: Inner) -> Inner:
+    """The directions, up to length 1, in which the follower can go on for ever."""
+
+    def shut(bounds: Varied, otherwise: float) -> Varied:
+        return lift(lambda v: np.where(np.isfinite(v), 0.0, otherwise), bounds)
+
+    return inner._replace(
+        lower=shut(inner.lower, -1.0),
+        upper=shut(inner.upper, 1.0),
+        integer=np.zeros(inner.width, bool),
+        rows=replace(inner.rows, lower=shut(inner.rows.lower, -np.inf), upper=shut(inner.rows.upper, np.inf)),
+        shifts=(NO_INDICES, NO_INDICES, Varied(np.zeros(0))),
+    )
+
+
+def _refuse_if_negative(earlier: Sequence[Stage], test: Stage, inner: Inner, fault: str) -> None:
+    outcomes = range(test.outcomes) if test.system.cost.varies else distinct_outcomes(test.system)
+    for outcome in outcomes:
+        if (point := _witness(earlier, [(test, outcome)])) is None:
+            continue
+        leader = inner.follower.leader
+        decisions = [
+            f"{test.column_name(c)} = {plain(round(point[c], 6))}" for c in leader.tolist() if round(point[c], 6)
+        ]
+        if len(decisions) < len(leader):
+            decisions.append("every other decision in it 0" if decisions else "every decision in it at 0")
+        raise ModelError(
+            f"the follower `{inner.follower.name}` is {fault}" + " for a permitted decision" * bool(len(leader)),
+            inner.follower.span,
+            notes=[f"with {', '.join(decisions)}"] * bool(decisions) + [f"in {test.describe(outcome)}"],
+            hint="forbid that decision, or give the follower "
+            + ("a costly way out" if fault == "infeasible" else "bounds"),
+        )
+
+
+def _witness(earlier: Sequence[Stage], path: list[tuple[Stage, int]]) -> Floats | None:
+    """A point of negative cost in the last stage of `path` that the stages before can lead to."""
+    program = _chain(path)
+    probe = Probe(program, relax=False)
+    if probe.minimum(np.arange(len(program.cost)), program.cost) > -_TOLERANCE:
+        return None
+    if not len(path[0][0].incoming):
+        return probe.point()[-path[-1][0].system.width :]
+    stage = earlier[-len(path)]
+    found = (_witness(earlier, [(stage, outcome), *path]) for outcome in distinct_outcomes(stage.system))
+    return next((point for point in found if point is not None), None)
+
+
+def _chain(path: list[tuple[Stage, int]]) -> Program:
+    """Consecutive stages, each in one outcome, with the cost of the last."""
+    builder, state = Builder(1), NO_INDICES
+    for stage, outcome in path:
+        program = stage.system.program(outcome)
+        columns = builder.add_columns(stage.system.blocks, program.lower, program.upper, program.integer)
+        builder.add_rows(Constraints.from_rows("row", program.rows).on(columns))
+        if len(state):
+            builder.add_rows(
+                Constraints.alike(Block("link", len(state)), [(state, 1.0), (columns[stage.incoming], -1.0)], 0.0, 0.0)
+            )
+        state = columns[stage.outgoing]
+    builder.add_cost(columns, program.cost)
+    return builder.build().program(0)

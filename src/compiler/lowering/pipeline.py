@@ -1,0 +1,80 @@
+"""Runs the passes over the stages in order, carrying the bounds of the states forward."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from ..problem import Maximum, Problem, Stage
+from ..varied import lift
+from . import bounds, disjunctions, followers, products
+from .follower_checks import check_follower
+from .intervals import Ranges
+from .maxima import lower_maxima
+
+
+def lower(problem: Problem, form: str = "hull") -> Problem:
+    """An equal problem whose stages are linear. Each stage's own columns stay first, in their order.
+
+    Incoming columns get the bounds that the stage before implies. A whole state that these fix is no longer passed on.
+    """
+    stages: list[Stage] = []
+    state, moving = Ranges(np.zeros(0), np.zeros(0)), np.zeros(0, bool)
+    with np.errstate(all="ignore"):
+        for stage in problem.stages:
+            if len(stage.incoming):
+                stage = replace(
+                    stage, system=stage.system.within(stage.incoming, *state), incoming=stage.incoming[moving]
+                )
+            stage, ranges = _linearise(_with_followers_lowered(stages, stage, form), form)
+            state = Ranges(*ranges.of(stage.outgoing))
+            moving = (state.lower < state.upper) | ~stage.system.integer[stage.outgoing]
+            stages.append(replace(stage, outgoing=stage.outgoing[moving]))
+    return Problem(tuple(stages), problem.maximize)
+
+
+def _with_followers_lowered(earlier: list[Stage], stage: Stage, form: str) -> Stage:
+    if not stage.followers:
+        return stage
+    lowered = bare = followers.without_followers(stage)
+    leaders = stage.system.marking(*(follower.leader for follower in stage.followers))
+    ranges = bounds.derive(bare, leaders, leaders)
+    for follower in stage.followers:
+        inner = followers.inner_problem(follower)
+        followers.require_discrete_leader(bare, inner)
+        check_follower(earlier, bare, inner, ranges, partial(_linear_stage, form=form))
+        lowered = followers.lower_follower(lowered, inner, followers.weight_of(stage, follower), ranges)
+    return lowered
+
+
+def _linear_stage(stage: Stage, form: str) -> Stage:
+    return _linearise(stage, form)[0]
+
+
+def _linearise(stage: Stage, form: str) -> tuple[Stage, Ranges]:
+    if stage.definitions:
+        system, choices = lower_maxima(stage.system, stage.definitions, stage.disjunctions)
+        count = sum(len(d.columns) for d in stage.definitions if isinstance(d, Maximum))
+        exact = len(choices) - len(stage.disjunctions)
+        notes = [f"{count} uses of min, max or abs: {count - exact} convex, by rows alone; {exact} by a disjunction"]
+        stage = replace(stage, system=system, disjunctions=choices).noting(*notes[:count])
+    system, factors = stage.system, products.needs(stage)
+    states = system.marking(stage.outgoing) | (system.marking(stage.decided) & system.integer)
+    ranges = Ranges.declared(system)
+    if not (factors.any() or len(stage.disjunctions) or (states & (system.integer | ~ranges.finite())).any()):
+        return replace(stage, definitions=()), ranges
+    below, above = disjunctions.needs(stage)
+    ranges = bounds.derive(stage, below | factors | states, above | factors | states)
+    products.require_discrete_factors(stage, ranges)
+    disjunctions.require_bounds(stage, ranges)
+    stage = stage.noting(*bounds.describe(stage, ranges, np.flatnonzero(below | above | factors | states)))
+    held = states & system.integer & ~system.marking(stage.incoming)
+    system = replace(
+        system,
+        lower=lift(np.maximum, system.lower, np.where(held, ranges.lower, -np.inf)),
+        upper=lift(np.minimum, system.upper, np.where(held, ranges.upper, np.inf)),
+    )
+    stage = products.lower_products(replace(stage, system=system), ranges)
+    return replace(disjunctions.lower_disjunctions(stage, ranges, form), definitions=()), ranges

@@ -1,0 +1,109 @@
+"""Lowers products of a discrete variable and a bounded one.
+
+Before: `z = n w`, with `n` whole between `l` and `u`. After: `n = l + sum 2^k b_k` over bits, and
+`z = l w + sum 2^k z_k`, where McCormick's four rows hold `z_k = b_k w`. They are exact because `b_k` is 0 or 1.
+"""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from ...dsl.errors import ModelError
+from ...dsl.members import Bools, Floats, Ints
+from ..arrays import joined, matches, spread
+from ..problem import Product, Stage
+from ..program import Block
+from ..system import Builder, Constraints, Entries
+from ..varied import lift
+from . import bounds
+from .intervals import Ranges
+
+
+def _products(stage: Stage) -> list[Product]:
+    return [definition for definition in stage.definitions if isinstance(definition, Product)]
+
+
+def needs(stage: Stage) -> Bools:
+    """The columns that need both bounds."""
+    return stage.system.marking(*(part for product in _products(stage) for part in (product.left, product.right)))
+
+
+def require_discrete_factors(stage: Stage, ranges: Ranges) -> None:
+    whole = bounds.discrete(stage) | (ranges.lower == ranges.upper)
+    for product in _products(stage):
+        if (faulty := ~whole[product.left] & ~whole[product.right]).any():
+            first, second = (_factor_name(stage, int(side[faulty.argmax()])) for side in (product.right, product.left))
+            raise ModelError(
+                f"`{first}` and `{second}` are both continuous, so their product is not linear",
+                product.span,
+                notes=[f"in stage {stage.number}"],
+                hint="make one of them binary or integer, or give it bounds and a `step`",
+            )
+        factors = stage.system.marking(product.left, product.right)
+        bounds.require(stage, ranges, factors, factors, "this product", product.span)
+
+
+def _factor_name(stage: Stage, column: int) -> str:
+    for definition in stage.definitions:
+        if column in definition.columns:
+            return definition.span.text
+    return stage.column_name(column)
+
+
+def add_bits(builder: Builder, name: str, columns: Ints, lower: Floats, upper: Floats) -> tuple[Ints, Ints, Floats]:
+    """Write each whole column as its lower bound plus bits. Gives the bits, the position of each one's column, and
+    its weight. A column that is a bit already stands for itself, and a fixed one has none."""
+    plain = (lower == 0) & (upper == 1)
+    owner, power = spread(np.ceil(np.log2(upper - lower + 1)).astype(np.intp))
+    bits, weights, new = columns[owner], 2.0**power, ~plain[owner]
+    bits[new] = builder.add_columns(Block(name, int(new.sum())), 0.0, 1.0, integer=True)
+    entries: list[Entries] = [(np.arange(len(columns)), columns, 1.0), (owner, bits, -weights)]
+    builder.add_rows(Constraints.of(Block(name, len(columns)), entries, lower, lower).select(~plain))
+    return bits, owner, weights
+
+
+def lower_products(stage: Stage, ranges: Ranges) -> Stage:
+    products = _products(stage)
+    if not products:
+        return stage
+    result, left, right = (joined([getattr(p, part) for p in products]) for part in ("columns", "left", "right"))
+    choices = np.where(bounds.discrete(stage) | (ranges.lower == ranges.upper), ranges.upper - ranges.lower, np.inf)
+    swap = choices[right] < choices[left]
+    whole, other = np.where(swap, right, left), np.where(swap, left, right)
+    factors = needs(stage) & ~stage.system.marking(stage.incoming)
+    system = replace(
+        stage.system,
+        lower=lift(np.maximum, stage.system.lower, np.where(factors, ranges.lower, -np.inf)),
+        upper=lift(np.minimum, stage.system.upper, np.where(factors, ranges.upper, np.inf)),
+    )
+    builder = Builder.extending(system)
+    counted, position = np.unique(whole, return_inverse=True)
+    bits, owner, weights = add_bits(builder, "bit", counted, *ranges.of(counted))
+    product, bit = matches(owner, position, len(counted))
+    direct = bits[bit] == whole[product]
+    parts = result[product]
+    parts[~direct] = builder.add_columns(Block("part", int((~direct).sum())))
+    entries: list[Entries] = [
+        (np.arange(len(result)), result, 1.0),
+        (np.arange(len(result)), other, -ranges.lower[whole]),
+        (product, parts, -weights[bit]),
+    ]
+    summed = np.bincount(product[direct], minlength=len(result)) == 0
+    builder.add_rows(Constraints.of(Block("product", len(result)), entries, 0.0, 0.0).select(summed).tidy())
+    builder.add_rows(mccormick(parts, bits[bit], other[product], *ranges.of(other[product])))
+    note = f"{len(result)} products, exactly, by McCormick's rows on {len(parts)} pairs of a bit and a bounded variable"
+    return replace(stage, system=builder.build()).noting(note)
+
+
+def mccormick(result: Ints, bits: Ints, others: Ints, lower: Floats, upper: Floats) -> Constraints:
+    """Rows that hold `result = bits * others`, for `others` between the finite bounds."""
+    block, one = Block("product", len(result)), np.ones(len(result))
+    parts = [
+        Constraints.alike(block, [(result, one), (bits, -lower)], lower=0.0),
+        Constraints.alike(block, [(result, one), (bits, -upper)], upper=0.0),
+        Constraints.alike(block, [(result, one), (others, -one), (bits, -upper)], lower=-upper),
+        Constraints.alike(block, [(result, one), (others, -one), (bits, -lower)], upper=-lower),
+    ]
+    return Constraints.join(parts).tidy()
