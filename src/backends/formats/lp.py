@@ -23,7 +23,7 @@ def lp_text(listing: Listing) -> Iterator[bytes]:
     has_lower, has_upper = rows.lower > -inf, rows.upper < inf
     yield from _objective(listing, has_lower | has_upper)
     yield b"\nSubject To\n"
-    senses = np.where(rows.lower == rows.upper, 2, has_lower).astype(np.int8)
+    senses = np.where(rows.lower == rows.upper, 2, has_lower)
     yield from _rows(listing, has_lower | has_upper, "", senses, np.where(has_lower, rows.lower, rows.upper))
     yield from _rows(listing, has_upper & (senses == 1), "#upper", np.zeros_like(senses), rows.upper)
     yield b"Bounds\n"

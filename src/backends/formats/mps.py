@@ -21,7 +21,7 @@ def mps_text(listing: Listing) -> Iterator[bytes]:
     has_lower, has_upper = rows.lower > -inf, rows.upper < inf
     is_written = has_lower | has_upper
     from_lower = np.abs(rows.lower) <= np.abs(rows.upper)
-    senses = np.where(rows.lower == rows.upper, 2, from_lower).astype(np.int8)
+    senses = np.where(rows.lower == rows.upper, 2, from_lower)
     yield from lines(
         np.flatnonzero(is_written), lambda i: join(choose([" L ", " G ", " E "], senses[i]), take(names, i), "\n")
     )

@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from functools import cache
 from math import inf
+from threading import Event
 from typing import Any
 
 import numpy as np
@@ -20,9 +22,9 @@ _DECLARATIONS = """
 void Cbc_loadProblem(void *, int, int, int *, int *, double *, double *, double *, double *, double *, double *);
 int Cbc_isSecondsLimitReached(void *);
 """
-# On small random MIPs, clique strengthening crashes the process and preprocessing gives wrong optima. The
-# strengthening before the root LP must stay on: without it, big-M rows give wrong optima.
-_COMMON = {"clqstrengthen": "off", "preprocess": "off", "increment": "1e-9"}
+# On small random MIPs, clique strengthening crashes the process, preprocessing gives wrong optima, and bound
+# propagation calls feasible programs infeasible. Coefficient strengthening must stay on, for big-M rows.
+_COMMON = {"clqstrengthen": "off", "preprocess": "off", "boundPropLevel": "off", "increment": "1e-9"}
 _MIP_OPTIONS: dict[Tuning, dict[str, str]] = {
     Tuning.DEFAULT: {},
     Tuning.LIGHT: {"cuts": "off", "heur": "off"},
@@ -60,10 +62,12 @@ def _with_constant_as_column(program: Program) -> Program:
 
 class CbcEngine(ClpEngine):
     name = "cbc"
+    is_erratic = True
 
     def __init__(self, program: Program, tuning: Tuning) -> None:
         super().__init__(program, tuning)
         self._program, self._tuning = program, tuning
+        self._closer: Any = None
 
     def search(self, integers: Ints, gap: float, seconds: float) -> Claim:
         model = self._new_model(integers, gap, seconds)
@@ -79,6 +83,22 @@ class CbcEngine(ClpEngine):
         bound = _lib.Cbc_getBestPossibleObjValue(model)
         return Claim(Status.OPTIMAL if is_optimal else Status.LIMIT, point, bound if abs(bound) < 1e30 else -inf)
 
+    def stopper(self) -> Callable[[], None]:
+        """CBC cannot be told to stop, but its search soon ends if a cut makes every node infeasible."""
+        stop_lp, stopping = super().stopper(), Event()
+
+        def close_node(node: object, cuts: object, data: object, depth: int, round_: int) -> None:
+            if stopping.is_set():
+                _lib.OsiCuts_addGlobalRowCut(cuts, 1, [0], [1.0], b"G", 1.0)
+                _lib.OsiCuts_addGlobalRowCut(cuts, 1, [0], [1.0], b"L", 0.0)
+
+        def stop() -> None:
+            stopping.set()
+            stop_lp()
+
+        self._closer = ffi.callback("cbc_cut_callback", close_node)
+        return stop
+
     def _new_model(self, integers: Ints, gap: float, seconds: float) -> Any:
         model, program = ffi.gc(_lib.Cbc_newModel(), _lib.Cbc_deleteModel), self._program
         _lib.Cbc_setLogLevel(model, 0)
@@ -89,6 +109,8 @@ class CbcEngine(ClpEngine):
         _lib.Cbc_setDblParam(model, cbc.DBL_PARAM_INT_TOL, _INTEGRALITY)
         _lib.Cbc_setAllowableGap(model, gap)
         _lib.Cbc_setAllowableFractionGap(model, gap / (1 + gap))  # CBC divides by the larger of objective and bound
+        if self._closer:
+            _lib.Cbc_addCutCallback(model, self._closer, b"stop", ffi.NULL, 1, b"\0")
         if seconds < inf:
             _lib.Cbc_setIntParam(model, cbc.INT_PARAM_ELAPSED_TIME, 1)
             _lib.Cbc_setMaximumSeconds(model, seconds)

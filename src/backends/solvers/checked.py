@@ -17,9 +17,6 @@ from .inquiry import INFEASIBLE, STOPPED, Inquiry, is_closed
 from .interrupts import interruptibly
 from .record import Record
 
-_MOST_LIGHT_ENTRIES = 50_000
-_MOST_LIGHT_INTEGERS = 300
-
 
 def open_solver(name: str, program: Program, *, repeated: bool = False) -> Solver:
     """A live copy of `program` in the solver `name`. `repeated` marks a subproblem that is solved very often."""
@@ -27,11 +24,11 @@ def open_solver(name: str, program: Program, *, repeated: bool = False) -> Solve
 
 
 def _are_ordered(lower: Floats, upper: Floats) -> bool:
-    return count_nonzero(lower <= upper) == len(lower)
+    return int(count_nonzero(lower <= upper)) == len(lower)
 
 
 def _are_below(numbers: Floats, limit: float) -> bool:
-    return count_nonzero(abs(numbers) < limit) == len(numbers)
+    return int(count_nonzero(abs(numbers) < limit)) == len(numbers)
 
 
 class CheckedSolver(Solver):
@@ -44,7 +41,7 @@ class CheckedSolver(Solver):
     def __init__(self, library: type[Engine], program: Program, repeated: bool) -> None:
         self._library, self._record, self._repeated = library, Record(program), repeated
         self._integers = np.flatnonzero(program.integer)
-        self._is_small = len(program.rows.values) <= _MOST_LIGHT_ENTRIES
+        self._is_small = checks.is_small_lp(program)
         self._tuning = Tuning.LIGHT if repeated and self._is_small else Tuning.DEFAULT
         self._engine: Engine | None = None
 
@@ -143,9 +140,8 @@ class CheckedSolver(Solver):
 
     def _solve_mip(self, gap: float, seconds: float) -> Solution:
         """Solve the relaxation first, which often settles the matter, unless it is costly and surely bounded."""
-        tuning = self._tuning if len(self._integers) <= _MOST_LIGHT_INTEGERS else Tuning.DEFAULT
-        inquiry = Inquiry(self._library, tuning, seconds)
         program = checks.with_whole_bounds(self._record.program())
+        inquiry = Inquiry(self._library, self._tuning if checks.is_small_mip(program) else Tuning.DEFAULT, seconds)
         relaxed = STOPPED
         if self._repeated or self._is_small or not checks.is_bounded_by_columns(program):
             relaxed = self._solve_lp(np.arange(len(program.cost)), None, None, seconds)

@@ -7,7 +7,7 @@ from math import inf
 
 import numpy as np
 
-from ...compiler.program import Program
+from ...compiler.program import Program, Rows
 from ...dsl.errors import SolverError
 from ...dsl.members import Floats
 
@@ -16,6 +16,9 @@ LARGEST_ENTRY = 1e15
 LARGEST_BOUND = 1e20
 _ROUNDING = 1e-9
 _FEASIBILITY = 1e-6
+_BIG_M_RATIO = 200
+_MOST_SMALL_ENTRIES = 50_000
+_MOST_SMALL_INTEGERS = 300
 
 
 def screened(program: Program) -> Program | None:
@@ -58,7 +61,8 @@ def with_whole_bounds(program: Program) -> Program:
 
 def rounded(program: Program, point: Floats) -> Floats:
     """The point with whole integer columns, and within the columns' bounds."""
-    return np.where(program.integer, point.round(), point).clip(program.lower, program.upper) + 0.0
+    whole: Floats = np.where(program.integer, point.round(), point).clip(program.lower, program.upper)
+    return whole + 0.0  # which turns -0.0 into 0.0
 
 
 def satisfies_rows(program: Program, point: Floats) -> bool:
@@ -69,6 +73,22 @@ def satisfies_rows(program: Program, point: Floats) -> bool:
     return bool(((activity >= rows.lower - slack) & (activity <= rows.upper + slack)).all())
 
 
+def is_small_lp(program: Program) -> bool:
+    return len(program.rows.values) <= _MOST_SMALL_ENTRIES
+
+
+def is_small_mip(program: Program) -> bool:
+    return is_small_lp(program) and int(program.integer.sum()) <= _MOST_SMALL_INTEGERS
+
+
+def has_big_m(program: Program) -> bool:
+    """Whether an integer column's entry dwarfs another entry of its row."""
+    rows, sizes = program.rows, np.abs(program.rows.values)
+    smallest = np.full(len(rows), inf)
+    np.minimum.at(smallest, rows.row_of_entry, sizes)
+    return bool((program.integer[rows.columns] & (sizes >= _BIG_M_RATIO * smallest[rows.row_of_entry])).any())
+
+
 def with_integers_fixed(program: Program, point: Floats) -> Program:
     lower, upper = (np.where(program.integer, point, bound) for bound in (program.lower, program.upper))
     return replace(program, lower=lower, upper=upper)
@@ -76,6 +96,20 @@ def with_integers_fixed(program: Program, point: Floats) -> Program:
 
 def without_objective(program: Program) -> Program:
     return replace(program, cost=np.zeros(len(program.cost)), constant=0.0)
+
+
+def least_violation(program: Program) -> Program:
+    """The LP that minimises the sum of the amounts by which rows are missed. It always has an optimum."""
+    rows, width, extra = program.rows, len(program.cost), 2 * len(program.rows)
+    elastic = Rows.from_entries(
+        np.concatenate((rows.row_of_entry, np.arange(extra) // 2)),
+        np.concatenate((rows.columns, width + np.arange(extra))),
+        np.concatenate((rows.values, np.tile([1.0, -1.0], len(rows)))),
+        rows.lower,
+        rows.upper,
+    )
+    lower, upper = np.append(program.lower, np.zeros(extra)), np.append(program.upper, np.full(extra, inf))
+    return Program(np.append(np.zeros(width), np.ones(extra)), lower, upper, np.zeros(width + extra, bool), elastic)
 
 
 def is_bounded_by_columns(program: Program) -> bool:

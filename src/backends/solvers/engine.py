@@ -37,10 +37,12 @@ class Engine(ABC):
     """A program held by a library. An object serves either for many calls of `relax` or for one of `search`.
 
     The program has a column, no crossed bounds and only numbers of a size that every library takes. An edit returns
-    whether the library took it; if not, the object is of no further use.
+    whether the library took it; if not, the object is of no further use. `is_erratic` marks a library that now
+    and then calls a feasible LP infeasible, or a worse point optimal when a MIP has big-M rows.
     """
 
     name: ClassVar[str]
+    is_erratic: ClassVar[bool] = False
 
     @abstractmethod
     def __init__(self, program: Program, tuning: Tuning) -> None: ...

@@ -65,12 +65,13 @@ class HighsEngine(Engine):
 
     def __init__(self, program: Program, tuning: Tuning) -> None:
         # The subclass `highspy.Highs` refers to itself, so that its memory waits for the garbage collector.
-        self._highs: Any = _Highs()
+        highs: Any = _Highs()
+        self._highs = highs
         self._tuning = tuning
         self._is_timed = self._uses_primal = self._costs_changed = self._is_primal_feasible = False
         self._set(_COMMON | _LP_OPTIONS[tuning])
         rows, width = program.rows, len(program.cost)
-        status = self._highs.passModel(
+        status = highs.passModel(
             *(width, len(rows), len(rows.values), MatrixFormat.kRowwise.value, ObjSense.kMinimize.value),
             *(program.constant, program.cost, program.lower, program.upper, rows.lower, rows.upper),
             *(rows.starts, rows.columns, rows.values, np.zeros(width, np.int32)),

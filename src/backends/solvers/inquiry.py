@@ -29,6 +29,7 @@ STOPPED = Solution(Status.LIMIT, inf, -inf)
 
 _STEEPEST_FLAT_RAY = 1e-9
 _GAP_NOISE = 1e-6
+_VIOLATION_NOISE = 1e-7
 
 
 class _OutOfTime(Exception):
@@ -55,7 +56,10 @@ class Inquiry:
             return STOPPED
 
     def search(self, program: Program, gap: float, floor: float) -> Solution:
-        """Solve a MIP whose relaxation is not unbounded. `floor` is a known lower bound."""
+        """Solve a MIP whose relaxation is not unbounded. `floor` is a known lower bound.
+
+        "Infeasible" must be said twice. A small program with big-M rows is solved again if the library is erratic.
+        """
         best, refusals = STOPPED, 0
         for engine in self._engines(program):
             claim = self._claim(engine, program, gap)
@@ -65,7 +69,9 @@ class Inquiry:
             bound = max(floor, claim.bound) if claim.bound < best.objective + noise else floor
             best = best._replace(bound=min(bound, best.objective))
             if claim.status is Status.OPTIMAL and is_closed(best, gap + _GAP_NOISE):
-                return best._replace(status=Status.OPTIMAL)
+                if not (engine.is_erratic and checks.is_small_mip(program) and checks.has_big_m(program)):
+                    return best._replace(status=Status.OPTIMAL)
+                best = best._replace(bound=min(floor, best.objective))
             refusals += claim.status is Status.INFEASIBLE
             if refusals == 2 and best.values is None:
                 return INFEASIBLE
@@ -101,16 +107,17 @@ class Inquiry:
 
     def _is_feasible(self, program: Program) -> bool:
         for engine in self._engines(checks.without_objective(program)):
-            if (status := self._relax(engine)) in (Status.OPTIMAL, Status.INFEASIBLE):
+            status = self._relax(engine)
+            if status is Status.OPTIMAL or (status is Status.INFEASIBLE and not engine.is_erratic):
                 return status is Status.OPTIMAL
-        raise self._failure("a linear program")
+        return self._optimum(checks.least_violation(program)).read(None, None, None).objective <= _VIOLATION_NOISE
 
     def _has_ray(self, program: Program) -> bool:
         if checks.is_bounded_by_columns(program):
             return False
         ray = self._optimum(checks.directions(program)).read(np.arange(len(program.cost)), None, None)
         assert ray.values is not None
-        return bool(ray.objective < -_STEEPEST_FLAT_RAY * max(1, np.abs(program.cost) @ np.abs(ray.values)))
+        return bool(ray.objective < -_STEEPEST_FLAT_RAY * max(1.0, float(np.abs(program.cost) @ np.abs(ray.values))))
 
     def _optimum(self, program: Program) -> Engine:
         for engine in self._engines(program):

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import signal
 import threading
 from collections.abc import Callable
 from typing import TypeVar
@@ -10,8 +11,14 @@ from .engine import Engine
 
 T = TypeVar("T")
 
-_POLL_SECONDS = 0.1
-_GRACE_SECONDS = 1.0
+_POLL_SECONDS = 0.02
+_GRACE_SECONDS = 0.5
+
+
+def _reclaim_ctrl_c() -> None:
+    """CBC installs a handler of its own for the root LP, which would swallow the signal."""
+    if (handler := signal.getsignal(signal.SIGINT)) is not None:
+        signal.signal(signal.SIGINT, handler)
 
 
 def interruptibly(engine: Engine, solve: Callable[[], T]) -> T:
@@ -37,7 +44,7 @@ def interruptibly(engine: Engine, solve: Callable[[], T]) -> T:
     try:
         threading.Thread(target=work, name="drolang-solver", daemon=True).start()
         while not done.wait(_POLL_SECONDS):
-            pass
+            _reclaim_ctrl_c()
     except BaseException:
         if stop:
             stop()
