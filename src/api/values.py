@@ -59,7 +59,7 @@ class Values(Mapping[Any, Number]):
         """The values under names like `cut[15,22]`."""
         block = self._block
         if not block.keys:
-            return {block.name: value for value in numbers(self._values)}
+            return dict(zip([block.name], numbers(self._values)))
         template = block.name if "{}" in block.name else f"{block.name}[{','.join(['{}'] * len(block.keys))}]"
         labels = map(template.format, *(map(plain, key.tolist()) for key in block.keys))
         return dict(zip(labels, numbers(self._values)))

@@ -11,6 +11,7 @@ from ..compiler.problem import Problem
 from ..dsl.errors import UsageError
 from .algorithms import extensive
 from .algorithms.cuts import method as cuts
+from .algorithms.cuts.master import Form
 from .algorithms.search import method as search
 from .monitor import Monitor
 from .options import Options, choose
@@ -25,7 +26,7 @@ class Method(NamedTuple):
     run: Callable[[Problem, Monitor], None]
 
 
-def _by_cuts(form: cuts.Form, summary: str) -> Method:
+def _by_cuts(form: Form, summary: str) -> Method:
     return Method(summary, partial(cuts.why_not, form=form), partial(cuts.run, form=form))
 
 

@@ -57,6 +57,7 @@ class Probe:
             if status in (self._statuses.kUnbounded, self._statuses.kUnboundedOrInfeasible):
                 return -np.inf if cost.any() and self.is_feasible() else np.inf
             self._highs.clearSolver()
+            self._highs.setOptionValue("threads", 0)  # other code may have started HiGHS with another number
         raise SolverError("a linear program that the compiler needs could not be solved", hint="rescale the data")
 
     def is_feasible(self) -> bool:

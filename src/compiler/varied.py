@@ -93,7 +93,7 @@ class Varied:
         """Add up the positions that share a group."""
         if not self.varies:
             return Varied(np.bincount(groups, self.base, count).astype(float))
-        base = np.bincount(groups, self._with(np.zeros(len(self.where))), count)
+        base = np.bincount(groups, self._with(np.zeros(len(self.where))), count).astype(float)
         order = np.argsort(groups[self.where], kind="stable")
         where, first = np.unique(groups[self.where][order], return_index=True)
         table = self.table[:, order]

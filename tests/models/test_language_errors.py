@@ -115,7 +115,7 @@ OUTCOMES = [
     in_stage("no-outcomes", "", "@scenario demand in 1..0"),
     in_stage("two-scenarios", "", "scenario demand in {1, 2}\n@scenario price in {1, 2}"),
     in_stage("no-previous-outcome", "demand", "scenario demand in {1, 2}\n@amount >= prev(demand)"),
-    in_block("index-set-depends-on-the-outcome", "load", "@var load[1..demand]"),
+    in_block("index-set-depends-on-the-outcome", "demand", "@var load[1..demand]"),
     in_block("declaration-under-a-random-if", "", "@if demand == 1 {\n@var load\n}"),
     in_block("cvar-level-above-one", "1.5", "@risk cvar(1.5)"),
     in_block("cvar-under-a-receptive-block", "", "@minmin { }\n@risk cvar(0.5)"),

@@ -11,7 +11,7 @@ from hypothesis import HealthCheck, given, note, settings
 
 import drolang
 
-METHODS = ("auto", "extensive", "cuts", "search")
+METHODS = ("auto", "extensive", "cuts", "search", "multicut", "reformulation")
 SOLVERS = ("cbc", "highs")
 DISJUNCTIONS = ("hull", "bigm")
 NEED_DISCRETE_STATES = {"search"}
@@ -36,8 +36,10 @@ def check(spec: oracle.Spec, method: str, solver: str, disjunctions: str) -> Non
     note(f"{text}# expected: {expected}")
     try:
         result = drolang.parse(text).solve(method=method, solver=solver, disjunctions=disjunctions)
-    except drolang.UsageError:
-        if spec.continuous and method in NEED_DISCRETE_STATES:
+    except drolang.UsageError as error:
+        is_receptive = "minmin" in text or "maxmax" in text
+        if (spec.continuous and method in NEED_DISCRETE_STATES) or (method == "multicut" and is_receptive):
+            assert "does not apply" in str(error)
             return
         raise
     if expected is None:

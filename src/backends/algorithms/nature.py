@@ -45,7 +45,7 @@ class Nature:
             return piece.closed_form() or _ByProgram(self.support.envelopes[position], self._size, self._size)
         if self.support.attitude != "neutral":
             return _ByProgram(self.support.envelopes[position], self._size, 2 * self._size)
-        most = nominal / (1 - risk.alpha) if risk.alpha < 1 else 1.0 * (nominal > 0)
+        most = nominal / (1 - risk.alpha) if risk.alpha < 1 else np.sign(nominal)
 
         def tail(values: Floats) -> Floats:
             weights = (1 - risk.weight) * nominal + risk.weight * fill_in_order(values, 0 * nominal, most)
@@ -73,7 +73,7 @@ class Nature:
         return self._choices(self.sign * costs[None])[0, -self._size :]
 
     def value(self, costs: Floats) -> float:
-        """An infeasible outcome counts whatever its weight. With no floor on an outcome's cost, there is none at all."""
+        """An infeasible outcome counts whatever its weight. So does one whose cost has no floor."""
         if (total := float(np.abs(costs).max())) == np.inf:
             return total if costs.max() == np.inf else -total
         return float(self.weights(costs) @ costs)

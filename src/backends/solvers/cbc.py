@@ -21,16 +21,19 @@ from .engine import Claim, Engine, Tuning
 _DECLARATIONS = """
 void Cbc_loadProblem(void *, int, int, int *, int *, double *, double *, double *, double *, double *, double *);
 int Cbc_isSecondsLimitReached(void *);
+int Cbc_isNodeLimitReached(void *);
 """
-# On small random MIPs, clique strengthening crashes the process, preprocessing gives wrong optima, and bound
-# propagation calls feasible programs infeasible. Coefficient strengthening must stay on, for big-M rows.
-_COMMON = {"clqstrengthen": "off", "preprocess": "off", "boundPropLevel": "off", "increment": "1e-9"}
+# On small random MIPs, clique strengthening and lift-and-project cuts crash the process, and bound propagation calls
+# feasible programs infeasible. Under every setting tried, 3 to 12 in 1,000 tree programs still end at a wrong
+# "optimum". So CBC searches a limited number of nodes for a good point, and never has the last word.
+_COMMON = {"clqstrengthen": "off", "preprocess": "off", "boundPropLevel": "off", "lift": "off", "increment": "1e-9"}
 _MIP_OPTIONS: dict[Tuning, dict[str, str]] = {
     Tuning.DEFAULT: {},
     Tuning.LIGHT: {"cuts": "off", "heur": "off"},
     Tuning.CAREFUL: {"cuts": "off", "heur": "off"},
 }
 _INTEGRALITY = 1e-9
+_MOST_NODES = 200
 
 _lib: Any = getattr(cbc, "cbclib", None)
 
@@ -75,7 +78,7 @@ class CbcEngine(ClpEngine):
         if _lib.Cbc_isAbandoned(model):
             return Claim(None)
         is_optimal = _lib.Cbc_isProvenOptimal(model)
-        if not is_optimal and not _lib.Cbc_isSecondsLimitReached(model):
+        if not is_optimal and not (_lib.Cbc_isSecondsLimitReached(model) or _lib.Cbc_isNodeLimitReached(model)):
             return Claim(Status.INFEASIBLE if _lib.Cbc_isProvenInfeasible(model) else None)
         point = None
         if is_optimal or _lib.Cbc_numberSavedSolutions(model):
@@ -107,6 +110,7 @@ class CbcEngine(ClpEngine):
             _lib.Cbc_setInteger(model, column)
         _set(model, _COMMON | _MIP_OPTIONS[self._tuning])
         _lib.Cbc_setDblParam(model, cbc.DBL_PARAM_INT_TOL, _INTEGRALITY)
+        _lib.Cbc_setMaximumNodes(model, _MOST_NODES)
         _lib.Cbc_setAllowableGap(model, gap)
         _lib.Cbc_setAllowableFractionGap(model, gap / (1 + gap))  # CBC divides by the larger of objective and bound
         if self._closer:

@@ -16,7 +16,6 @@ LARGEST_ENTRY = 1e15
 LARGEST_BOUND = 1e20
 _ROUNDING = 1e-9
 _FEASIBILITY = 1e-6
-_BIG_M_RATIO = 200
 _MOST_SMALL_ENTRIES = 50_000
 _MOST_SMALL_INTEGERS = 300
 
@@ -79,14 +78,6 @@ def is_small_lp(program: Program) -> bool:
 
 def is_small_mip(program: Program) -> bool:
     return is_small_lp(program) and int(program.integer.sum()) <= _MOST_SMALL_INTEGERS
-
-
-def has_big_m(program: Program) -> bool:
-    """Whether an integer column's entry dwarfs another entry of its row."""
-    rows, sizes = program.rows, np.abs(program.rows.values)
-    smallest = np.full(len(rows), inf)
-    np.minimum.at(smallest, rows.row_of_entry, sizes)
-    return bool((program.integer[rows.columns] & (sizes >= _BIG_M_RATIO * smallest[rows.row_of_entry])).any())
 
 
 def with_integers_fixed(program: Program, point: Floats) -> Program:

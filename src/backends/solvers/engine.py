@@ -38,7 +38,7 @@ class Engine(ABC):
 
     The program has a column, no crossed bounds and only numbers of a size that every library takes. An edit returns
     whether the library took it; if not, the object is of no further use. `is_erratic` marks a library that now
-    and then calls a feasible LP infeasible, or a worse point optimal when a MIP has big-M rows.
+    and then calls a feasible LP infeasible, or a worse point of a MIP optimal.
     """
 
     name: ClassVar[str]
@@ -79,6 +79,9 @@ class Engine(ABC):
     @abstractmethod
     def search(self, integers: Ints, gap: float, seconds: float) -> Claim:
         """Solve the MIP in which the columns `integers` are whole."""
+
+    def start_from(self, point: Floats) -> None:  # noqa: B027
+        """Offer a feasible point to the next `search`."""
 
     def stopper(self) -> Callable[[], None] | None:
         """A function that ends a solve in another thread soon, if the library has one. Solves may get slower."""

@@ -68,6 +68,7 @@ class HighsEngine(Engine):
         highs: Any = _Highs()
         self._highs = highs
         self._tuning = tuning
+        self._start: Floats | None = None
         self._is_timed = self._uses_primal = self._costs_changed = self._is_primal_feasible = False
         self._set(_COMMON | _LP_OPTIONS[tuning])
         rows, width = program.rows, len(program.cost)
@@ -129,11 +130,16 @@ class HighsEngine(Engine):
             None if duals is None else _pick(found.row_dual, duals),
         )
 
+    def start_from(self, point: Floats) -> None:
+        self._start = point
+
     def search(self, integers: Ints, gap: float, seconds: float) -> Claim:
         highs, gap = self._highs, float(gap)
         self._set(_MIP_OPTIONS[self._tuning] | {"mip_rel_gap": gap, "mip_abs_gap": gap, "time_limit": float(seconds)})
         if not self._took(highs.changeColsIntegrality(len(integers), integers, np.ones(len(integers), np.uint8))):
             return Claim(None)
+        if self._start is not None:
+            highs.setSolution(len(self._start), np.arange(len(self._start), dtype=np.int32), self._start)
         status = self._run()
         if status not in (Status.OPTIMAL, Status.LIMIT):
             return Claim(status)

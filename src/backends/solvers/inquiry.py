@@ -58,24 +58,24 @@ class Inquiry:
     def search(self, program: Program, gap: float, floor: float) -> Solution:
         """Solve a MIP whose relaxation is not unbounded. `floor` is a known lower bound.
 
-        "Infeasible" must be said twice. A small program with big-M rows is solved again if the library is erratic.
+        "Infeasible" must be said twice. An erratic library only offers a point, from which the next one starts.
         """
         best, refusals = STOPPED, 0
         for engine in self._engines(program):
+            if best.values is not None:
+                engine.start_from(best.values)
             claim = self._claim(engine, program, gap)
             found = self._repaired(program, claim.point)
             best = min(best, found, key=lambda solution: solution.objective)
             noise = _GAP_NOISE * max(1, abs(best.objective))
-            bound = max(floor, claim.bound) if claim.bound < best.objective + noise else floor
+            bound = max(floor, claim.bound) if claim.bound < best.objective + noise and not engine.is_erratic else floor
             best = best._replace(bound=min(bound, best.objective))
             if claim.status is Status.OPTIMAL and is_closed(best, gap + _GAP_NOISE):
-                if not (engine.is_erratic and checks.is_small_mip(program) and checks.has_big_m(program)):
-                    return best._replace(status=Status.OPTIMAL)
-                best = best._replace(bound=min(floor, best.objective))
+                return best._replace(status=Status.OPTIMAL)
             refusals += claim.status is Status.INFEASIBLE
             if refusals == 2 and best.values is None:
                 return INFEASIBLE
-            if claim.status is Status.LIMIT or not self.seconds:
+            if (claim.status is Status.LIMIT and not engine.is_erratic) or not self.seconds:
                 return best
         raise self._failure("a mixed-integer program")
 
@@ -89,6 +89,7 @@ class Inquiry:
     def _claim(self, engine: Engine, program: Program, gap: float) -> Claim:
         if not (seconds := self.seconds):
             return Claim(Status.LIMIT)
+        seconds /= 2 if engine.is_erratic else 1
         return self._run(engine, lambda: engine.search(np.flatnonzero(program.integer), gap, seconds))
 
     def _repaired(self, program: Program, point: Floats | None) -> Solution:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, MutableMapping
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -85,7 +86,7 @@ class RowWalker(Walker):
             lower, upper = (lift(_room, side.constant, sides[1].constant) for side in (sides[0], sides[2]))
             self._add(ev, node, table, sides[1].entries, lower, upper)
             return
-        for (left, right), operator in zip(zip(sides, sides[1:]), node.body.operators):
+        for (left, right), operator in zip(pairwise(sides), node.body.operators):
             upper = lift(_room, right.constant, left.constant)
             lower = upper if operator == "==" else -free
             if node.body.operators[0] == ">=":  # keep the row as it was written

@@ -12,7 +12,7 @@ import numpy as np
 
 from ...dsl import syntax
 from ...dsl.data import Supplied, flatten_nested
-from ...dsl.errors import DataError, Diagnostic, ModelError, NotSupportedError, Source, UsageError, did_you_mean
+from ...dsl.errors import DataError, Diagnostic, ModelError, NotSupportedError, Source, Span, UsageError, did_you_mean
 from ...dsl.members import Column, Domain, Members, column_of, quoted
 from ...dsl.parser import parse_expression
 from ..ambiguity.support import Attitude
@@ -91,7 +91,7 @@ class Declarations:
         if name not in self._inputs.settings:
             return None
         source = Source(f"--set {name}", self._inputs.settings[name].strip())
-        word = syntax.String(syntax.Span(source, 0, len(source.text)), source.text)
+        word = syntax.String(Span(source, 0, len(source.text)), source.text)
         try:
             value = parse_expression(source)
         except ModelError:
@@ -110,7 +110,7 @@ class Declarations:
             members = self._supplied.members(node.name, arity or _written_arity(ev, node))
         else:
             value = setting or node.value
-            members = value and sets.whole(ev, value, Table())
+            members = sets.whole(ev, value, Table()) if value else None
         if members is None:
             return Missing(node)
         if arity and not members.size:
@@ -180,7 +180,7 @@ def _factors(node: syntax.Expr | None) -> list[syntax.Expr]:
 
 def _written_arity(ev: Evaluator, node: syntax.SetDeclaration) -> int | None:
     try:
-        members = node.value and sets.whole(ev, node.value, Table())
+        members = sets.whole(ev, node.value, Table()) if node.value else None
     except MissingDataError:
         return None
     return members.arity if members and members.size else None

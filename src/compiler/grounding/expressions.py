@@ -125,7 +125,7 @@ def _sum(ev: Evaluator, node: syntax.Sum, table: Table) -> Value:
     parts = [part if sign > 0 else -part for part, sign in zip(parts, node.signs)]
     if any(isinstance(part, Terms) for part in parts):
         return defined(Terms.total([Terms.of(part) for part in parts]), node, table)
-    return defined(sum(parts, np.zeros(table.size)), node, table)
+    return defined(sum((Terms.of(part).constant for part in parts), np.zeros(table.size)), node, table)
 
 
 def _times(ev: Evaluator, left: Terms | Floats, right: Terms | Floats, node: syntax.Expr, table: Table) -> Value:
@@ -161,7 +161,7 @@ def _power(ev: Evaluator, base: Terms, exponent: Floats, node: syntax.Binary, ta
     )
     result = Terms.of(np.ones(table.size))
     for k in range(int(exponent.max(initial=0))):
-        factor = Terms.total([base.scaled((exponent > k) * 1.0), Terms.of((exponent <= k) * 1.0)])
+        factor = Terms.total([base.scaled((exponent > k).astype(float)), Terms.of((exponent <= k).astype(float))])
         result = ev.sheet.product(result, factor, node.span)
     return result
 
@@ -170,7 +170,7 @@ def equal(left: Data, right: Data, node: syntax.Expr) -> Bools:
     first, second = flat([left]), flat([right])
     if len(first) != len(second):
         raise ModelError(f"`{node.span.text}` compares {len(first)} values with {len(second)}", node.span)
-    return np.logical_and.reduce([np.asarray(a == b, bool) for a, b in zip(first, second)])
+    return np.asarray(np.logical_and.reduce([np.asarray(a == b, bool) for a, b in zip(first, second)]))
 
 
 def _ordered(symbol: str, left: Data, right: Data, node: syntax.Expr, table: Table) -> Bools:

@@ -8,7 +8,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from ...dsl import syntax
-from ...dsl.errors import ModelError
+from ...dsl.errors import ModelError, Span
 from ...dsl.members import Floats, Ints, Members
 from ..arrays import joined
 from ..program import Block
@@ -27,7 +27,7 @@ class Version:
     stage: int
     variable: Variable
     integer: bool
-    span: syntax.Span
+    span: Span
 
 
 @dataclass
@@ -89,7 +89,7 @@ class StageStates(StateReader):
     ) -> None:
         super().__init__(families, number, body, scenario_indices)
         self._sheet = sheet
-        self._carried: dict[str, syntax.Span] = {}
+        self._carried: dict[str, Span] = {}
         self.incoming: dict[Version, Ints] = {}
         self.decided: dict[Version, Ints] = {}
 

@@ -18,7 +18,7 @@ from ...dsl.members import Bools, Floats, Ints, distinct
 from ..arrays import interval_product, joined, matches, sum_by
 from ..duality import dual_of
 from ..problem import Disjunctions, Follower, Product, Stage
-from ..program import Block, label
+from ..program import Block, locate
 from ..system import Builder, Constraints, Entries
 from ..varied import Varied, lift
 from . import bounds
@@ -104,10 +104,10 @@ def without_followers(stage: Stage) -> Stage:
 def weight_of(stage: Stage, follower: Follower) -> Varied:
     """The `k` above, for each outcome."""
     used = [stage.system.rows.column, stage.disjunctions.rows.column, *(other.leader for other in stage.followers)]
-    used += [part for d in stage.definitions if isinstance(d, Product) for part in (d.left, d.right)]
-    if follower.value in joined(used):
+    products = [d.span for d in stage.definitions if isinstance(d, Product) and follower.value in (*d.left, *d.right)]
+    if products or follower.value in joined(used):
         message = f"the value of `{follower.name}` may appear only in the stage's objective, times a constant"
-        raise ModelError(message, follower.span)
+        raise ModelError(message, products[0] if products else follower.span)
     return stage.system.cost[np.array([follower.value])] * follower.sign
 
 
@@ -118,8 +118,7 @@ def require_discrete_leader(stage: Stage, inner: Inner) -> None:
         raise ModelError(
             f"`{stage.column_name(moved[whole.argmin()])}` is continuous, so it cannot appear in the constraints of "
             f"the follower `{inner.follower.name}`",
-            inner.follower.span,
-            notes=[f"it is in `{label(inner.rows.blocks, row)}`"],
+            locate(inner.rows.blocks, row)[0].span,
             hint="make it binary or integer, or give it bounds and a `step`",
         )
 

@@ -48,7 +48,7 @@ def _helps(rows: Constraints) -> Bools:
 
 
 def _choice(builder: Builder, system: System, maximum: Maximum, marked: Bools) -> Disjunctions:
-    """One disjunction for each marked column, with a case for each piece. Where an outcome lacks it, any case will do."""
+    """One disjunction for each marked column, with a case a piece. Where an outcome lacks it, any case will do."""
     mask = np.zeros(len(system.rows), bool)
     mask[maximum.rows[marked[maximum.owner]]] = True
     rows, count = system.rows.select(mask), int(marked.sum())

@@ -38,14 +38,15 @@ def lower(problem: Problem, form: str = "hull") -> Problem:
 def _with_followers_lowered(earlier: list[Stage], stage: Stage, form: str) -> Stage:
     if not stage.followers:
         return stage
+    weights = [followers.weight_of(stage, follower) for follower in stage.followers]
     lowered = bare = followers.without_followers(stage)
     leaders = stage.system.marking(*(follower.leader for follower in stage.followers))
     ranges = bounds.derive(bare, leaders, leaders)
-    for follower in stage.followers:
+    for follower, weight in zip(stage.followers, weights):
         inner = followers.inner_problem(follower)
         followers.require_discrete_leader(bare, inner)
         check_follower(earlier, bare, inner, ranges, partial(_linear_stage, form=form))
-        lowered = followers.lower_follower(lowered, inner, followers.weight_of(stage, follower), ranges)
+        lowered = followers.lower_follower(lowered, inner, weight, ranges)
     return lowered
 
 

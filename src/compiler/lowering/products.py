@@ -42,7 +42,7 @@ def require_discrete_factors(stage: Stage, ranges: Ranges) -> None:
                 hint="make one of them binary or integer, or give it bounds and a `step`",
             )
         factors = stage.system.marking(product.left, product.right)
-        bounds.require(stage, ranges, factors, factors, "this product", product.span)
+        bounds.require(stage, ranges, factors, factors, f"the product `{product.span.text}`", product.span)
 
 
 def _factor_name(stage: Stage, column: int) -> str:
@@ -57,7 +57,7 @@ def add_bits(builder: Builder, name: str, columns: Ints, lower: Floats, upper: F
     its weight. A column that is a bit already stands for itself, and a fixed one has none."""
     plain = (lower == 0) & (upper == 1)
     owner, power = spread(np.ceil(np.log2(upper - lower + 1)).astype(np.intp))
-    bits, weights, new = columns[owner], 2.0**power, ~plain[owner]
+    bits, weights, new = columns[owner], np.exp2(power).astype(float), ~plain[owner]
     bits[new] = builder.add_columns(Block(name, int(new.sum())), 0.0, 1.0, integer=True)
     entries: list[Entries] = [(np.arange(len(columns)), columns, 1.0), (owner, bits, -weights)]
     builder.add_rows(Constraints.of(Block(name, len(columns)), entries, lower, lower).select(~plain))

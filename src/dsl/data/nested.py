@@ -57,7 +57,7 @@ class Levels:
         """The members of a set that depends on earlier indices, for each value of those."""
         if level not in self._children:
             children = self._children[level] = {}
-            for key in self.domain.members.keys():  # noqa: SIM118
+            for key in self.domain.members.keys():
                 children.setdefault(key[:start], {})[key[start : start + self.domain.axes[level].arity]] = None
         return self._children[level]
 
@@ -65,7 +65,7 @@ class Levels:
 def flatten_nested(nested: Any, domain: Domain, what: str, where: Span | str | None, *, truncate: bool) -> list[Any]:
     """The leaves of nested lists, one for each member of `domain`. `truncate` cuts a list that outruns a range."""
     leaves = dict(_leaves(nested, Levels(domain, what, where, truncate), 0, ()))
-    return [leaves[key] for key in domain.members.keys()]  # noqa: SIM118
+    return [leaves[key] for key in domain.members.keys()]
 
 
 def _leaves(nested: Any, levels: Levels, level: int, prefix: Key) -> Iterator[tuple[Key, Any]]:

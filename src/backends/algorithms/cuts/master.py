@@ -81,7 +81,7 @@ class MasterForm:
 
     def cut_rows(self, chosen: Ints) -> Rows:
         """One row for each of the chosen cuts, then any that a receptive nature adds."""
-        target, constant, slopes = (part[chosen] for part in self.pool.cuts)
+        target, constant, slopes = self.pool.cuts.take(chosen)
         count, width = slopes.shape
         columns, values = np.empty((count, width + 1), np.intp), np.ones((count, width + 1))
         columns[:, :width], columns[:, width], values[:, :width] = self.stage.outgoing, self.targets[target], -slopes

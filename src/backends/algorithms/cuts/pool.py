@@ -18,6 +18,9 @@ class Cuts(NamedTuple):
     constant: Floats
     slopes: Floats
 
+    def take(self, chosen: Ints | slice) -> Cuts:
+        return Cuts(self.target[chosen], self.constant[chosen], self.slopes[chosen])
+
 
 class Pool:
     """Cuts on several targets, each of which also has a floor.
@@ -36,12 +39,12 @@ class Pool:
         self.cuts = self.since(0)
 
     def since(self, start: int) -> Cuts:
-        return Cuts(*(part[start : self.size] for part in self._store))  # type: ignore[arg-type]
+        return self._store.take(slice(start, self.size))
 
     def extend(self, cuts: Cuts) -> None:
         end = self.size + len(cuts.target)
         if end > len(self._store.target):
-            self._store = Cuts(*(np.resize(part, (2 * end, *part.shape[1:])) for part in self._store))
+            self._store = self._store.take(np.arange(2 * end) % len(self._store.target))
         for store, part in zip(self._store, cuts):
             store[self.size : end] = part
         self.size = end

@@ -98,6 +98,8 @@ class Separator:
         `exact` may hold the outcomes' solutions at this state, with their slopes if the stage is an LP.
         """
         outcomes, size = self._outcomes[support], len(state)
+        if failed := [w for w, found in zip(outcomes, exact or ()) if found.status is Status.INFEASIBLE]:
+            return self.forbid(support, failed[0], state)
         values, slopes = np.empty(len(outcomes)), np.empty((len(outcomes), size))
         for position, outcome in enumerate(outcomes):
             found = exact[position] if exact and not self.master.is_integer else self.solve(outcome, state, True, True)

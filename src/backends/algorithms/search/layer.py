@@ -149,7 +149,10 @@ class Layer:
         start = self.moves.start(node.state)
         key = self._next.of(start)
         return [
-            (start + self.moves.steps[pick], self.after and self.child(start, key, self._follows[outcome], pick))
+            (
+                start + self.moves.steps[pick],
+                self.child(start, key, self._follows[outcome], pick) if self.after else None,
+            )
             for outcome, pick in zip(self._outcomes[node.support], picks)
         ]
 

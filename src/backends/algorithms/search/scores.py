@@ -11,7 +11,7 @@ _CHUNK = 2_000_000
 
 
 class Scores:
-    """Cuts on one function of a point. For each cut it keeps how much every step changes it, and the most that any does."""
+    """Cuts on one function of a point. For each it keeps the change along every step, and the largest."""
 
     def __init__(self, steps: Floats) -> None:
         self._steps, self._is_stored = steps, len(steps) <= _MOST_STORED_STEPS
