@@ -7,7 +7,7 @@ from functools import cached_property
 
 import numpy as np
 
-from ....compiler.lowering.intervals import rows_on_changes
+from ....compiler.lowering.intervals import Envelope, Ranges, rows_on_changes
 from ....compiler.problem import Stage
 from ....compiler.program import Rows
 from ....compiler.system import Constraints
@@ -24,6 +24,13 @@ def dense(rows: Rows, width: int) -> Floats:
     return matrix
 
 
+def _tightened(rows: Rows, lower: Floats, upper: Floats) -> Ranges:
+    envelope, ranges = Envelope(Constraints.from_rows("row", rows)), Ranges(lower, upper)
+    for _ in range(2):
+        ranges = ranges.narrowed(envelope.column, *envelope.implied(ranges)).rounded(np.ones(len(lower), bool))
+    return ranges
+
+
 def whole_points(rows: Rows, lower: Floats, upper: Floats, most: int) -> Floats | None:
     """Every whole point within the bounds that meets the rows, or None if there may be more than `most`.
 
@@ -32,6 +39,9 @@ def whole_points(rows: Rows, lower: Floats, upper: Floats, most: int) -> Floats 
     width = len(lower)
     if len(rows) * width > _MOST_ENTRIES:
         return None
+    lower, upper = _tightened(rows, lower, upper)
+    if (lower > upper).any():
+        return np.zeros((0, width))
     matrix = dense(rows, width)
     ends = np.stack([matrix * lower, matrix * upper])
     least, greatest = (np.cumsum(part[:, ::-1], 1)[:, ::-1] - part for part in (ends.min(0), ends.max(0)))
