@@ -15,7 +15,7 @@ from ..backends.options import Options
 from ..backends.plan import METHODS, make_plan, obstacles
 from ..compiler.problem import Problem, Stage
 from ..dsl.errors import UsageError
-from .summary import table
+from .summary import counted, sizes_text, table
 
 if TYPE_CHECKING:
     from .model import Compiled
@@ -56,7 +56,8 @@ class Explanation:
 
     def __str__(self) -> str:
         nodes = f"{self.tree_nodes:,}" if self.tree_nodes < 1e12 else f"about 1e{log10(self.tree_nodes):.0f}"
-        lines = [f"{self.model}: {self.sense}; stages: {len(self.stages)}; nodes in the scenario tree: {nodes}"]
+        tree = f"a scenario tree of {nodes} node{'s' * (self.tree_nodes != 1)}"
+        lines = [f"{self.model}: {self.sense} over {counted(len(self.stages), 'stage')}, with {tree}"]
         for _, alike in groupby(self.stages, lambda stage: list(self._rows(stage))):
             stages = list(alike)
             first, last = stages[0]["stage"], stages[-1]["stage"]
@@ -76,7 +77,6 @@ class Explanation:
 
     @staticmethod
     def _rows(stage: Record) -> Iterator[tuple[str, str]]:
-        sizes = "{columns:,} columns ({integers:,} integer), {rows:,} rows, {entries:,} entries"
         yield (
             "outcomes",
             f"{stage['outcomes']:,}" + f", after {stage['histories']} histories" * (stage["histories"] > 1),
@@ -84,10 +84,10 @@ class Explanation:
         if stage["outcomes"] > 1:
             yield from (("nature", title) for title in stage["nature"])
         yield "states", f"{stage['incoming']} in, {stage['outgoing']} out"
-        yield "as written", sizes.format(**stage["written"])
+        yield "as written", sizes_text(stage["written"])
         yield from (("lowering", note) for note in stage["lowering"])
         if stage["linear"] != stage["written"]:
-            yield "as solved", sizes.format(**stage["linear"])
+            yield "as solved", sizes_text(stage["linear"])
 
 
 def _sizes(stage: Stage) -> dict[str, int]:

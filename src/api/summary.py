@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from itertools import islice
 
 from .result import Move, Record, Result
@@ -10,10 +10,12 @@ from .values import Values
 
 _MOST_ENTRIES = 12
 _MOST_OUTCOMES = 4
+_UNSEEN_GAP = 1e-6
 _MEANINGS = {
     "converged": "the bound has stalled, but the gap is not closed",
     "feasible": "an approximation, not proven best",
-    "limit": "stopped at a limit",
+    "limit": "the time or the iterations ran out",
+    "interrupted": "the best so far",
     "infeasible": "no policy meets the constraints in every outcome",
     "unbounded": "the objective can be improved without end",
 }
@@ -21,6 +23,16 @@ _MEANINGS = {
 
 def figure(value: float | None) -> str:
     return "not proven" if value is None else f"{value:.9g}"
+
+
+def counted(count: int, noun: str, plural: str | None = None) -> str:
+    return f"{count:,} {noun if count == 1 else plural or noun + 's'}"
+
+
+def sizes_text(sizes: Mapping[str, int]) -> str:
+    """The size of a program, from its `columns`, `integers`, `rows` and `entries`."""
+    columns = f"{counted(sizes['columns'], 'column')} ({sizes['integers']:,} integer)"
+    return f"{columns}, {counted(sizes['rows'], 'row')}, {counted(sizes['entries'], 'entry', 'entries')}"
 
 
 def table(rows: Sequence[Sequence[str]], indent: str = "  ") -> list[str]:
@@ -39,18 +51,18 @@ def summary(result: Result) -> str:
     rows = [("status", result.status + (f" ({_MEANINGS[result.status]})" if result.status in _MEANINGS else ""))]
     if result.status not in ("infeasible", "unbounded"):
         rows += [("objective", f"{figure(result.objective)} ({result.sense})"), ("bound", figure(result.bound))]
-    if result.gap is not None and result.status != "optimal":
-        rows.append(("gap", f"{result.gap:.3%}"))
+    if result.gap is not None and (result.status != "optimal" or result.gap > _UNSEEN_GAP):
+        rows.append(("gap", f"{100 * result.gap:.3g}%"))
     if estimate := result.estimate:
         low, high = estimate["interval"]
         about = f"95% interval {low:.6g} to {high:.6g}; {estimate['paths']} paths, nominal probabilities"
         rows.append(("estimate", f"{estimate['mean']:.6g} ({about})"))
-    count = f"{result.iterations} iteration{'s' * (result.iterations != 1)}"
+    count = counted(result.iterations, "iteration")
     lines = table([*rows, ("method", f"{result.method}, {count}, {result.seconds:.2f} s")], "")
     for move in result.moves[:_MOST_OUTCOMES]:
         lines += _move(move, len(result.moves) > 1)
     if (more := len(result.moves) - _MOST_OUTCOMES) > 0:
-        lines += ["", f"... and {more} more outcomes of the first stage; --json has them all"]
+        lines += ["", f"... and {counted(more, 'more outcome')} of the first stage; --json has them all"]
     return "\n".join(lines)
 
 
@@ -58,6 +70,9 @@ def _move(move: Move, is_one_of_many: bool) -> Iterator[str]:
     if move.variables:
         yield from ("", "first stage" + f", if {outcome_name(move.indices)}" * is_one_of_many)
         yield from _entries(move.variables)
+    for name, own in move.followers.items():
+        if own:
+            yield from ("", f"follower {name}", *_entries(own))
     if move.worst_case:
         moved = sorted(move.worst_case, key=lambda row: -abs(row["probability"] - row["nominal"]))[:_MOST_ENTRIES]
         shown = [row for row in move.worst_case if row in moved]
@@ -67,7 +82,7 @@ def _move(move: Move, is_one_of_many: bool) -> Iterator[str]:
             [("nature in stage 2", "nominal", "chosen"), *((f"  {name}", *rest) for name, *rest in rows)], ""
         )
         if more := len(move.worst_case) - len(shown):
-            yield f"  ... and {more} outcomes that move less"
+            yield f"  ... and {counted(more, 'other outcome')}, moved no more than these"
 
 
 def _entries(families: list[Values]) -> list[str]:

@@ -12,7 +12,14 @@ from ..dsl.errors import DroError
 from . import check, compile, explain, solve
 from .common import ERROR, INTERRUPTED
 
-app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
+app = typer.Typer(
+    add_completion=False,
+    no_args_is_help=True,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110},
+    epilog="Exit status: 0 a result, 1 infeasible or unbounded, 2 an error, 130 interrupted.",
+)
 for command in (solve.solve, compile.compile, check.check, explain.explain):
     app.command()(command)
 

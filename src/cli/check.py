@@ -19,7 +19,10 @@ def check(
     as_json: common.Json = False,
     debug: common.Debug = False,
 ) -> None:
-    """Report errors and warnings without solving. Without data, those that need none."""
+    """Report errors and warnings without solving.
+
+    If the model's data is not supplied, reports those that need none.
+    """
     try:
         findings = common.load_model(model, data, settings, seed, size_limit).check(attitude=attitude)
     except DroError as error:
@@ -27,12 +30,14 @@ def check(
     errors, warnings = (sum(finding.severity == kind for finding in findings) for kind in ("error", "warning"))
     common.warn([] if as_json else findings)
     if as_json:
-        print(json.dumps({"errors": errors, "warnings": warnings, "diagnostics": list(map(_record, findings))}))
+        common.show(json.dumps({"errors": errors, "warnings": warnings, "diagnostics": list(map(_record, findings))}))
     else:
-        print(
-            f"{model}: {errors or 'no'} error{'s' * (errors != 1)}, {warnings or 'no'} warning{'s' * (warnings != 1)}"
-        )
+        common.show(f"{model}: {_count(errors, 'error')}, {_count(warnings, 'warning')}")
     raise Exit(common.ERROR if errors else 0)
+
+
+def _count(number: int, noun: str) -> str:
+    return f"{number or 'no'} {noun}{'s' * (number != 1)}"
 
 
 def _record(finding: Diagnostic) -> dict[str, Any]:

@@ -1,7 +1,8 @@
-"""The arguments that several commands share."""
+"""The arguments and the printing that several commands share."""
 
 from __future__ import annotations
 
+import os
 import sys
 from collections.abc import Iterable
 from typing import TYPE_CHECKING, Annotated
@@ -20,9 +21,11 @@ Data = Annotated[
     list[str] | None,
     Option("--data", metavar="PATH", help="A folder of tables, or a CSV, TSV, JSON or .xlsx file. Later ones win."),
 ]
-Settings = Annotated[list[str] | None, Option("--set", metavar="NAME=VALUE", help="Replace a parameter or a set.")]
-Seed = Annotated[int, Option(metavar="N", help="Fixes the ~ draws and the sampling.")]
-Json = Annotated[bool, Option("--json", help="Print JSON.")]
+Settings = Annotated[
+    list[str] | None, Option("--set", metavar="NAME=VALUE", help="Replace a parameter or a set. Repeatable.")
+]
+Seed = Annotated[int, Option(metavar="N", help="Fix the ~ draws and the sampling.")]
+Json = Annotated[bool, Option("--json", help="Print one JSON object instead of text.")]
 Attitude = Annotated[
     str | None, Option(metavar="robust|receptive|neutral", help="Turn every ambiguity block that way, or off.")
 ]
@@ -38,7 +41,7 @@ Debug = Annotated[bool, Option("--debug", help="Show a traceback on an error.")]
 def split_setting(text: str, option: str = "--set") -> tuple[str, str]:
     name, equals, value = text.partition("=")
     if not (equals and name.strip() and value.strip()):
-        raise UsageError(f"`{option} {text}` is not of the form NAME=VALUE")
+        raise UsageError(f"`{option} {text}` is not of the form NAME=VALUE", hint="put no spaces around the `=`")
     return name.strip(), value
 
 
@@ -46,10 +49,20 @@ def load_model(
     path: str, data: list[str] | None, settings: list[str] | None, seed: int, size_limit: float | None
 ) -> Model:
     from ..api import load
+    from ..backends.options import require_number
     from ..compiler.grounding import SIZE_LIMIT
 
-    limit = SIZE_LIMIT if size_limit is None else int(min(size_limit, 1e18)) if size_limit >= 0 else -1
+    require_number("size-limit", size_limit, 1)
+    limit = SIZE_LIMIT if size_limit is None else int(min(size_limit, 1e18))
     return load(path, data, settings=dict(map(split_setting, settings or [])), seed=seed, size_limit=limit)
+
+
+def show(output: object) -> None:
+    """Print a result. A reader that stops early, as `head` does, leaves the exit status as it is."""
+    try:
+        print(output, flush=True)
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
 
 
 def warn(findings: Iterable[Diagnostic]) -> None:

@@ -25,13 +25,22 @@ def compile(
     as_json: common.Json = False,
     debug: common.Debug = False,
 ) -> None:
-    """Write a model as one MIP file that any solver reads, or as its stage problems."""
+    """Write a model as one MIP file, or as its stage problems.
+
+    The MIP has the model's optimal value, and any solver that reads MPS or LP can solve it.
+    """
+    from ..api.summary import counted, sizes_text
+    from ..backends.options import choose
+    from ..backends.solvers import SOLVERS
+
+    choose("solver", solver, SOLVERS)
     loaded = common.load_model(model, data, settings, seed, size_limit)
     if stages:
         plan = loaded.write_stages(output, method=method, attitude=attitude, disjunctions=disjunctions)
         sizes = {"stages": len(plan["stages"]), "problems": sum(len(stage["outcomes"]) for stage in plan["stages"])}
+        listed = f"{counted(sizes['problems'], 'problem')} of {counted(sizes['stages'], 'stage')}, and plan.json"
     else:
         sizes = loaded.write(output, method=method, attitude=attitude, disjunctions=disjunctions)
+        listed = sizes_text(sizes)
     common.warn(loaded.warnings)
-    listed = ", ".join(f"{count:,} {name}" for name, count in sizes.items())
-    print(json.dumps({"output": output, **sizes}) if as_json else f"wrote {output}: {listed}")
+    common.show(json.dumps({"output": output, **sizes}) if as_json else f"wrote {output}: {listed}")

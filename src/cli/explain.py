@@ -18,8 +18,11 @@ def explain(
     as_json: common.Json = False,
     debug: common.Debug = False,
 ) -> None:
-    """Show what each stage is lowered to, the bounds derived, and the plan with its reasons."""
+    """Show how a model would be solved, and why.
+
+    Lists what each stage is lowered to, the bounds derived, the plan, and why other methods do not apply.
+    """
     loaded = common.load_model(model, data, settings, seed, size_limit)
     explanation = loaded.explain(method=method, solver=solver, attitude=attitude, disjunctions=disjunctions)
     common.warn(loaded.warnings)
-    print(json.dumps(explanation.to_dict()) if as_json else explanation)
+    common.show(json.dumps(explanation.to_dict()) if as_json else explanation)

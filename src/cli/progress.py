@@ -34,7 +34,12 @@ def live_progress(quiet: bool) -> Iterator[Callable[[Progress], None] | None]:
 
 
 def describe(progress: Progress | None) -> str:
+    from ..backends.monitor import gap_between
+
     if progress is None:
         return "working"
     bound, objective = ("-" if value is None else f"{value:.7g}" for value in (progress.bound, progress.objective))
-    return f"{progress.method}  iteration {progress.iterations}  bound {bound}  objective {objective}"
+    line = f"{progress.method}  iteration {progress.iterations}  bound {bound}  objective {objective}"
+    if progress.bound is None or progress.objective is None:
+        return line
+    return f"{line}  gap {gap_between(progress.objective, progress.bound):.2%}"

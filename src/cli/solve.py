@@ -20,19 +20,25 @@ def solve(
     gap: Annotated[float, Option(metavar="G", help="The relative gap that counts as optimal.")] = 1e-6,
     time_limit: Annotated[float | None, Option(metavar="S", help="Stop after this many seconds.")] = None,
     iterations: Annotated[int | None, Option(metavar="N", help="Stop after this many iterations.")] = None,
-    cuts: Annotated[str, Option(metavar="LIST", help="Of benders, strengthened, integer, lagrangian, hull.")] = "",
+    cuts: Annotated[
+        str, Option(metavar="LIST", help="Cut families, with commas: benders, strengthened, integer, lagrangian, hull.")
+    ] = "",
     hull_level: Annotated[int | None, Option(metavar="S", help="How many integers hull cuts split on.")] = None,
     sampling_mix: Annotated[
         float, Option(metavar="BETA", help="The share of nature's choice, against the nominal, in sampling.")
     ] = 0.9,
-    workers: Annotated[int, Option(metavar="N", help="How many processes work at once.")] = 1,
-    scheduler: Annotated[str | None, Option(metavar="ADDRESS", help="Run the workers on a Dask cluster.")] = None,
+    workers: Annotated[int, Option(metavar="N", help="Processes to use. For now, one does all the work.")] = 1,
+    scheduler: Annotated[str | None, Option(metavar="ADDRESS", help="A Dask cluster. Not used yet.")] = None,
     size_limit: common.SizeLimit = None,
     as_json: common.Json = False,
     quiet: Annotated[bool, Option("--quiet", help="Show no progress or warnings.")] = False,
     debug: common.Debug = False,
 ) -> None:
-    """Solve a model, and show the result and the first decisions."""
+    """Solve a model and show its first decisions.
+
+    The bound and the objective are both proven, and the optimum lies between them. Ctrl-C stops the solve and
+    shows the best so far.
+    """
     loaded = common.load_model(model, data, settings, seed, size_limit)
     with live_progress(quiet) as progress:
         result = loaded.solve(
@@ -51,6 +57,6 @@ def solve(
             progress=progress,
         )
     common.warn([] if quiet else result.warnings)
-    print(result.to_json() if as_json else result)
+    common.show(result.to_json() if as_json else result)
     statuses = {"infeasible": common.NO_ANSWER, "unbounded": common.NO_ANSWER, "interrupted": common.INTERRUPTED}
     raise Exit(statuses.get(result.status, 0))
