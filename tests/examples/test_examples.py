@@ -1,0 +1,123 @@
+"""Each example has the value that enumeration, or another method, gives it."""
+
+import csv
+from functools import cache
+from itertools import combinations, pairwise
+
+import numpy as np
+import pytest
+from cli.running import EXAMPLES
+from scipy.optimize import linprog
+
+import drolang
+
+
+def assert_value(name, expected, data=None, **options):
+    result = drolang.load(EXAMPLES / f"{name}.dro", data).solve(**options)
+    close = pytest.approx(expected, rel=1e-5)
+    assert (result.status, result.objective, result.bound) == ("optimal", close, close)
+    return result
+
+
+def rows(path):
+    """The rows of a table after its header, with numbers as floats."""
+    with (EXAMPLES / path).open() as file:
+        return [[float(cell) if cell[0].isdigit() else cell for cell in row] for row in list(csv.reader(file))[1:]]
+
+
+def test_every_example_has_a_test_and_no_warning():
+    for path in EXAMPLES.glob("*.dro"):
+        assert f"test_{path.stem}" in globals()
+        assert drolang.load(path).check() == []
+
+
+def test_newsvendor():
+    """Nature moves half the radius, 0.15, from the highest demand to the lowest."""
+    chances = {40: 0.25, 60: 0.2, 80: 0.4, 100: 0.15}
+    profits = [sum(5 * p * min(loaves, demand) for demand, p in chances.items()) - 2 * loaves for loaves in range(101)]
+    assert assert_value("newsvendor", max(profits))["loaves"] == np.argmax(profits)
+
+
+def transported_mean(costs, points, radius, sign):
+    """The highest mean cost (sign 1) or the lowest (sign -1) in a Wasserstein ball around equally likely points."""
+    count = len(points)
+    distances = np.abs(np.subtract.outer(points, points)).reshape(1, -1)
+    sources = np.kron(np.eye(count), np.ones(count))
+    return -sign * linprog(-sign * np.tile(costs, count), distances, [radius], sources, [1 / count] * count).fun
+
+
+@pytest.mark.parametrize(("attitude", "radius", "sign"), [(None, 1, 1), ("receptive", 1, -1), ("neutral", 0, 1)])
+def test_brewery(attitude, radius, sign):
+    """Dynamic programming over the stock. All the data are whole, so some best plan brews whole kegs."""
+    orders = [row[1:] for row in rows("brewery/orders.csv")[:4]]
+    batches = [(0, 0)] + [
+        (kegs, setup + per_keg * kegs)
+        for _, least, most, setup, per_keg in rows("brewery/Kettles.csv")
+        for kegs in range(int(least), int(most) + 1)
+    ]
+
+    def best(week, before, order):
+        return min(
+            cost + 3 * stock + 40 * bought + future(week + 1, stock)
+            for kegs, cost in batches
+            for stock in range(13)
+            if 0 <= (bought := stock + order - before - kegs) <= order
+        )
+
+    @cache
+    def future(week, stock):
+        if week == len(orders):
+            return 0
+        return transported_mean([best(week, stock, order) for order in orders[week]], orders[week], radius, sign)
+
+    assert_value("brewery", best(0, 2, orders[0][0]), attitude=attitude)
+
+
+def test_checkpoints():
+    """Every placement, against every route."""
+    delay = {(start, end): hours for start, end, hours in rows("checkpoints/Roads.csv")}
+    hours = {(start, end): np.array(times) for start, end, *times in rows("checkpoints/hours.csv")}
+    ranges = [row[1:] for row in rows("checkpoints/Weather.csv")]
+
+    def routes(place):
+        onward = [[place, *rest] for start, end in delay if start == place for rest in routes(end)]
+        return onward or [[place]]
+
+    def value(placed):
+        times = [sum(hours[road] + delay[road] * (road in placed) for road in pairwise(way)) for way in routes("coast")]
+        return linprog(np.min(times, axis=0), A_eq=[[1, 1, 1]], b_eq=[1], bounds=ranges).fun
+
+    result = assert_value("checkpoints", max(map(value, combinations(delay, 3))))
+    assert value({road for road, is_on in result["checkpoint"].items() if is_on}) == pytest.approx(result.objective)
+
+
+def test_heating_oil():
+    """Dynamic programming over the tank and the weather, with CVaR as the least over its threshold."""
+    burn, price = [500, 1500, 2500], [0.9, 1.1, 1.6]
+    move = np.array([[0.6, 0.3, 0.1], [0.3, 0.5, 0.2], [0.1, 0.5, 0.4]])
+
+    def best(month, before, sky):
+        levels = [oil for oil in range(0, 4001, 500) if oil + burn[sky] >= before]
+        return min(price[sky] * (oil + burn[sky] - before) + 0.08 * oil + risk(month + 1, oil, sky) for oil in levels)
+
+    @cache
+    def risk(month, oil, last_sky):
+        if month > 5:
+            return 0
+        costs, chances = np.array([best(month, oil, sky) for sky in range(3)]), move[last_sky]
+        cvar = min(level + chances @ np.maximum(costs - level, 0) / 0.2 for level in costs)
+        return (chances @ costs + cvar) / 2
+
+    assert_value("heating_oil", best(1, 1000, 1))
+
+
+def test_irrigation():
+    """A short season against one LP over its tree, and the whole season against the bound of another method."""
+    model = drolang.load(EXAMPLES / "irrigation.dro")
+    short = model.with_data(weeks=5).solve(method="extensive", solver="highs")
+    assert short.objective > 0
+    assert_value("irrigation", short.objective, {"weeks": 5}, method="cuts")
+
+    whole, other = model.solve(), model.solve(method="reformulation", iterations=100)
+    assert (whole.status, whole.method) == ("optimal", "cuts")
+    assert 0.99 * whole.objective <= other.bound <= whole.objective + 1e-6
