@@ -1,0 +1,43 @@
+# Every target sets up what it needs in $(VENV). Only Python 3.11+ and make must be installed.
+PYTHON ?= python3
+VENV ?= .venv
+JOBS ?= 2
+BENCH ?=
+
+BIN = $(VENV)/bin
+INSTALL = $(BIN)/python -m pip install --quiet --disable-pip-version-check --constraint constraints.txt
+
+.PHONY: demo test lint bench install dev
+
+demo: install
+	$(BIN)/dro solve examples/brewery.dro
+
+test: dev
+	$(BIN)/python -m pytest -q -n $(JOBS)
+
+lint: dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy --strict src
+
+bench: $(VENV)/.with-bench
+	$(BIN)/python -m benchmarks $(BENCH)
+
+install: $(VENV)/.installed
+
+dev: $(VENV)/.with-dev
+
+$(VENV)/.created: constraints.txt
+	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Python 3.11 or later is needed: set PYTHON")'
+	test -x $(BIN)/pip || $(PYTHON) -m venv $(VENV)
+	$(INSTALL) setuptools
+	touch $@
+
+$(VENV)/.installed: $(VENV)/.created pyproject.toml
+	$(INSTALL) --no-build-isolation --editable .
+	$(BIN)/python -m compileall -q src grammar
+	touch $@
+
+$(VENV)/.with-%: $(VENV)/.installed
+	$(INSTALL) --no-build-isolation --editable '.[$*]'
+	touch $@
