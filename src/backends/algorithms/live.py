@@ -45,7 +45,7 @@ class LiveSystem:
         self._entries = rows.row[rows.value.where], rows.column[rows.value.where], rows.value.table
         self._constants: list[float] = system.constant.across(np.arange(system.outcomes))[:, 0].tolist()
         is_small = system.outcomes <= _MOST_COPIES and system.outcomes * len(rows.row) <= _MOST_COPIED_ENTRIES
-        self._is_shared = not (is_small and (system.cost.varies or rows.value.varies))
+        self.is_shared = not (is_small and (system.cost.varies or rows.value.varies))
         self._copies: dict[int, Copy] = {}
         self.solves = 0
 
@@ -54,7 +54,7 @@ class LiveSystem:
 
         The values are told from the last ones by identity, so they must not be changed in place.
         """
-        copy = self._copies.get(0 if self._is_shared else outcome) or self._open(outcome)
+        copy = self._copies.get(0 if self.is_shared else outcome) or self._open(outcome)
         if copy.outcome != outcome:
             self._switch(copy, outcome)
         if values is not copy.fixed and len(self.fixed):
@@ -71,7 +71,7 @@ class LiveSystem:
         program = self.system.program(outcome)
         program = Program(program.cost, program.lower, program.upper, program.integer, program.rows)
         copy = Copy(open_solver(self._monitor.options.solver, program, repeated=True), outcome)
-        self._copies[0 if self._is_shared else outcome] = copy
+        self._copies[0 if self.is_shared else outcome] = copy
         return copy
 
     def _switch(self, copy: Copy, outcome: int) -> None:

@@ -31,7 +31,7 @@ _STATUSES = {
 _COMMON: Options = {"output_flag": False, "threads": 1, "small_matrix_value": 1e-12}
 _LP_OPTIONS: dict[Tuning, Options] = {
     Tuning.DEFAULT: {},
-    Tuning.LIGHT: {"presolve": "off"},
+    Tuning.LIGHT: {"presolve": "off", "simplex_dual_edge_weight_strategy": 1},  # Devex weights are free to set up
     Tuning.CAREFUL: {"presolve": "off", "simplex_scale_strategy": 4},
 }
 _NO_HEURISTICS: Options = {

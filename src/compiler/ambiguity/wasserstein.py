@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -12,6 +13,14 @@ from ..program import Block
 from ..system import Builder, Constraints
 
 _BATCH_ENTRIES = 1 << 18
+
+
+class _Move(NamedTuple):
+    """Where each source goes, the mean value there, and the distance spent."""
+
+    to: Ints
+    gain: float
+    cost: float
 
 
 @dataclass(frozen=True)
@@ -35,6 +44,15 @@ class Wasserstein:
         return np.flatnonzero(self.nominal > 0)
 
     @cached_property
+    def _mass(self) -> Floats:
+        return self.nominal[self._sources]
+
+    @cached_property
+    def _starts(self) -> Ints:
+        """Where each source's distances begin, in the flattened matrix."""
+        return np.arange(len(self._sources)) * len(self.nominal)
+
+    @cached_property
     def _distance(self) -> Floats:
         """From each source to each outcome."""
         step = max(1, _BATCH_ENTRIES // max(1, self.points.size))
@@ -56,17 +74,36 @@ class Wasserstein:
         builder.add_rows(Constraints.of(Block("radius", 1), [cost], upper=self.radius))
 
     def maximise(self, values: Floats) -> Floats:
+        if len(values) == 1:
+            return self._maximise_one(values[0])[None]
         step = max(1, _BATCH_ENTRIES // self._distance.size)
         if len(values) <= step:
             return self._maximise(values)
         return np.vstack([self._maximise(values[i : i + step]) for i in range(0, len(values), step)])
 
-    def _maximise(self, values: Floats) -> Floats:
+    def _maximise_one(self, values: Floats) -> Floats:
         """At a price on distance each source moves to its best outcome. Mix the two moves that straddle the radius.
 
         The gain is concave in the distance spent. `near` and `far` are points on that curve; the price of their
         chord finds a point above it, until there is none.
         """
+        distance, mass, size = self._distance, self._mass, len(values)
+        values, top = values - values.min(), int(values.argmax())
+        near = _Move(self._sources, float(values[self._sources] @ mass), 0.0)
+        far = _Move(np.full(len(mass), top), float(values[top]), float(distance[:, top] @ mass))
+        share, tolerance = 1.0, 1e-13 * far.gain
+        while far.cost > self.radius:
+            price = (far.gain - near.gain) / (far.cost - near.cost)
+            to = (values - price * distance).argmax(1)
+            move = _Move(to, float(values[to] @ mass), float(distance.take(self._starts + to) @ mass))
+            if move.gain - near.gain - price * (move.cost - near.cost) <= tolerance:
+                share = (self.radius - near.cost) / (far.cost - near.cost)
+                break
+            near, far = (near, move) if move.cost > self.radius else (move, far)
+        return share * np.bincount(far.to, mass, size) + (1 - share) * np.bincount(near.to, mass, size)
+
+    def _maximise(self, values: Floats) -> Floats:
+        """The same for many rows of values at once."""
         distance, mass = self._distance, self.nominal[self._sources]
         batch, sources = np.arange(len(values))[:, None], np.arange(len(mass))
         values = values - values.min(1, keepdims=True)

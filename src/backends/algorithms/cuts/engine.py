@@ -15,9 +15,11 @@ from ...solvers import Solution
 from ..nature import natures_of
 from .floors import empty_pools
 from .master import Form, Master, MasterForm
-from .pool import Pool
+from .pool import Cuts, Pool
 from .separation import Separator
 
+News = list[tuple[int, Cuts, list[tuple[int, Floats]]]]
+"""New cuts and mixtures, by the position of their pool."""
 NO_STATE: Floats = np.zeros(0)
 _REMEMBERED_STATES = 400
 
@@ -36,7 +38,14 @@ class CutEngine:
     def __init__(
         self, problem: Problem, floors: list[Floats], form: Form, monitor: Monitor, always_relaxed: bool = False
     ) -> None:
-        self.problem, self.monitor = problem, monitor
+        self.problem, self.floors, self.form, self.monitor, self.is_relaxed = (
+            problem,
+            floors,
+            form,
+            monitor,
+            always_relaxed,
+        )
+        self._shared = [(0, 0)] * len(problem.stages)
         self.natures = [natures_of(stage.supports) for stage in problem.stages]
         self.pools = empty_pools(problem, floors, self.natures)
         entering = [Pool(1, np.full(2, -np.inf), NO_STATE, NO_STATE), *self.pools]
@@ -90,8 +99,8 @@ class CutEngine:
         cumulative = np.cumsum(weights + (0.0 if support.is_expectation else 0.02 / len(support)))
         return int(support.outcomes[np.searchsorted(cumulative, random.random() * cumulative[-1])])
 
-    def iterate(self, random: np.random.Generator) -> bool:
-        """Follow the policy along one sampled path, and add cuts on the way back. Tells whether any was new."""
+    def iterate(self, random: np.random.Generator) -> None:
+        """Follow the policy along one sampled path, and add cuts on the way back."""
         path = [Visit(0, 0, NO_STATE)]
         while (visit := path[-1]).position + 1 < len(self.separators):
             outcome = self.sample(visit, random, self.monitor.options.sampling_mix)
@@ -102,10 +111,25 @@ class CutEngine:
                 break
             path.append(self.after(visit.position, outcome, values))
             self.visited[visit.position + 1].append(path[-1])
-        before = self.knowledge()
         for visit in path[:0:-1]:
             self.refine(visit)
-        return self.knowledge() > before or len(path) < len(self.separators)
+
+    def share(self) -> News:
+        news: News = []
+        for position, (pool, (cuts, mixtures)) in enumerate(zip(self.pools, self._shared)):
+            if (pool.size, len(pool.mixtures)) != (cuts, mixtures):
+                news.append((position, pool.since(cuts).take(np.arange(pool.size - cuts)), pool.mixtures[mixtures:]))
+                self._shared[position] = (pool.size, len(pool.mixtures))
+        return news
+
+    def absorb(self, news: News) -> None:
+        """Take in another engine's cuts. This one must have shared its own."""
+        for position, cuts, mixtures in news:
+            pool = self.pools[position]
+            pool.extend(cuts)
+            for mixture in mixtures:
+                pool.mix(*mixture)
+            self._shared[position] = (pool.size, len(pool.mixtures))
 
     def knowledge(self) -> int:
         return sum(pool.size + len(pool.mixtures) for pool in self.pools)

@@ -26,6 +26,7 @@ Form = Literal["cuts", "multicut", "reformulation"]
 _IDLE_SOLVES = 40
 """A cut that no solution has rested on for this many solves leaves the solver. It stays in the pool."""
 _VIOLATION = 1e-9
+_LOADED_AT_ONCE = 4
 
 
 class _Weighted(NamedTuple):
@@ -152,6 +153,23 @@ class Master:
             if found.values is None or not self._is_lazy or not self._load_violated(copy, loaded, found.values):
                 return found
 
+    def solve_relaxations(self, outcomes: list[int], state: Floats) -> list[Solution]:
+        """The relaxation of each outcome, with slopes. On a shared solver, all are checked against the pool at once."""
+        if not (self._is_lazy and self.live.is_shared and self._pool.size):
+            return [self.solve(outcome, state, True, True) for outcome in outcomes]
+        live, watched, incoming = self.live, self._watched, self.stage.incoming
+        found = [self.solve(outcomes[0], state, True, True)]
+        found += [live.solve(live.select(outcome, state), True, watched, incoming) for outcome in outcomes[1:]]
+        solved = [k for k, solution in enumerate(found) if solution.values is not None]
+        if solved:
+            loaded, values = self._loaded[live.select(outcomes[-1], state)], np.array([found[k].values for k in solved])
+            excess = self._excess(loaded, values, self._idle[[outcomes[k] for k in solved]])
+            for position in (excess.max(1) > 0).nonzero()[0].tolist():
+                self._load(live.select(outcomes[solved[position]], state), loaded, excess[position])
+                excess[:, loaded.rows[loaded.rows >= 0]] = 0.0
+                found[solved[position]] = self.solve(outcomes[solved[position]], state, True, True)
+        return found
+
     def solve_priced(self, outcome: int, prices: Floats) -> Solution:
         """Free the incoming state within its bounds, and pay `prices` for it. The values are that state."""
         copy, incoming = self.live.select(outcome, None), self.stage.incoming
@@ -189,23 +207,28 @@ class Master:
         loaded.used = np.concatenate([loaded.used, np.ones(len(rows), bool)])
 
     def _load_violated(self, copy: Copy, loaded: _Loaded, values: Floats) -> bool:
-        if not self._pool.size:
-            return False
+        return bool(self._pool.size) and self._load(
+            copy, loaded, self._excess(loaded, values[None], self._idle[copy.outcome])[0]
+        )
+
+    def _excess(self, loaded: _Loaded, values: Floats, idle: Floats) -> Floats:
+        """By how much each solution breaks each cut that the solver lacks, beyond a tolerance. Notes the cuts used."""
         target, constant, slopes = self._pool.cuts
-        levels = values[self._width : len(self._watched)]
-        tolerance = _VIOLATION * (1 + abs(self.future_in(copy.outcome, values)))
-        excess = slopes @ values[: self._width] + constant - (levels + self._idle[copy.outcome])[target]
-        loaded.used |= excess[loaded.rows] > -100 * tolerance
-        held = loaded.rows if not loaded.mixtures_seen else loaded.rows[loaded.rows >= 0]
-        excess[held] = 0.0
-        if excess.max() <= tolerance:
-            return False
-        violated = np.flatnonzero(excess > tolerance)
-        most = max(3, len(levels))
+        levels = values[:, self._width : len(self._watched)]
+        tolerance = _VIOLATION * (1 + abs(levels[0, 0]))
+        excess = values[:, : self._width] @ slopes.T + constant - (levels + idle + tolerance).take(target, 1)
+        loaded.used |= excess.take(loaded.rows, 1).max(0) > -100 * tolerance
+        excess[:, loaded.rows[loaded.rows >= 0] if loaded.mixtures_seen else loaded.rows] = 0.0
+        return np.asarray(excess)
+
+    def _load(self, copy: Copy, loaded: _Loaded, excess: Floats) -> bool:
+        """Load the most violated cuts, and tell whether there were any."""
+        violated, most = (excess > 0).nonzero()[0], max(_LOADED_AT_ONCE, len(self.form.targets))
         if len(violated) > most:
             violated = violated[np.argpartition(-excess[violated], most)[:most]]
-        self._append(copy, loaded, self.form.cut_rows(violated), violated)
-        return True
+        if len(violated):
+            self._append(copy, loaded, self.form.cut_rows(violated), violated)
+        return bool(len(violated))
 
     def _drop_idle(self, copy: Copy, loaded: _Loaded) -> None:
         idle = ~loaded.used & (loaded.rows >= 0)

@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from contextlib import suppress
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -17,7 +17,11 @@ from .engine import NO_STATE, CutEngine, Visit
 from .floors import NoFloorError, stage_floors
 from .inner import is_convex, prove_from_inside
 from .master import Form
+from .teamwork import iterate, team_for
 from .walk import Walk
+
+if TYPE_CHECKING:
+    from ...parallel.team import Team
 
 FORMS: tuple[Form, ...] = ("cuts", "multicut", "reformulation")
 _SMALL_TREE = 150
@@ -61,17 +65,17 @@ def build_engine(problem: Problem, monitor: Monitor, form: Form) -> CutEngine:
 
 def run(problem: Problem, monitor: Monitor, form: Form) -> None:
     engine = build_engine(problem, monitor, form)
-    random = np.random.default_rng(abs(monitor.options.seed))
     try:
-        _train(engine, lambda: (engine.iterate(random), 1))
+        with team_for(engine) as team:
+            _train(engine, team)
     except Stop as stop:
         if stop.status in ("limit", "converged") and monitor.objective == np.inf and monitor.iterations:
             with suppress(Stop):
-                _judge(engine, random)
+                _judge(engine, np.random.default_rng(monitor.options.seed))
         raise
 
 
-def _train(engine: CutEngine, iterate: Callable[[], tuple[bool, int]]) -> None:
+def _train(engine: CutEngine, team: Team | None) -> None:
     """Sample paths while that raises the bound. Then walk the policy's tree, if the budget allows.
 
     The budget keeps pace with the work done, so walks that are given up take a bounded share of the time.
@@ -83,7 +87,7 @@ def _train(engine: CutEngine, iterate: Callable[[], tuple[bool, int]]) -> None:
         stalled = len(bounds) >= _SHORTEST_STALL and _moved(bounds[2 * len(bounds) // 3], bounds[-1]) < _STALL
         count = 1
         if only_walks or stalled or (quiet >= _QUIET_ITERATIONS and engine.solves >= next_walk):
-            walk, quiet = Walk(engine), 0
+            walk, quiet = Walk(engine, team), 0
             if walk.prove(np.inf if only_walks else max(_LAST_WALK if stalled else _FIRST_WALK, 2 * engine.solves)):
                 engine.bound()
                 if not monitor.is_closed and not walk.refine():
@@ -95,7 +99,7 @@ def _train(engine: CutEngine, iterate: Callable[[], tuple[bool, int]]) -> None:
             else:
                 next_walk = 2 * engine.solves
         else:
-            _, count = iterate()
+            count = iterate(engine, team)
         before = monitor.bound
         engine.bound()
         quiet = quiet + 1 if _moved(before, monitor.bound) < 1e-8 else 0

@@ -73,5 +73,7 @@ class Pool:
     def at(self, state: Floats) -> Floats:
         """The best bound on each target."""
         bounds = self.floors.copy()
+        if not self.size:
+            return bounds
         np.maximum.at(bounds, self.cuts.target, self.cuts.constant + self.cuts.slopes @ state)
         return bounds

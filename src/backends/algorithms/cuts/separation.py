@@ -97,15 +97,16 @@ class Separator:
 
         `exact` may hold the outcomes' solutions at this state, with their slopes if the stage is an LP.
         """
-        outcomes, size = self._outcomes[support], len(state)
+        outcomes = self._outcomes[support]
         if failed := [w for w, found in zip(outcomes, exact or ()) if found.status is Status.INFEASIBLE]:
             return self.forbid(support, failed[0], state)
-        values, slopes = np.empty(len(outcomes)), np.empty((len(outcomes), size))
+        relaxed = exact if exact and not self.master.is_integer else self.master.solve_relaxations(outcomes, state)
         for position, outcome in enumerate(outcomes):
-            found = exact[position] if exact and not self.master.is_integer else self.solve(outcome, state, True, True)
-            if found.slopes is None:
-                return self.forbid(support, outcome, state)
-            values[position], slopes[position] = found.objective, found.slopes
+            if relaxed[position].slopes is None:
+                relaxed[position] = self.solve(outcome, state, True, True)
+                if relaxed[position].slopes is None:
+                    return self.forbid(support, outcome, state)
+        values, slopes = np.array([found.objective for found in relaxed]), np.array([found.slopes for found in relaxed])
         if not self.master.is_integer:
             return self._add(support, state, values, slopes)
         better = False

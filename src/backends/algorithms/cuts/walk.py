@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from itertools import islice
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -10,6 +12,10 @@ from ....dsl.members import Floats, Ints
 from ...monitor import Decision
 from ...solvers import Solution
 from .engine import NO_STATE, CutEngine, Visit
+from .teamwork import solve_all
+
+if TYPE_CHECKING:
+    from ...parallel.team import Team
 
 _DIGITS = 9
 
@@ -25,8 +31,8 @@ class _Node:
 
 
 class Walk:
-    def __init__(self, engine: CutEngine) -> None:
-        self._engine = engine
+    def __init__(self, engine: CutEngine, team: Team | None = None) -> None:
+        self._engine, self._team = engine, team
         self._levels: list[list[_Node]] = []
         self._values: list[Floats] = []
 
@@ -39,16 +45,23 @@ class Walk:
                 return False
             budget -= len(visits) * sizes[position]
             children: dict[tuple[int, bytes], tuple[int, Visit]] = {}
-            self._levels.append([self._expand(visit, children) for visit in visits])
+            outcomes = [support.outcomes.tolist() for support in engine.problem.stages[position].supports]
+            found = iter(
+                solve_all(engine, self._team, [(visit, w) for visit in visits for w in outcomes[visit.support]])
+            )
+            self._levels.append(
+                [self._expand(v, list(islice(found, len(outcomes[v.support]))), children) for v in visits]
+            )
             visits = [visit for _, visit in children.values()]
         self._record()
         return True
 
-    def _expand(self, visit: Visit, children: dict[tuple[int, bytes], tuple[int, Visit]]) -> _Node:
+    def _expand(
+        self, visit: Visit, found: list[Solution], children: dict[tuple[int, bytes], tuple[int, Visit]]
+    ) -> _Node:
         engine, separator = self._engine, self._engine.separators[visit.position]
         master, outcomes = separator.master, separator.natures[visit.support].support.outcomes.tolist()
         is_first, is_last = visit.position == 0, visit.position + 1 == len(engine.separators)
-        found = [separator.solve(w, visit.state, False, is_last and not master.is_integer, is_first) for w in outcomes]
         node = _Node(
             visit, np.full(len(found), np.inf), np.full(len(found), -1), found if is_first or is_last else None
         )

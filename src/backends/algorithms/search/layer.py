@@ -87,8 +87,7 @@ class Layer:
         self.nodes: list[dict[int, Node]] = [{} for _ in natures]
         recourse, spans = Recourse(stage, moves), moves.upper - moves.lower
         self.pricer, self._direct = Pricer(recourse, monitor), recourse.direct
-        place = {column: k for k, column in enumerate(moves.columns.tolist())}
-        passed = np.array([place[column] for column in stage.outgoing.tolist()], np.intp)
+        passed = moves.entries_of(stage.outgoing)
         self._links, self._next = (_Keys(part, spans[part], moves.steps) for part in (recourse.linked, passed))
         self.cuts = [Scores(moves.steps) for _ in range(stage.outcomes)]
         self._priced: list[dict[int, tuple[float, int]]] = [{} for _ in range(stage.outcomes)]

@@ -6,6 +6,9 @@ when the children that it chooses are, since its value then rests on exact costs
 
 from __future__ import annotations
 
+from functools import partial
+from typing import TYPE_CHECKING
+
 import numpy as np
 
 from ....compiler.problem import Problem
@@ -13,12 +16,18 @@ from ....dsl.members import Floats
 from ...monitor import Decision, Monitor
 from ...options import Options
 from ..cuts import method as cuts
-from ..cuts.engine import NO_STATE, CutEngine
+from ..cuts.engine import NO_STATE, CutEngine, Visit
+from ..cuts.teamwork import SOLO_SOLVES, add_benders_cuts, team_for
 from .layer import Layer, Node
 from .moves import MOST_MOVES, Moves, list_moves
 from .pricing import first_point
+from .table import solve_by_table
+
+if TYPE_CHECKING:
+    from ...parallel.team import Team
 
 _MOST_SCORES = 4_000_000
+_BATCH = 1
 
 
 def why_not(problem: Problem, options: Options) -> str | None:
@@ -46,26 +55,30 @@ def run(problem: Problem, monitor: Monitor) -> None:
     if (moves := moves_of(problem)) is None:
         cuts.run(problem, monitor, "cuts")
         return
-    search = Search(problem, moves, monitor)
-    while True:
-        search.dive()
-        search.record()
+    if solve_by_table(problem.folded(), moves, monitor):
         monitor.finish_iteration()
+    search = Search(problem, moves, monitor)
+    with team_for(search.engine) as team:
+        while True:
+            search.dive(team if search.engine.solves >= SOLO_SOLVES else None)
+            search.record()
+            monitor.finish_iteration()
 
 
 class Search:
     def __init__(self, problem: Problem, moves: list[Moves], monitor: Monitor) -> None:
         floors, problem = cuts.floors_of(problem, monitor.options), problem.folded()
-        self._monitor, self._engine = monitor, CutEngine(problem, floors, "cuts", monitor, always_relaxed=True)
+        self._monitor, self.engine = monitor, CutEngine(problem, floors, "cuts", monitor, always_relaxed=True)
         self.layers: list[Layer] = []
-        parts = zip(problem.stages, moves, floors, self._engine.natures, self._engine.pools)
+        parts = zip(problem.stages, moves, floors, self.engine.natures, self.engine.pools)
         for part in reversed(list(parts)):
             self.layers.insert(0, Layer(*part, self.layers[0] if self.layers else None, monitor))
         self.root = self.layers[0].node(0, 0, NO_STATE)
-        self._closed_seen = 0
-        self._closed = 0
+        self._uncut: list[Visit] = []
+        self._closed = self._closed_seen = self._batches = 0
 
-    def dive(self) -> None:
+    def dive(self, team: Team | None) -> None:
+        """A newly visited state gets a Benders cut. Other processes make those while this one goes on searching."""
         path: list[tuple[Node, bool]] = []
         node: Node | None = self.root
         while node is not None:
@@ -76,8 +89,14 @@ class Search:
             if not node.is_closed:
                 self.layers[position].update(node)
             if is_new and position:
-                self._engine.separators[position].refine(node.support, node.state, ("benders",), False)
+                self._uncut.append(Visit(position, node.support, node.state))
+            if team is None:
+                add_benders_cuts(self._uncut, self.engine)
+                self._uncut = []
             self._closed += position == 1 and node.is_closed
+        if team and len(self._uncut) >= _BATCH:
+            team.start(self._batches % team.size, partial(add_benders_cuts, self._uncut))
+            self._uncut, self._batches = [], self._batches + 1
 
     def record(self) -> None:
         """Record the root's bound, and its best choices among the children that are closed."""

@@ -94,6 +94,11 @@ class Moves:
     def __len__(self) -> int:
         return len(self.steps)
 
+    def entries_of(self, columns: Ints) -> Ints:
+        """Where some of the stage's columns stand in a point."""
+        order = np.argsort(self.columns)
+        return order[np.searchsorted(self.columns[order], columns)]
+
     def start(self, states: Floats) -> Floats:
         """For one state, or a matrix of them."""
         return np.concatenate([states, np.zeros((*states.shape[:-1], 1))], axis=-1)[..., self.source]

@@ -1,0 +1,91 @@
+"""What other processes do for a cut engine: sample paths, make cuts at given states, and solve outcomes."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import replace
+from functools import partial
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from ....compiler.problem import Problem
+from ....dsl.members import Floats
+from ...monitor import Monitor
+from ...options import Options
+from ...solvers import Solution
+from .engine import CutEngine, Visit
+from .master import Form
+
+if TYPE_CHECKING:
+    from ...parallel.team import Team
+
+SOLO_SOLVES = 1_500
+"""So much is done alone while the other processes start. Counting solves, not seconds, keeps runs alike."""
+_LEAST_SHARED = 40
+
+
+def _replica(problem: Problem, floors: list[Floats], form: Form, options: Options, relaxed: bool) -> CutEngine:
+    return CutEngine(problem, floors, form, Monitor(options, form, problem.sign), relaxed)
+
+
+@contextmanager
+def team_for(engine: CutEngine) -> Iterator[Team | None]:
+    options = engine.monitor.options
+    if options.workers == 1 and options.scheduler is None:
+        yield None
+        return
+    from ...parallel.hosts import open_hosts
+    from ...parallel.team import Team
+
+    hosts = open_hosts(options.workers, options.scheduler)
+    assert hosts is not None
+    plain = replace(options, progress=None, time_limit=None)
+    build = partial(_replica, engine.problem, engine.floors, engine.form, plain, engine.is_relaxed)
+    team = Team(hosts, engine, build, engine.monitor)
+    try:
+        yield team
+    finally:
+        team.close()
+
+
+def _iterate(seed: tuple[int, int], engine: CutEngine) -> None:
+    engine.iterate(np.random.default_rng(seed))
+
+
+def iterate(engine: CutEngine, team: Team | None) -> int:
+    """One path for each worker, within the limit on iterations. Gives their number."""
+    monitor, options = engine.monitor, engine.monitor.options
+    count = 1 if team is None or engine.solves < SOLO_SOLVES else team.size + 1
+    count = min(count, (options.iterations or np.iinfo(int).max) - monitor.iterations)
+    tasks = [partial(_iterate, (options.seed, monitor.iterations + k)) for k in range(count)]
+    if team is None:
+        tasks[0](engine)
+    else:
+        team.map([*tasks])
+    return count
+
+
+def add_benders_cuts(visits: list[Visit], engine: CutEngine) -> None:
+    for position, support, state in visits:
+        engine.separators[position].refine(support, state, ("benders",), False)
+
+
+def _solve(pairs: list[tuple[Visit, int]], engine: CutEngine) -> list[Solution]:
+    last, found = len(engine.separators) - 1, []
+    for (position, _, state), outcome in pairs:
+        separator = engine.separators[position]
+        found.append(
+            separator.solve(outcome, state, False, position == last and not separator.master.is_integer, not position)
+        )
+    return found
+
+
+def solve_all(engine: CutEngine, team: Team | None, pairs: list[tuple[Visit, int]]) -> list[Solution]:
+    """Solve stages exactly at pairs of a state and an outcome. A last stage that is an LP gives its slopes too."""
+    if team is None or len(pairs) < _LEAST_SHARED:
+        return _solve(pairs, engine)
+    size = -(-len(pairs) // (team.size + 1))
+    parts = team.map([partial(_solve, pairs[start : start + size]) for start in range(0, len(pairs), size)])
+    return [solution for part in parts for solution in part]

@@ -1,0 +1,78 @@
+"""Values every reachable state, stage by stage, where no stage cost needs a solver."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ....compiler.problem import Problem, Stage
+from ....dsl.members import Floats, Ints, distinct
+from ...monitor import Decision, Monitor
+from ..nature import natures_of
+from .assignment import Assignment
+from .moves import Moves
+from .pricing import Recourse, first_point
+
+_MOST_ENTRIES = 40_000_000
+
+
+class _Level(NamedTuple):
+    """Every step from each of some `states`: its state, its point, its cost in each outcome and its next state."""
+
+    states: int
+    owner: Ints
+    points: Floats
+    costs: Floats
+    child: Ints
+
+
+def solve_by_table(problem: Problem, moves: list[Moves], monitor: Monitor) -> bool:
+    """Prove the optimum, unless some cost needs a solver or the states are too many."""
+    recourses = [Recourse(stage, own) for stage, own in zip(problem.stages, moves)]
+    assignments = [one for recourse in recourses if (one := Assignment.of(recourse))]
+    if len(assignments) < len(recourses):
+        return False
+    levels, states, room = [], np.zeros((1, 0)), _MOST_ENTRIES
+    for stage, own, recourse, assignment in zip(problem.stages, moves, recourses, assignments):
+        monitor.seconds_left()
+        room -= len(states) * len(own) * (len(own.columns) + stage.outcomes)
+        if room < 0 or (found := _expand(stage, own, recourse, assignment, states)) is None:
+            return False
+        levels.append(found[0])
+        states = found[1]
+    _value(problem, moves[0], levels, len(states), monitor)
+    return True
+
+
+def _expand(
+    stage: Stage, moves: Moves, recourse: Recourse, assignment: Assignment, states: Floats
+) -> tuple[_Level, Floats] | None:
+    starts = moves.start(states)
+    owner, step = np.nonzero(moves.allowed(starts))
+    points = starts[owner] + moves.steps[step]
+    first, link = distinct(list(points.T[recourse.linked]), len(points))
+    if (costs := assignment.price(points[first][:, recourse.linked])) is None:
+        return None
+    passed = moves.entries_of(stage.outgoing)
+    first, child = distinct(list(points.T[passed]), len(points))
+    return _Level(len(states), owner, points, costs[link] + points @ recourse.direct.T, child), points[first][:, passed]
+
+
+def _value(problem: Problem, moves: Moves, levels: list[_Level], leaves: int, monitor: Monitor) -> None:
+    values, best, later = np.zeros((leaves, 1)), np.zeros((0, 0)), np.zeros((0, 0))
+    for stage, level in zip(reversed(problem.stages), reversed(levels)):
+        monitor.seconds_left()
+        totals = level.costs + values[level.child][:, stage.follows]
+        later, best = best, np.full((level.states, stage.outcomes), np.inf)
+        first = np.flatnonzero(np.diff(level.owner, prepend=-1))
+        best[level.owner[first]] = np.minimum.reduceat(totals, first)
+        values = np.stack([nature.values(best[:, nature.support.outcomes]) for nature in natures_of(stage.supports)], 1)
+    monitor.prove_bound(values[0, 0])
+    decisions = []
+    for outcome in stage.supports[0].outcomes.tolist():
+        step = int(totals[:, outcome].argmin())
+        after = problem.stages[1].supports[stage.follows[outcome]].outcomes if len(levels) > 1 else None
+        if (point := first_point(stage, moves, outcome, level.points[step], monitor)) is not None:
+            decisions.append(Decision(point, None if after is None else later[level.child[step], after]))
+    monitor.prove_objective(values[0, 0], decisions)

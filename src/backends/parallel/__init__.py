@@ -1,0 +1,1 @@
+"""Runs work on other processes: spawned here, or on a Dask cluster."""

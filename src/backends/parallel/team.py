@@ -1,0 +1,118 @@
+"""Replicas of one object on several hosts, kept alike by sending each the news that it lacks.
+
+Replies are read in a fixed order, so a run does not depend on timing. All news is logged, and a replica that is
+lost is rebuilt from the log.
+"""
+
+from __future__ import annotations
+
+import pickle
+from collections.abc import Callable
+from functools import partial
+from math import inf
+from typing import Any, NamedTuple, Protocol
+from uuid import uuid4
+
+from ...dsl.errors import SolverError
+from ..monitor import Monitor, Stop
+from .hosts import HostLostError, Hosts
+
+_MOST_ATTEMPTS = 4
+_UNKNOWN = "unknown"
+
+
+class Replica(Protocol):
+    def share(self) -> Any:
+        """What it has learnt by itself since it last shared."""
+
+    def absorb(self, news: Any) -> None: ...
+
+
+Task = Callable[[Any], Any]
+"""A function of a replica that can be pickled."""
+
+
+class _Call(NamedTuple):
+    handle: Any
+    task: Task
+
+
+_replicas: dict[tuple[str, int], tuple[Replica, int]] = {}
+
+
+def _serve(run: str, host: int, step: int, message: bytes) -> Any:
+    """Runs on a host. A replica that has missed a step, or has done this one before, asks to be rebuilt."""
+    build, news, task = pickle.loads(message)
+    replica, expected = (build(), step) if build else _replicas.pop((run, host), (None, -1))
+    if replica is None or step != expected:
+        return _UNKNOWN
+    for item in news:
+        replica.absorb(item)
+    reply = task(replica), replica.share()
+    _replicas[run, host] = replica, step + 1
+    return reply
+
+
+def _forget(run: str) -> None:
+    for key in [key for key in _replicas if key[0] == run]:
+        del _replicas[key]
+
+
+def _idle(replica: Replica) -> None:
+    return None
+
+
+class Team:
+    """`own` is the replica in this process; `build` makes another. The hosts start to build theirs at once."""
+
+    def __init__(self, hosts: Hosts, own: Replica, build: Callable[[], Replica], monitor: Monitor) -> None:
+        self._hosts, self._own, self._build, self._monitor = hosts, own, build, monitor
+        self.size, self._run = hosts.count, uuid4().hex
+        self._log: list[tuple[int, Any]] = []
+        self._seen, self._steps = [0] * self.size, [0] * self.size
+        self._calls: list[_Call | None] = [self._send(host, _idle, afresh=True) for host in range(self.size)]
+
+    def start(self, host: int, task: Task) -> None:
+        """Set a host to work, once it has finished what it was doing."""
+        self.finish(host)
+        self._log.append((-1, self._own.share()))
+        self._calls[host] = self._send(host, task, afresh=False)
+
+    def finish(self, host: int) -> Any:
+        """The result of a host's task, whose news this process then absorbs. None if it has no task."""
+        call, self._calls[host] = self._calls[host], None
+        if call is None:
+            return None
+        for _ in range(_MOST_ATTEMPTS):
+            if (reply := self._wait(host, call)) != _UNKNOWN:
+                result, news = reply
+                self._log += [(-1, self._own.share()), (host, news)]
+                self._own.absorb(news)
+                return result
+            call = self._send(host, call.task, afresh=True)
+        raise SolverError("a worker process keeps dying", hint="it may lack memory; try fewer --workers")
+
+    def map(self, tasks: list[Task]) -> list[Any]:
+        """Run the first task here and one more on each host."""
+        for host, task in enumerate(tasks[1:]):
+            self.start(host, task)
+        return [tasks[0](self._own), *(self.finish(host) for host in range(len(tasks) - 1))]
+
+    def close(self) -> None:
+        self._hosts.close(partial(_forget, self._run))
+
+    def _send(self, host: int, task: Task, afresh: bool) -> _Call:
+        news = [item for author, item in self._log[0 if afresh else self._seen[host] :] if afresh or author != host]
+        self._seen[host] = len(self._log)
+        self._steps[host] += 1
+        message = pickle.dumps((self._build if afresh else None, news, task), pickle.HIGHEST_PROTOCOL)
+        return _Call(self._hosts.submit(host, _serve, self._run, host, self._steps[host], message), task)
+
+    def _wait(self, host: int, call: _Call) -> Any:
+        seconds = self._monitor.seconds_left()
+        try:
+            return self._hosts.wait(host, call.handle, None if seconds == inf else seconds)
+        except HostLostError:
+            return _UNKNOWN
+        except TimeoutError:
+            raise Stop("limit") from None
