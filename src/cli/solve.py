@@ -27,8 +27,10 @@ def solve(
     sampling_mix: Annotated[
         float, Option(metavar="BETA", help="The share of nature's choice, against the nominal, in sampling.")
     ] = 0.9,
-    workers: Annotated[int, Option(metavar="N", help="Processes to use. For now, one does all the work.")] = 1,
-    scheduler: Annotated[str | None, Option(metavar="ADDRESS", help="A Dask cluster. Not used yet.")] = None,
+    workers: Annotated[
+        int, Option(metavar="N", help="How many processes work at once, in the cut methods and search.")
+    ] = 1,
+    scheduler: Annotated[str | None, Option(metavar="ADDRESS", help="Run the workers on a Dask cluster.")] = None,
     size_limit: common.SizeLimit = None,
     as_json: common.Json = False,
     quiet: Annotated[bool, Option("--quiet", help="Show no progress or warnings.")] = False,
