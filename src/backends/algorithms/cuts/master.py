@@ -26,7 +26,7 @@ Form = Literal["cuts", "multicut", "reformulation"]
 _IDLE_SOLVES = 40
 """A cut that no solution has rested on for this many solves leaves the solver. It stays in the pool."""
 _VIOLATION = 1e-9
-_LOADED_AT_ONCE = 4
+_LOADED_AT_ONCE = 8
 
 
 class _Weighted(NamedTuple):

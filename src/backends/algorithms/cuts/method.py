@@ -26,6 +26,7 @@ if TYPE_CHECKING:
 FORMS: tuple[Form, ...] = ("cuts", "multicut", "reformulation")
 _SMALL_TREE = 150
 _FIRST_WALK = 3_000
+_LEAST_INNER = 2_000
 _LAST_WALK = 300_000
 _QUIET_ITERATIONS = 8
 _STALL = 1e-5
@@ -119,7 +120,9 @@ def _judge(engine: CutEngine, random: np.random.Generator) -> None:
     if Walk(engine).prove(max(budget, _FIRST_WALK)):
         return
     if is_convex(engine.problem):
-        prove_from_inside(engine, max(3, int(budget / 2 / sum(max(map(len, stage.supports)) for stage in stages))))
+        prove_from_inside(
+            engine, max(3, int(max(budget / 2, _LEAST_INNER) / sum(max(map(len, stage.supports)) for stage in stages)))
+        )
     if engine.monitor.objective == np.inf:
         _estimate(engine, random, int(np.clip(budget / len(stages), 30, 2000)))
 

@@ -27,7 +27,7 @@ if TYPE_CHECKING:
     from ...parallel.team import Team
 
 _MOST_SCORES = 4_000_000
-_BATCH = 1
+_BATCH = 3
 
 
 def why_not(problem: Problem, options: Options) -> str | None:
@@ -74,11 +74,15 @@ class Search:
         for part in reversed(list(parts)):
             self.layers.insert(0, Layer(*part, self.layers[0] if self.layers else None, monitor))
         self.root = self.layers[0].node(0, 0, NO_STATE)
+        self._opened = [0] * len(self.layers)
         self._uncut: list[Visit] = []
         self._closed = self._closed_seen = self._batches = 0
 
     def dive(self, team: Team | None) -> None:
-        """A newly visited state gets a Benders cut. Other processes make those while this one goes on searching."""
+        """Every other new state gets a Benders cut: at all of them, the cuts cost more than they save.
+
+        Other processes make those cuts while this one goes on searching.
+        """
         path: list[tuple[Node, bool]] = []
         node: Node | None = self.root
         while node is not None:
@@ -88,7 +92,8 @@ class Search:
             node, is_new = path[position]
             if not node.is_closed:
                 self.layers[position].update(node)
-            if is_new and position:
+            self._opened[position] += is_new
+            if is_new and position and self._opened[position] % 2:
                 self._uncut.append(Visit(position, node.support, node.state))
             if team is None:
                 add_benders_cuts(self._uncut, self.engine)

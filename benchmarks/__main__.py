@@ -1,0 +1,33 @@
+"""Runs the benchmarks that are named, or all of them."""
+
+import argparse
+from pathlib import Path
+
+from . import compiling, hydro, methods, published
+from .harness import Folder
+
+BENCHMARKS = {
+    function.__name__: function
+    for function in (
+        published.flow,
+        published.facility,
+        hydro.hydro,
+        hydro.workers,
+        hydro.long_run,
+        hydro.variants,
+        compiling.compiling,
+        methods.auto,
+        methods.methods,
+    )
+}
+
+parser = argparse.ArgumentParser(prog="benchmarks", description=__doc__)
+parser.add_argument("folder", type=Path, help="holds cases/, data/ and yardsticks/; docs/speed.md has the layout")
+parser.add_argument("names", nargs="*", metavar="name", help=", ".join(BENCHMARKS))
+options = parser.parse_args()
+if unknown := [name for name in options.names if name not in BENCHMARKS]:
+    parser.error(f"there is no benchmark `{unknown[0]}`")
+if not (options.folder / "cases").is_dir():
+    parser.error(f"`{options.folder}` has no folder `cases`")
+for name in options.names or BENCHMARKS:
+    BENCHMARKS[name](Folder(options.folder.resolve()))

@@ -1,0 +1,107 @@
+"""Every cut that a method makes lies under the brute-force cost to go, at every reachable state."""
+
+import re
+from contextlib import suppress
+
+import numpy as np
+import oracle
+import pytest
+from hypothesis import HealthCheck, given, settings
+
+import drolang
+from drolang.backends.algorithms.cuts import method as cuts
+from drolang.backends.algorithms.cuts.engine import Visit
+from drolang.backends.algorithms.search import method as search
+from drolang.backends.monitor import Monitor, Stop
+from drolang.backends.options import Options
+
+SEEDED = settings(
+    max_examples=25, derandomize=True, deadline=None, database=None, suppress_health_check=list(HealthCheck)
+)
+
+
+def declared(stage):
+    """The origin and step of each variable of a stage, by name."""
+    return {
+        family.block.label(k): (
+            np.broadcast_to(family.origin, family.block.size)[k],
+            np.broadcast_to(family.step, family.block.size)[k],
+        )
+        for family in stage.shown
+        for k in range(family.block.size)
+    }
+
+
+def state_vector(problem, position, named):
+    """The incoming state of a linear stage, from the oracle's values by name."""
+    stage, vector = problem.stages[position], []
+    for column in stage.incoming:
+        name, lag, index = re.fullmatch(r"prev\((\w+),?(\d*)\)(.*)", stage.column_name(column)).groups()
+        name, source = name + index, position - int(lag or 1)
+        is_older = any(name in declared(later) for later in problem.stages[source + 1 : position])
+        origin, step = declared(problem.stages[source])[name]
+        unread = origin + step * stage.system.lower.base[column]  # the oracle leaves out what no stage reads
+        vector.append(round((named.get(f"prev({name})" if is_older else name, unread) - origin) / step))
+    return np.array(vector, float)
+
+
+def as_bits(stage, vector):
+    lower, upper = stage.system.lower.base[stage.incoming], stage.system.upper.base[stage.incoming]
+    is_bit = (lower == 0) & (upper == 1)
+    wide = zip(vector[~is_bit], lower[~is_bit], upper[~is_bit])
+    digits = [int(value - low) >> k & 1 for value, low, high in wide for k in range(int(high - low).bit_length())]
+    return np.array([*vector[is_bit], *digits], float)
+
+
+def places(spec, problem, in_bits):
+    """Each stage, support and reachable state within the derived bounds, with its true cost to go."""
+    for position in range(1, len(problem.stages)):
+        before, stage = problem.stages[position - 1 : position + 1]
+        lower, upper = stage.system.lower.base[stage.incoming], stage.system.upper.base[stage.incoming]
+        for named in oracle.reachable_states(spec, position + 1):
+            vector = state_vector(problem, position, named)
+            assert (lower <= vector).all() and (vector <= upper).all()
+            for support, outcome in zip(*np.unique(before.follows, return_index=True)):
+                cost = oracle.future_cost(spec, position + 1, named, before.indices(outcome).get("w", 1))
+                visit = Visit(position, int(support), as_bits(stage, vector) if in_bits else vector)
+                yield visit, np.inf if cost is None else spec.sign * cost
+
+
+def assert_valid(engine, truths):
+    for (position, support, state), cost in truths:
+        pool = engine.pools[position - 1]
+        bounds = pool.at(state)
+        assert bounds[support] <= cost + 1e-6
+        assert cost == np.inf or bounds[pool.supports + support] <= 1e-6
+        if engine.form != "cuts":
+            nature = engine.natures[position][support]
+            assert nature.value(bounds[2 * pool.supports + nature.support.outcomes]) <= cost + 1e-6
+
+
+def linear(spec):
+    return drolang.parse(oracle.render(spec))._compile(None, None, "hull").linear
+
+
+@pytest.mark.parametrize("form", ["cuts", "reformulation"])
+@pytest.mark.parametrize("family", ["benders", "strengthened", "integer", "lagrangian", "hull"])
+@SEEDED
+@given(spec=oracle.discrete_models())
+def test_a_cut_made_at_one_state_holds_at_all(form, family, spec):
+    problem = linear(spec)
+    engine = cuts.build_engine(problem, Monitor(Options(solver="highs", cuts=(family,)), form, problem.sign), form)
+    truths = list(places(spec, problem, in_bits=True))
+    for visit, _ in truths[::-1][:: 1 + len(truths) // 12]:
+        engine.refine(visit)
+    assert_valid(engine, truths)
+
+
+@SEEDED
+@given(spec=oracle.discrete_models())
+def test_the_cuts_of_search_hold_at_whole_states_that_are_not_bits(spec):
+    problem = linear(spec)
+    found = search.Search(problem, search.moves_of(problem), Monitor(Options(solver="highs"), "search", problem.sign))
+    truths = list(places(spec, problem, in_bits=False))
+    with suppress(Stop):
+        for visit, _ in truths[::-1]:
+            found.engine.separators[visit.position].refine(visit.support, visit.state, ("benders",), False)
+    assert_valid(found.engine, truths)
