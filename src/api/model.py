@@ -30,6 +30,10 @@ if TYPE_CHECKING:
 
 PathLike = str | os.PathLike[str]
 Data = PathLike | Mapping[str, Any] | Sequence[PathLike | Mapping[str, Any]] | None
+_WIDENED = (
+    "a MIP cannot hold `psd` or `ellipsoid`, so this is the diagonally dominant approximation: it widens those sets, "
+    "and its optimum is a bound, on the cautious side under a robust block and the hopeful side under a receptive one"
+)
 ATTITUDES = ("robust", "receptive", "neutral")
 
 
@@ -104,7 +108,7 @@ class Model:
 
     def __init__(self, tree: syntax.ModelFile, inputs: Inputs, findings: list[Diagnostic]) -> None:
         self._tree, self._inputs, self._findings = tree, inputs, findings
-        self._compiled: dict[tuple[str | None, int, str], Compiled] = {}
+        self._compiled: dict[tuple[str | None, int, str, bool], Compiled] = {}
 
     @property
     def name(self) -> str:
@@ -132,14 +136,19 @@ class Model:
         inputs = replace(self._inputs, sources=(*self._inputs.sources, *added), settings=settings)
         return Model(self._tree, inputs, self._findings)
 
-    def _compile(self, attitude: str | None, seed: int | None, disjunctions: str) -> Compiled:
+    def _compile(
+        self, attitude: str | None, seed: int | None, disjunctions: str, widens_cones: bool = False
+    ) -> Compiled:
         if attitude is not None:
             choose("attitude", attitude, ATTITUDES)
         require_number("seed", seed, 0, whole=True)
-        key = (attitude, self._inputs.seed if seed is None else seed, disjunctions)
+        key = (attitude, self._inputs.seed if seed is None else seed, disjunctions, widens_cones)
         if key not in self._compiled:
-            inputs = replace(self._inputs, attitude=cast(Attitude | None, attitude), seed=key[1])
+            inputs = replace(
+                self._inputs, attitude=cast(Attitude | None, attitude), seed=key[1], widens_cones=widens_cones
+            )
             written, warnings = ground(self._tree, inputs)
+            warnings += [Diagnostic("warning", _WIDENED, self.name)] * widens_cones
             self._compiled[key] = Compiled(written, lower(written, disjunctions), warnings)
         return self._compiled[key]
 
@@ -217,9 +226,12 @@ class Model:
         if method not in ("auto", "extensive"):
             raise UsageError(f"the method `{method}` has no single MIP", hint="use --stages, or --method extensive")
         linear = self._compile(attitude, None, disjunctions).linear
+        calls = {node.function for node in self._tree.walk() if isinstance(node, syntax.Call)}
+        if widened := bool(calls & {"psd", "ellipsoid"} and "not linear" in (why_not(linear, options) or "")):
+            linear = self._compile(attitude, None, disjunctions, widens_cones=True).linear
         if reason := why_not(linear, options):
             raise UsageError(f"the model cannot be written as one MIP: {reason}")
-        return extensive_form(linear)[0]
+        return extensive_form(linear)[0]._replace(notes=(_WIDENED,) * widened)
 
     def write(
         self, path: PathLike, *, method: str = "auto", attitude: str | None = None, disjunctions: str = "hull"

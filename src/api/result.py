@@ -162,13 +162,15 @@ def _move(problem: Problem, outcome: int, decision: Decision, solver: str) -> Mo
     followers = {follower.name: _families(follower.shown, own) for follower, own in zip(stage.followers, responses)}
     worst_case = None
     if decision.next_costs is not None and np.isfinite(decision.next_costs).all():
-        worst_case = _worst_case(problem.stages[1], int(stage.follows[outcome]), decision.next_costs)
+        worst_case = _worst_case(
+            problem.stages[1], int(stage.follows[outcome]), point[stage.outgoing], decision.next_costs
+        )
     return Move(stage.indices(outcome), _families(stage.shown + values, point), followers, worst_case)
 
 
-def _worst_case(stage: Stage, position: int, costs: Floats) -> list[Record] | None:
-    support = stage.supports[position]
-    if support.attitude == "neutral":
+def _worst_case(stage: Stage, position: int, state: Floats, costs: Floats) -> list[Record] | None:
+    support = stage.supports[position].at(state)
+    if support is None or support.attitude == "neutral":
         return None
     chosen = Nature(support).probabilities(costs).round(12) + 0.0
     return [

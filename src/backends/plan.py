@@ -9,6 +9,7 @@ from typing import NamedTuple
 from ..compiler.extensive import size_of
 from ..compiler.problem import Problem
 from ..dsl.errors import UsageError
+from ..dsl.members import counted
 from .algorithms import extensive
 from .algorithms.cuts import method as cuts
 from .algorithms.cuts.master import Form
@@ -85,10 +86,11 @@ def _preferences(problem: Problem, options: Options) -> Iterator[Plan]:
     entries, integers = size_of(problem)
     if len(problem.stages) == 1:
         yield Plan("extensive", "there is one stage")
+    entries = entries if not problem.is_shaped else 2 * _SMALL_LP
     if not integers and entries <= _SMALL_LP:
         yield Plan("extensive", f"the whole tree is an LP of only about {entries:,} entries")
     if 0 < integers <= _SMALL_MIP and entries <= _SMALL_LP // 10:
-        yield Plan("extensive", f"the whole tree is a MIP with only {integers} integer columns")
+        yield Plan("extensive", f"the whole tree is a MIP with only {counted(integers, 'integer column')}")
     is_discrete = not any(stage.continuous_state() for stage in problem.stages)
     if is_discrete and (moves := search.moves_of(problem)) is not None:
         yield Plan("search", f"the states are discrete, with at most {max(map(len, moves)):,} successors each")

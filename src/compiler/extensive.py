@@ -17,6 +17,7 @@ from ..dsl.members import Bools, Floats, Ints
 from .ambiguity.embedding import add_distribution, add_worst_case
 from .ambiguity.support import Support
 from .arrays import NO_INDICES, joined, sum_by
+from .embeddable import Obstacle, embeddable
 from .lowering.bounds import derive
 from .lowering.hull import add_multiple
 from .lowering.intervals import Ranges
@@ -104,24 +105,16 @@ class _Assembly:
 
 def obstacle(problem: Problem) -> str | None:
     """Why the problem is no single MIP, if it is not."""
-    scaled = False
-    for stage in problem.stages:
-        receptive = any(support.is_receptive for support in stage.supports)
-        if receptive and (state := stage.continuous_state()):
-            return receptive_obstacle(stage, state)
-        if (scaled := scaled or receptive) and not (
-            finite := _whole_ranges(stage).finite()[stage.system.integer]
-        ).all():
+    try:
+        stages, scaled = embeddable(problem).stages, False
+    except Obstacle as error:
+        return str(error)
+    for stage in stages:
+        scaled = scaled or any(support.scales_costs for support in stage.supports)
+        if scaled and not (finite := _whole_ranges(stage).finite()[stage.system.integer]).all():
             name = stage.state_name(np.flatnonzero(stage.system.integer)[finite.argmin()])
             return f"the integer `{name}` needs bounds, to be scaled by a probability that nature chooses"
     return None
-
-
-def receptive_obstacle(stage: Stage, state: str) -> str:
-    return (
-        f"stage {stage.number} is risk-receptive, and its incoming state `{state}` is continuous or unbounded; "
-        "give it bounds and a `step`"
-    )
 
 
 def _whole_ranges(stage: Stage) -> Ranges:
@@ -134,8 +127,8 @@ def extensive_form(problem: Problem) -> tuple[NamedProgram, Ints]:
     assembly, none = _Assembly(), np.zeros((1, 0), np.intp)
     nodes = _Nodes(np.zeros(1, np.intp), none, none, np.full(1, -1), np.full(1, _OBJECTIVE), np.ones(1))
     first, scaled = none, False
-    for stage in problem.stages:
-        if not scaled and (scaled := any(support.is_receptive for support in stage.supports)):
+    for position, stage in enumerate(embeddable(problem).stages):
+        if not scaled and (scaled := any(support.scales_costs for support in stage.supports)):
             builder = Builder(1)
             builder.add_columns(Block("one", 1), 1.0, 1.0)
             one = assembly.copy(builder.build(), 1, np.zeros(1, np.intp), NO_INDICES, none, nodes.take(np.arange(1)))[0]
@@ -143,7 +136,7 @@ def extensive_form(problem: Problem) -> tuple[NamedProgram, Ints]:
         groups = [(support, np.flatnonzero(nodes.label == k)) for k, support in enumerate(stage.supports)]
         children = [_branch(assembly, stage, support, nodes.take(rows)) for support, rows in groups if len(rows)]
         columns, nodes = (_decide_scaled if scaled else _decide)(assembly, stage, _together(children))
-        first = columns[:, : stage.system.width] if stage is problem.stages[0] else first
+        first = first if position else columns[:, : problem.stages[0].system.width]
     return assembly.finish(problem.maximize), first
 
 
@@ -158,15 +151,18 @@ def _branch(assembly: _Assembly, stage: Stage, support: Support, parents: _Nodes
     if support.is_expectation:
         return children._replace(weight=children.weight * np.tile(support.nominal, count))
     alike = np.zeros(count, np.intp)
-    if support.is_receptive:
+    known = parents.state if support.embedding else parents.state[:, :0]
+    state = builder.add_columns(Block("state", known.shape[1]))
+    if support.scales_costs:
         scale = builder.add_columns(Block("scale", 1))
-        probabilities = add_distribution(builder, support, int(scale[0]))
-        columns, _ = assembly.copy(builder.build(), stage.number, alike, scale, parents.scale[:, None], parents)
+        probabilities = add_distribution(builder, support, int(scale[0]), state)
+        shared = np.hstack([known, parents.scale[:, None]])
+        columns, _ = assembly.copy(builder.build(), stage.number, alike, joined([state, scale]), shared, parents)
         return children._replace(scale=columns[:, probabilities].ravel())
     costs = builder.add_columns(Block("cost", size))
     sinks = builder.add_rows(Constraints.from_bounds("cost", costs, 0.0, np.inf))
-    builder.add_cost(*add_worst_case(builder, support, costs))
-    _, rows = assembly.copy(builder.build(), stage.number, alike, NO_INDICES, np.zeros((count, 0), np.intp), parents)
+    builder.add_cost(*add_worst_case(builder, support, costs, state))
+    _, rows = assembly.copy(builder.build(), stage.number, alike, state, known, parents)
     return children._replace(sink=rows[:, sinks].ravel(), weight=np.ones(count * size))
 
 

@@ -155,6 +155,14 @@ class Stage:
         """Whether integer columns remain once the incoming state is given."""
         return bool((self.system.integer & ~self.system.marking(self.incoming)).any())
 
+    @property
+    def is_shaped(self) -> bool:
+        return any(support.shape for support in self.supports)
+
+    @property
+    def may_be_conic(self) -> bool:
+        return self.is_shaped or not all(piece.is_linear for support in self.supports for piece in support.pieces)
+
     def continuous_state(self) -> str | None:
         """The name of an incoming state that is not limited to finitely many values, if there is one."""
         lower, upper = self.system.lower.base[self.incoming], self.system.upper.base[self.incoming]
@@ -205,6 +213,11 @@ class Problem:
     @property
     def is_integer(self) -> bool:
         return any(stage.is_integer for stage in self.stages)
+
+    @property
+    def is_shaped(self) -> bool:
+        """Whether some ambiguity set depends on the decisions."""
+        return any(stage.is_shaped for stage in self.stages)
 
     def folded(self) -> Problem:
         """An equal problem in which no row holds a fixed column."""

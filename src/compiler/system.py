@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -123,9 +124,22 @@ class Constraints:
         return Rows.from_entries(self.row, self.column, value, lower, upper)
 
 
+class Cone(NamedTuple):
+    """The vector `offset + A x` lies in a cone: "second order", "exponential", or "semidefinite" by its triangle."""
+
+    kind: str
+    row: Ints
+    column: Ints
+    value: Floats
+    offset: Floats
+
+
 @dataclass(frozen=True)
 class System:
-    """For each outcome, minimise `cost @ x + constant` over the rows and the columns' bounds."""
+    """For each outcome, minimise `cost @ x + constant` over the rows and the columns' bounds.
+
+    Only an ambiguity set has cones.
+    """
 
     outcomes: int
     lower: Varied
@@ -135,6 +149,7 @@ class System:
     constant: Varied
     blocks: tuple[Block, ...]
     rows: Constraints
+    cones: tuple[Cone, ...] = ()
 
     @property
     def width(self) -> int:
@@ -180,6 +195,7 @@ class Builder:
         self.outcomes = outcomes
         self.width = 0
         self.height = 0
+        self.cones: list[Cone] = []
         self._columns: list[tuple[tuple[Block, ...], Varied, Varied, Bools]] = []
         self._rows: list[Constraints] = []
         self._costs: list[tuple[Ints, Varied]] = []
@@ -228,4 +244,5 @@ class Builder:
             self._constant,
             tuple(block for blocks, *_ in self._columns for block in blocks if block.size),
             Constraints.join(self._rows),
+            tuple(self.cones),
         )

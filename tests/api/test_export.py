@@ -1,7 +1,5 @@
 """Whole models as files and as python-mip models keep their optimal value."""
 
-import gc
-
 import mip
 import pytest
 from backends.test_formats import read_with_cbc, read_with_highs, read_with_scip
@@ -18,13 +16,6 @@ SMALL = {
     "irrigation": ("irrigation", {"weeks": 4}, {}),
     "newsvendor": ("newsvendor", {}, {}),
 }
-
-
-@pytest.fixture(autouse=True)
-def collect_mip_models():
-    """A python-mip model that is collected while cffi holds its lock deadlocks, so none is left behind."""
-    yield
-    gc.collect()
 
 
 @pytest.mark.parametrize(("name", "data", "options"), SMALL.values(), ids=SMALL)

@@ -75,7 +75,7 @@ def assert_valid(engine, truths):
         assert cost == np.inf or bounds[pool.supports + support] <= 1e-6
         if engine.form != "cuts":
             nature = engine.natures[position][support]
-            assert nature.value(bounds[2 * pool.supports + nature.support.outcomes]) <= cost + 1e-6
+            assert nature.move(bounds[2 * pool.supports + nature.support.outcomes]).low <= cost + 1e-6
 
 
 def linear(spec):

@@ -43,9 +43,9 @@ def run(problem: Problem, monitor: Monitor) -> None:
     if any(solution.status is Status.UNBOUNDED for solution in found):
         raise Stop("unbounded")
     monitor.iterations = 1
-    monitor.prove_bound(nature.value(np.array([solution.bound for solution in found])))
+    monitor.prove_bound(nature.move(np.array([solution.bound for solution in found])).low)
     decisions = [Decision(solution.values) for solution in found if solution.values is not None]
-    monitor.prove_objective(nature.value(np.array([solution.objective for solution in found])), decisions)
+    monitor.prove_objective(nature.move(np.array([solution.objective for solution in found])).high, decisions)
     monitor.report()
     if any(solution.status is Status.LIMIT for solution in found):
         raise Stop("limit")

@@ -2,14 +2,19 @@
 
 from __future__ import annotations
 
+from typing import NamedTuple
+
 import numpy as np
 
+from ...compiler.ambiguity.conic import ConicSet
 from ...compiler.ambiguity.pieces import Maximiser, Piece, fill_in_order
 from ...compiler.ambiguity.support import Support
 from ...compiler.system import System
 from ...dsl.errors import SolverError
 from ...dsl.members import Floats
 from ..solvers import open_solver
+
+_MOST_REMEMBERED = 2048
 
 
 class _ByProgram:
@@ -31,20 +36,59 @@ class _ByProgram:
         return np.array(found).reshape(len(values), len(self._read))
 
 
+class _ByCones:
+    """The same over a set with cones. `shortfalls` bound how far each of the last answers is from the best."""
+
+    def __init__(self, system: System, read: int) -> None:
+        self._set, self._read = ConicSet(system), read
+        self.shortfalls = np.zeros(0)
+
+    def __call__(self, values: Floats) -> Floats:
+        found = [self._set.maximise(row) for row in values]
+        self.shortfalls = np.array([shortfall for _, shortfall in found])
+        return np.array([np.maximum(point[: self._read], 0.0) for point, _ in found])
+
+
+class Move(NamedTuple):
+    """Weights that nature can choose, and bounds on the value of its best choice. They differ only for conic sets."""
+
+    weights: Floats
+    low: float
+    high: float
+
+
 class Nature:
+    """For a set that depends on the state, this one stands for the most hopeful choice from all distributions.
+
+    That is a floor under the true value in every state. `at` gives the true nature.
+    """
+
     def __init__(self, support: Support) -> None:
         self.support, self._size = support, len(support)
-        self.sign = -1.0 if support.is_receptive else 1.0
-        self._is_mean = support.is_expectation
+        self.is_hopeful = support.is_receptive or support.shape is not None
+        self._sign, self._is_mean = -1.0 if self.is_hopeful else 1.0, support.is_expectation
         self._maximisers = [] if self._is_mean else [self._maximiser(k, p) for k, p in enumerate(support.pieces)]
+        self._inexact = [maximiser for maximiser in self._maximisers if isinstance(maximiser, _ByCones)]
+        self._by_state: dict[bytes, Nature | None] = {}
+
+    def at(self, state: Floats) -> Nature | None:
+        """None if the set is empty in that state."""
+        if self.support.shape is None:
+            return self
+        if (key := self.support.shape.read(state).tobytes()) not in self._by_state:
+            if len(self._by_state) >= _MOST_REMEMBERED:
+                del self._by_state[next(iter(self._by_state))]
+            self._by_state[key] = None if (support := self.support.at(state)) is None else Nature(support)
+        return self._by_state[key]
 
     def _maximiser(self, position: int, piece: Piece) -> Maximiser:
         """With a risk measure, the probabilities follow the weights in each row of its result."""
-        risk, nominal = self.support.risk, self.support.nominal
-        if risk is None:
-            return piece.closed_form() or _ByProgram(self.support.envelopes[position], self._size, self._size)
-        if self.support.attitude != "neutral":
-            return _ByProgram(self.support.envelopes[position], self._size, 2 * self._size)
+        risk, nominal = None if self.support.shape else self.support.risk, self.support.nominal
+        if risk is None and (closed_form := piece.closed_form()):
+            return closed_form
+        if risk is None or self.support.attitude != "neutral":
+            envelope, read = self.support.envelopes[position], self._size * (2 if risk else 1)
+            return _ByProgram(envelope, self._size, read) if piece.is_linear else _ByCones(envelope, read)
         most = nominal / (1 - risk.alpha) if risk.alpha < 1 else np.sign(nominal)
 
         def tail(values: Floats) -> Floats:
@@ -61,28 +105,38 @@ class Nature:
         offers = np.array([maximiser(values) for maximiser in self._maximisers])
         return np.asarray(offers[(offers[..., : self._size] * values).sum(2).argmax(0), np.arange(len(values))])
 
-    def largest(self, values: Floats) -> Floats:
-        """For each row of finite values, the weights that make its weighted sum largest."""
-        return self._choices(values)[:, : self._size]
+    def largest(self, values: Floats) -> tuple[Floats, Floats]:
+        """For each row of finite values, bounds on its largest weighted sum: one that is attained, and one above."""
+        sums = (self._choices(values)[:, : self._size] * values).sum(1)
+        return sums, sums + np.max([np.zeros(len(sums)), *(part.shortfalls for part in self._inexact)], 0)
 
-    def weights(self, costs: Floats) -> Floats:
-        return self.support.nominal if self._is_mean else self.largest(self.sign * costs[None])[0]
+    def move(self, costs: Floats) -> Move:
+        """An infeasible outcome counts whatever its weight. So does one whose cost has no floor."""
+        if not np.isfinite(costs).all():
+            value = np.inf if costs.max() == np.inf else -np.inf
+            return Move(self.support.nominal, value, value)
+        weights = self.support.nominal if self._is_mean else self._choices(self._sign * costs[None])[0, : self._size]
+        value, shortfall = (
+            float(weights @ costs),
+            max((float(part.shortfalls[0]) for part in self._inexact), default=0.0),
+        )
+        return Move(weights, value - shortfall, value) if self.is_hopeful else Move(weights, value, value + shortfall)
+
+    def move_at(self, state: Floats, costs: Floats) -> Move:
+        nature = self.at(state)
+        return nature.move(costs) if nature else Move(self.support.nominal, np.inf, np.inf)
 
     def probabilities(self, costs: Floats) -> Floats:
         """Nature's distribution, before any risk measure weighs it."""
-        return self._choices(self.sign * costs[None])[0, -self._size :]
+        return self._choices(self._sign * costs[None])[0, -self._size :]
 
-    def value(self, costs: Floats) -> float:
-        """An infeasible outcome counts whatever its weight. So does one whose cost has no floor."""
-        if (total := float(np.abs(costs).max())) == np.inf:
-            return total if costs.max() == np.inf else -total
-        return float(self.weights(costs) @ costs)
-
-    def values(self, costs: Floats) -> Floats:
-        """The value of each row of costs, which may hold infinity."""
-        finite, values = np.isfinite(costs).all(1), np.full(len(costs), np.inf)
+    def values(self, states: Floats, costs: Floats) -> Floats:
+        """For each state and its row of costs, which may hold infinity: the value's two bounds."""
+        if self.support.shape or self._inexact:
+            return np.array([self.move_at(state, row)[1:] for state, row in zip(states, costs)]).reshape(-1, 2)
+        finite, values = np.isfinite(costs).all(1), np.full((len(costs), 2), np.inf)
         if finite.any():
-            values[finite] = (self.largest(self.sign * costs[finite]) * costs[finite]).sum(1)
+            values[finite] = self._sign * self.largest(self._sign * costs[finite])[0][:, None]
         return values
 
 

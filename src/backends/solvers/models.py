@@ -39,6 +39,9 @@ def new_model(solver: str) -> mip.Model:
     except (OSError, NameError, mip.MipBaseException) as error:
         reason = " ".join(str(error).split()).partition(". ")[0]
         raise UsageError(f"python-mip cannot start the solver `{solver}`: {reason}", hint=_HINTS[solver]) from error
+    if solver == "cbc":
+        # cffi looks a function up under a lock. A model that is collected while that is held would wait for ever.
+        mip.cbc.cbclib.Cbc_deleteModel  # noqa: B018
     return model
 
 

@@ -12,11 +12,13 @@ from ..system import Builder, Constraints, Entries
 from .support import Support
 
 
-def add_worst_case(builder: Builder, support: Support, costs: Ints) -> tuple[Ints, Floats]:
+def add_worst_case(builder: Builder, support: Support, costs: Ints, state: Ints) -> tuple[Ints, Floats]:
     """Columns and coefficients of an expression whose least value is the largest measure of the columns `costs`.
 
     For each piece, the largest `w @ costs` over its envelope equals the least value of the dual.
     """
+    if support.embedding:
+        return support.embedding.add_value(builder, costs, state)
     if support.is_expectation:
         return costs, support.nominal if len(support) > 1 else np.ones(1)
     values = []
@@ -43,9 +45,11 @@ def at_least(column: Ints, columns: Ints, coefficients: Floats) -> Constraints:
     return Constraints.of(Block("worst", 1), entries, 0.0).tidy()
 
 
-def add_distribution(builder: Builder, support: Support, scale: int) -> Ints:
+def add_distribution(builder: Builder, support: Support, scale: int, state: Ints) -> Ints:
     """Columns that hold the column `scale` times a distribution in the convex hull of the set."""
     size, block = len(support), Block("P", len(support), (), support.span)
+    if support.embedding:
+        return support.embedding.add_distribution(builder, size, scale, state)
     if len(support.pieces) == 1:
         return add_multiple(builder, support.envelopes[0], scale)[:size]
     shares = builder.add_columns(Block("share", len(support.pieces)), 0.0)

@@ -22,11 +22,19 @@ class Ball(Protocol):
     @property
     def title(self) -> str: ...
 
-    def describe(self, builder: Builder, probabilities: Ints) -> None:
-        """Add the helper columns and the rows that hold the columns `probabilities` in the ball."""
+    @property
+    def radius(self) -> float:
+        """The ball is empty if this is negative."""
 
-    def maximise(self, values: Floats) -> Floats:
-        """The exact `Maximiser` over the ball alone."""
+    @property
+    def is_linear(self) -> bool: ...
+
+    def describe(self, builder: Builder, probabilities: Ints) -> None:
+        """Add the helper columns, the rows and the cones that hold the columns `probabilities` in the ball."""
+
+    @property
+    def maximise(self) -> Maximiser | None:
+        """The exact maximiser over the ball alone, if it has a closed form."""
 
 
 @dataclass(frozen=True)
@@ -54,14 +62,19 @@ class Piece:
             ball.describe(builder, probabilities)
         return probabilities
 
-    def polyhedron(self) -> System:
+    @property
+    def is_linear(self) -> bool:
+        return all(ball.is_linear for ball in self.balls)
+
+    def as_system(self) -> System:
         """The piece as one system, with the probabilities first."""
         builder = Builder(1)
         self.describe(builder)
         return builder.build()
 
     def program(self) -> Program:
-        return self.polyhedron().program(0)
+        """Its linear part."""
+        return self.as_system().program(0)
 
     def closed_form(self) -> Maximiser | None:
         """An exact maximiser that needs no LP, where the piece is a box or a single ball."""

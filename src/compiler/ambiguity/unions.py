@@ -2,38 +2,64 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from itertools import islice
+from typing import NamedTuple
 
 import numpy as np
 
 from ...dsl.errors import ModelError, Span
-from ...dsl.members import Bools
+from ...dsl.members import Bools, Floats
 from ..arrays import max_by, min_by, sum_by
 from ..probe import Probe
 from ..problem import Disjunctions
 from ..program import take_blocks
 from ..system import Builder, Constraints, System
+from .conic import THIN, ConicSet
 from .pieces import Ball, Piece
 
 PIECE_LIMIT = 10_000
 _TOLERANCE = 1e-9
 
 
-def convex_pieces(
-    size: int, system: System, disjunctions: Disjunctions, balls: Sequence[tuple[Ball, int]], span: Span
-) -> tuple[Piece, ...]:
-    """One piece for each way to choose the cases that leaves some distribution. A ball lies in a case, or in -1."""
-    choices = list(islice(_choices(disjunctions), PIECE_LIMIT + 1))
-    if len(choices) > PIECE_LIMIT:
-        raise ModelError(f"the cases of this block combine in more ways than the limit of {PIECE_LIMIT:,}", span)
-    pieces = []
-    for chosen in choices:
-        held = tuple(ball for ball, case in balls if case < 0 or chosen[case])
-        plain = _with_cases(system, disjunctions, chosen)
-        if plain is not None and _holds_a_distribution(piece := Piece(size, plain, held)):
-            pieces.append(piece)
-    return tuple(pieces)
+class Description(NamedTuple):
+    """A block as it was written, over `size` probabilities. Each ball lies in a case, or in -1.
+
+    `promises` bound the multipliers of the system's first rows, and `ball_promises` those of the balls' radii.
+    """
+
+    size: int
+    system: System
+    disjunctions: Disjunctions
+    balls: list[tuple[Ball, int]]
+    promises: Floats
+    ball_promises: list[float]
+    span: Span
+
+    def pieces(self) -> tuple[Piece, ...]:
+        """One piece for each way to choose the cases that leaves some distribution."""
+        choices = list(islice(_choices(self.disjunctions), PIECE_LIMIT + 1))
+        if len(choices) > PIECE_LIMIT:
+            raise ModelError(
+                f"the cases of this block combine in more ways than the limit of {PIECE_LIMIT:,}", self.span
+            )
+        pieces = []
+        for chosen in choices:
+            held = tuple(ball for ball, case in self.balls if case < 0 or chosen[case])
+            plain = _with_cases(self.system, self.disjunctions, chosen)
+            if plain is not None and _holds_a_distribution(piece := Piece(self.size, plain, held)):
+                pieces.append(piece)
+        return tuple(pieces)
+
+    def promised_for(self, piece: Piece) -> Floats:
+        """A bound for each row of the piece that has the system and all the balls."""
+        radii = iter(self.ball_promises)
+        blocks = piece.as_system().rows.blocks
+        bounds = np.concatenate(
+            [np.full(b.size, next(radii) if (b.name, b.span) == ("radius", None) else np.inf) for b in blocks]
+        )
+        bounds[: len(self.promises)] = self.promises
+        return bounds
 
 
 def _choices(disjunctions: Disjunctions) -> Iterator[Bools]:
@@ -76,7 +102,11 @@ def _with_cases(system: System, disjunctions: Disjunctions, chosen: Bools) -> Sy
 
 
 def _holds_a_distribution(piece: Piece) -> bool:
+    if any(ball.radius < 0 for ball in piece.balls):
+        return False
     if piece.closed_form() is None:
-        return Probe(piece.program()).is_feasible()
+        return Probe(piece.program()).is_feasible() and (
+            piece.is_linear or ConicSet(piece.as_system()).room > -THIN / 10
+        )
     lower, upper = (bounds.base[: piece.size].sum() for bounds in (piece.system.lower, piece.system.upper))
     return bool(lower <= 1 + _TOLERANCE and upper >= 1 - _TOLERANCE)

@@ -18,6 +18,7 @@ class TotalVariation:
 
     nominal: Floats
     radius: float
+    is_linear = True
 
     @property
     def title(self) -> str:

@@ -34,6 +34,7 @@ class Wasserstein:
     points: Floats
     norm: float
     radius: float
+    is_linear = True
 
     @property
     def title(self) -> str:

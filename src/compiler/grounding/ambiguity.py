@@ -4,29 +4,32 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
 from ...dsl import syntax
-from ...dsl.errors import ModelError, NotSupportedError
+from ...dsl.errors import ModelError
 from ...dsl.members import Floats, Members, plain
+from ..ambiguity.divergences import KullbackLeibler, chi_squared, euclidean
+from ..ambiguity.matrices import Ellipsoid, Semidefinite, affine_rows, bordered, dominance_tests
 from ..ambiguity.pieces import Ball, Piece
-from ..ambiguity.unions import convex_pieces
+from ..ambiguity.shapes import Shape
+from ..ambiguity.unions import Description
 from ..ambiguity.variation import TotalVariation
 from ..ambiguity.wasserstein import Wasserstein
 from ..lowering.maxima import lower_maxima
 from ..problem import Product
 from ..program import Block
+from ..system import Constraints
 from . import generators, names
 from .constraints import CASE, RowWalker
-from .declarations import Declarations
 from .expressions import Evaluator
+from .shaping import Shaper, versions_read
 from .sheet import Sheet
 from .symbols import Formula, ScenarioArray
 from .table import Table, flat, written
 from .terms import Terms
-
-_CONIC = ("euclidean", "chi2", "kl", "ellipsoid", "psd")
 
 
 @dataclass(frozen=True)
@@ -98,61 +101,141 @@ def _coordinates(ev: Evaluator, node: syntax.Expr, generator: syntax.Generator, 
     return points.reshape(outcomes.size, -1)
 
 
+def _affine(ev: Evaluator, node: syntax.Expr, generator: syntax.Generator, table: Table, size: int) -> Floats:
+    """The entries of a list, each as its coefficients on the probabilities and then its constant."""
+    if isinstance(node, syntax.ListLiteral):
+        return np.vstack(
+            [np.zeros((0, size + 1)), *(_affine(ev, item, node.generator, table, size) for item in node.items)]
+        )
+    inner, _ = generators.expand(ev, generator, table)
+    terms, affine = Terms.of(ev.linear(node, inner)), np.zeros((inner.size, size + 1))
+    if (terms.column >= size).any() or not np.isfinite(terms.constant).all():
+        raise ModelError(f"`{node.span.text}` must be finite, and linear in `E` and `P`", node.span)
+    np.add.at(affine, (terms.row, terms.column), terms.coefficient)
+    affine[:, size] = terms.constant
+    return affine
+
+
+def _symmetric(affine: Floats, node: syntax.Expr) -> Floats:
+    order = round(len(affine) ** 0.5)
+    if not order or order**2 != len(affine):
+        raise ModelError(f"a square matrix is needed here, but this has {len(affine)} entries", node.span)
+    matrix = affine.reshape(order, order, -1)
+    if not np.allclose(matrix, mirrored := matrix.transpose(1, 0, 2), 1e-9, 1e-9 * np.abs(matrix).max()):
+        raise ModelError("this matrix is not symmetric", node.span)
+    return (matrix + mirrored) / 2
+
+
+def _ellipsoid_parts(ev: Evaluator, node: syntax.Call, table: Table, size: int) -> tuple[Floats, Floats]:
+    vector, shape = (
+        _affine(ev, node.args[0], (), table, size),
+        _symmetric(_affine(ev, node.args[1], (), table, size), node.args[1]),
+    )
+    if shape[..., :-1].any() or len(shape) != len(vector):
+        raise ModelError(f"this must be a matrix of data, {len(vector)} by {len(vector)}", node.args[1].span)
+    if np.linalg.eigvalsh(shape[..., -1])[0] <= 1e-12 * np.abs(shape).max():
+        raise table.error("this matrix is not positive definite, so it has no inverse", node.args[1].span, 0)
+    return vector, shape[..., -1]
+
+
 _BALLS: dict[str, Callable[[Evaluator, syntax.Call, Table, Distribution, float], Ball]] = {
     "wasserstein": _wasserstein,
     "total_variation": lambda ev, node, table, of, radius: TotalVariation(of.nominal, radius),
+    "euclidean": lambda ev, node, table, of, radius: euclidean(of.nominal, radius),
+    "chi2": lambda ev, node, table, of, radius: chi_squared(of.nominal, radius),
+    "kl": lambda ev, node, table, of, radius: KullbackLeibler(of.nominal, radius),
 }
 
 
 class _BlockWalker(RowWalker):
     """Collects the balls, each with the case that it lies in or -1, and adds the other constraints as rows."""
 
-    def __init__(self, declarations: Declarations, ev: Evaluator) -> None:
-        super().__init__(declarations, None, ev.scope.maps[0])
+    def __init__(self, ev: Evaluator, of: Distribution, is_shaped: bool) -> None:
+        super().__init__(None, None, ev.scope.maps[0])
+        self._of, self._is_shaped = of, is_shaped
         self.balls: list[tuple[Ball, int]] = []
+        self.promises: list[float] = []
 
     def constrain(self, ev: Evaluator, node: syntax.Constraint, table: Table) -> None:
         sides = node.body.operands if isinstance(node.body, syntax.Compare) else (node.body,)
-        call = next((s for s in sides if isinstance(s, syntax.Call) and s.function in (*_BALLS, *_CONIC)), None)
+        call = next(
+            (s for s in sides if isinstance(s, syntax.Call) and s.function in (*_BALLS, "ellipsoid", "psd")), None
+        )
         if call is None:
             super().constrain(ev, node, table)
             return
-        if call.function in _CONIC:
-            raise NotSupportedError(f"`{call.function}` is not supported yet", call.span)
-        if not isinstance(node.body, syntax.Compare) or node.body.operators != (
-            ("<=",) if call is sides[0] else (">=",)
-        ):
-            raise ModelError(f"write this as `{call.function}(...) <= radius`", node.span)
-        limit = sides[1] if call is sides[0] else sides[0]
-        assert ev.distribution is not None
-        for row, radius in enumerate(ev.numbers(limit, table).tolist()):
-            if radius < 0:
+        operators = node.body.operators if isinstance(node.body, syntax.Compare) else ()
+        if operators != (() if call.function == "psd" else ("<=",) if call is sides[0] else (">=",)):
+            raise ModelError(
+                f"write this as `{call.function}(...){' <= radius' * (call.function != 'psd')}`", node.span
+            )
+        limit = sides[-1] if call is sides[0] else sides[0]
+        for row, radius in enumerate(ev.numbers(limit, table).tolist() if operators else [0.0] * table.size):
+            if radius < 0 and not self._is_shaped:
                 raise table.error(f"the radius is {plain(radius)}, but cannot be negative", limit.span, row)
             if radius < np.inf:
-                ball = _BALLS[call.function](ev, call, table.take(np.array([row])), ev.distribution, radius)
-                self.balls.append((ball, int(np.asarray(table[CASE])[row]) if CASE in table else -1))
+                self._add_set(ev, node, call, table.take(np.array([row])), 0.0 if -1e-12 < radius < 0 else radius)
+
+    def _add_set(self, ev: Evaluator, node: syntax.Constraint, call: syntax.Call, table: Table, radius: float) -> None:
+        case, size = int(np.asarray(table[CASE])[0]) if CASE in table else -1, len(self._of.nominal)
+        promise = ev.number(node.dual, table) if node.dual else np.inf
+        block = Block(node.label or call.function, 1, (), node.span)
+        found: Ball | Constraints
+        if call.function == "psd":
+            matrix = _symmetric(_affine(ev, call.args[0], call.generator, table, size), call)
+            found = (
+                affine_rows(block, dominance_tests(matrix))
+                if ev.widens_cones or len(matrix) == 1
+                else Semidefinite(matrix)
+            )
+        elif call.function == "ellipsoid":
+            vector, shape = _ellipsoid_parts(ev, call, table, size)
+            if ev.widens_cones or radius < 0:
+                found = affine_rows(block, dominance_tests(bordered(vector, shape, radius)))
+            else:
+                found = (
+                    Ellipsoid(np.linalg.solve(np.linalg.cholesky(radius * shape), vector))
+                    if radius
+                    else affine_rows(block, vector, 0.0)
+                )
+        else:
+            found = _BALLS[call.function](ev, call, table, self._of, radius)
+            found = found if found.is_linear or radius else TotalVariation(self._of.nominal, 0.0)
+        if isinstance(found, Constraints):
+            ev.sheet.add_rows(found, np.full(len(found), case) if case >= 0 else None, np.full(len(found), promise))
+        else:
+            self.balls.append((found, case))
+            self.promises.append(promise)
 
 
-def ground_set(
-    declarations: Declarations,
-    ev: Evaluator,
-    block: syntax.Ambiguity,
-    history: Table,
-    outcomes: Table,
-    indices: list[str],
-    nominal: Floats,
-) -> tuple[Piece, ...]:
-    """The block's pieces after one history, which is a table of one row."""
+def describe_set(
+    block: syntax.Ambiguity, history: Table, of: Distribution, is_shaped: bool, ev: Evaluator
+) -> Description:
+    """The block after one history, which is a table of one row."""
     sheet = Sheet(1)
-    sheet.add_columns(Block("P", outcomes.size), 0.0, 1.0)
-    ev = ev.nested(sheet=sheet, memory={}, distribution=Distribution(outcomes, indices, nominal))
-    walker = _BlockWalker(declarations, ev)
+    sheet.add_columns(Block("P", len(of.nominal)), 0.0, 1.0)
+    ev = ev.nested(sheet=sheet, memory={}, distribution=of)
+    walker = _BlockWalker(ev, of, is_shaped)
     walker.run(ev, block.body, history)
     for definition in sheet.definitions:
         if isinstance(definition, Product):
             raise ModelError(f"`{definition.span.text}` is not linear in the probabilities", definition.span)
     system, disjunctions = lower_maxima(sheet.builder.build(), sheet.definitions, sheet.disjunctions())
-    pieces = convex_pieces(outcomes.size, system, disjunctions, walker.balls, block.span)
-    if not pieces:
+    return Description(
+        len(of.nominal), system, disjunctions, walker.balls, sheet.promises(), walker.promises, block.span
+    )
+
+
+def ground_set(
+    ev: Evaluator, block: syntax.Ambiguity, history: Table, of: Distribution
+) -> tuple[tuple[Piece, ...], Shape | None]:
+    """The block's pieces; or if it reads states, the whole simplex and a shape over the values that it reads."""
+    if versions := versions_read(ev, block):
+        shaper = Shaper(ev, block, versions, partial(describe_set, block, history, of, True))
+        count, size = sum(version.variable.members.size for version in versions), len(of.nominal)
+        if count:
+            shape = Shape(shaper, np.zeros(count), np.eye(count), np.full(count, -np.inf), np.full(count, np.inf))
+            return (Piece.between(np.zeros(size), np.ones(size)),), shape
+    if not (pieces := describe_set(block, history, of, False, ev).pieces()):
         raise history.error("no distribution meets this ambiguity block", block.span, 0, "loosen its constraints")
-    return pieces
+    return pieces, None

@@ -17,7 +17,7 @@ from .table import Table
 class Walker(ABC):
     """Handles `if`, `for` and declarations of data. `outcomes` has a row for each outcome that rows may differ in."""
 
-    def __init__(self, declarations: Declarations, outcomes: Table | None) -> None:
+    def __init__(self, declarations: Declarations | None, outcomes: Table | None) -> None:
         self.declarations, self.outcomes = declarations, outcomes
 
     @abstractmethod
@@ -30,7 +30,7 @@ class Walker(ABC):
 
     def step(self, ev: Evaluator, node: syntax.Statement, table: Table) -> None:
         match node:
-            case syntax.SetDeclaration() | syntax.Param():
+            case syntax.SetDeclaration() | syntax.Param() if self.declarations:
                 self.declarations.declare(ev, node)
             case syntax.Let() | syntax.Random():
                 define(ev, node, table)

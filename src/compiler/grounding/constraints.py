@@ -43,7 +43,9 @@ def addends(node: syntax.Expr, sign: int = 1) -> Iterator[tuple[syntax.Expr, int
 class RowWalker(Walker):
     """`home` is the scope in which the names of disjunctions live, however deeply they are nested."""
 
-    def __init__(self, declarations: Declarations, outcomes: Table | None, home: MutableMapping[str, Symbol]) -> None:
+    def __init__(
+        self, declarations: Declarations | None, outcomes: Table | None, home: MutableMapping[str, Symbol]
+    ) -> None:
         super().__init__(declarations, outcomes)
         self._home = home
 

@@ -40,6 +40,7 @@ class Inputs:
     seed: int = 0
     attitude: Attitude | None = None
     size_limit: int = SIZE_LIMIT
+    widens_cones: bool = False
 
 
 class Declarations:

@@ -34,6 +34,7 @@ class Evaluator:
 
     `lag` is how many stages `prev` looks back at this point. `random` holds the names that depend on the outcome.
     `distribution` is set inside an ambiguity block. `limit` is the most rows that a table may have.
+    If `widens_cones`, linear rows stand in for matrix inequalities.
     """
 
     scope: ChainMap[str, Symbol]
@@ -43,6 +44,7 @@ class Evaluator:
     lag: int = 0
     random: set[str] = field(default_factory=set)
     distribution: Distribution | None = None
+    widens_cones: bool = False
     memory: dict[Any, tuple[Any, Value]] = field(default_factory=dict)
 
     def nested(self, **changes: Any) -> Evaluator:

@@ -19,6 +19,7 @@ from .declarations import Declarations, Inputs
 from .expressions import Evaluator
 from .functions import earlier_name
 from .outcomes import IncomingStates, NatureWalker, Outcomes, StageText
+from .shaping import columns_read, reading
 from .sheet import Sheet
 from .stage import DecisionWalker
 from .states import Family, StageStates, Version
@@ -40,12 +41,14 @@ class _Draft(NamedTuple):
 
 def ground(model: syntax.ModelFile, inputs: Inputs) -> tuple[Problem, list[Diagnostic]]:
     """The model on its data, and any warnings about the data."""
-    walker = _ModelWalker(Declarations(model, inputs), inputs)
+    walker = _ModelWalker(declarations := Declarations(model, inputs), inputs)
     with np.errstate(all="ignore"):
-        walker.run(Evaluator(ChainMap(), inputs.size_limit), model.statements, Table())
+        walker.run(
+            Evaluator(ChainMap(), inputs.size_limit, widens_cones=inputs.widens_cones), model.statements, Table()
+        )
     if not walker.drafts:
         raise ModelError("the model has no stage", model.source.name, hint="add `stage 1 { ... }`")
-    return Problem(_linked(walker.drafts), _maximizes(model)), walker.declarations.warnings
+    return Problem(_linked(walker.drafts), _maximizes(model)), declarations.warnings
 
 
 class _ModelWalker(Walker):
@@ -103,6 +106,7 @@ def _linked(drafts: list[_Draft]) -> tuple[Stage, ...]:
     needed: list[Version] = []
     follows: Ints = np.zeros(drafts[-1].outcomes.size, np.intp)
     for node, outcomes, sheet, states, followers in reversed(drafts):
+        read = [columns_read(support, states) for support in outcomes.supports]
         needed, incoming, outgoing = states.link(needed)
         stages.append(
             Stage(
@@ -113,7 +117,7 @@ def _linked(drafts: list[_Draft]) -> tuple[Stage, ...]:
                 outgoing,
                 joined(list(states.decided.values())),
                 joined([states.before(version) for version in states.decided]),
-                outcomes.supports,
+                tuple(reading(support, columns, incoming) for support, columns in zip(outcomes.supports, read)),
                 follows,
                 outcomes.columns,
                 tuple(sheet.shown),

@@ -9,13 +9,13 @@ from typing import NamedTuple
 import numpy as np
 
 from ...dsl import syntax
-from ...dsl.errors import ModelError, NotSupportedError
+from ...dsl.errors import ModelError
 from ...dsl.members import Floats, Ints, distinct, plain, subscripted
 from ..ambiguity.pieces import Piece
 from ..ambiguity.support import Attitude, Risk, Support
 from ..arrays import sum_by
 from . import generators
-from .ambiguity import ground_set
+from .ambiguity import Distribution, ground_set
 from .blocks import Walker
 from .declarations import Declarations
 from .expressions import Evaluator
@@ -96,17 +96,15 @@ class IncomingStates(StateReader):
         family = self.families[node.name]
         if family.after(self.number - max(ev.lag, 1)) is None:
             return Parameter(family.members, family.initial)
-        if ev.distribution is None:
-            hint = "a decision can shape the probabilities through an ambiguity block"
-            raise ModelError(f"`{node.name}` is a decision, but data is needed here", node.span, hint=hint)
-        raise NotSupportedError("ambiguity that depends on decisions is not supported yet", node.span)
+        hint = "a decision can shape the probabilities through an ambiguity block"
+        raise ModelError(f"`{node.name}` is a decision, but data is needed here", node.span, hint=hint)
 
 
 class NatureWalker(Walker):
     """Runs nature's statements on a table with one row for each history that the stage tells apart."""
 
     def __init__(
-        self, declarations: Declarations, text: StageText, before: Outcomes, attitude: Attitude | None
+        self, declarations: Declarations | None, text: StageText, before: Outcomes, attitude: Attitude | None
     ) -> None:
         super().__init__(declarations, None)
         self._text, self._before, self._attitude = text, before, attitude
@@ -225,8 +223,8 @@ class NatureWalker(Walker):
         table = Table(rows.size, outcome=np.arange(rows.size), sources=((rows, None),))
         known = self._histories.take(np.array([history])).keyed_by((), random=False)
         own = [column for parts in self._names.values() for column in parts]
-        pieces = ground_set(self.declarations, ev, block, known, table, own, nominal)
-        return Support(outcomes, nominal, attitude, pieces, risk, block.span)
+        pieces, shape = ground_set(ev, block, known, Distribution(table, own, nominal))
+        return Support(outcomes, nominal, attitude, pieces, risk, block.span, shape)
 
 
 def _concerns_nature(node: syntax.If) -> bool:

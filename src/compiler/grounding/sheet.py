@@ -32,6 +32,7 @@ class Sheet:
         self.builder = Builder(outcomes)
         self.definitions: list[Definition] = []
         self.shown: list[Shown] = []
+        self._dual_bounds: list[Floats] = []
         self._parents: list[Ints] = []
         self._names: list[Block] = []
         self._cases: list[tuple[Ints, Ints]] = []
@@ -68,8 +69,13 @@ class Sheet:
         """Add rows that always hold, or hold in the given case of each."""
         if case is None:
             self.builder.add_rows(rows)
+            self._dual_bounds.append(np.broadcast_to(np.inf, len(rows)) if dual_bound is None else dual_bound)
         else:
             self._case_rows.append((rows, case))
+
+    def promises(self) -> Floats:
+        """For each row, the modeller's bound on its multiplier, or infinity."""
+        return np.concatenate([np.zeros(0), *self._dual_bounds])
 
     def add_cost(self, table: Table, terms: Terms) -> None:
         _, columns, values = self.entries(table, terms, zero_if_absent=True)
@@ -163,15 +169,10 @@ class FollowerSheet(Sheet):
     def __init__(self, leader: Sheet) -> None:
         super().__init__(leader.outcomes)
         self._leader = leader
-        self._dual_bounds: list[Floats] = []
         self._costs: list[tuple[Ints, Varied]] = []
 
     def add_columns(self, block: Block, lower: Numbers, upper: Numbers, integer: bool = False) -> Ints:
         return ~super().add_columns(block, lower, upper, integer)
-
-    def add_rows(self, rows: Constraints, case: Ints | None = None, dual_bound: Floats | None = None) -> None:
-        super().add_rows(rows)
-        self._dual_bounds.append(np.full(len(rows), np.inf) if dual_bound is None else dual_bound)
 
     def add_cost(self, table: Table, terms: Terms) -> None:
         _, columns, values = self.entries(table, terms, zero_if_absent=True)
@@ -224,5 +225,4 @@ class FollowerSheet(Sheet):
             for d in self.definitions
         )
         shown = tuple(family._replace(columns=place(family.columns)) for family in self.shown)
-        promised = np.concatenate([np.zeros(0), *self._dual_bounds])
-        return Follower(name, span, sign, value, builder.build(), leader, definitions, promised, shown)
+        return Follower(name, span, sign, value, builder.build(), leader, definitions, self.promises(), shown)

@@ -24,7 +24,7 @@ SIGNS = {"minimize": 1, "maximize": -1}
 class DecisionWalker(RowWalker):
     """Adds variables, rows and an objective to the evaluator's sheet. `sign` is -1 once that is to be maximised."""
 
-    def __init__(self, declarations: Declarations, outcomes: Table | None, ev: Evaluator) -> None:
+    def __init__(self, declarations: Declarations | None, outcomes: Table | None, ev: Evaluator) -> None:
         super().__init__(declarations, outcomes, ev.scope.maps[0])
         self.followers: list[Follower] = []
         self.sign = 1

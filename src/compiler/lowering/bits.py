@@ -14,7 +14,7 @@ from ...dsl.members import Floats, Ints
 from ..arrays import joined
 from ..problem import Problem, Stage
 from ..system import Builder
-from .products import add_bits
+from .products import add_bits, digits
 
 
 def with_binary_states(problem: Problem) -> Problem:
@@ -27,6 +27,7 @@ def with_binary_states(problem: Problem) -> Problem:
         )
         if len(wide):
             before, outgoing = _expanded(before, before.outgoing, wide, lower[wide], upper[wide])
+            stage = _reading_bits(stage, wide, lower[wide], upper[wide]) if stage.is_shaped else stage
             stage, incoming = _expanded(stage, stage.incoming, wide, lower[wide], upper[wide])
             stages[position - 1], stages[position] = (
                 replace(before, outgoing=outgoing),
@@ -35,9 +36,21 @@ def with_binary_states(problem: Problem) -> Problem:
     return replace(problem, stages=tuple(stages))
 
 
+def _reading_bits(stage: Stage, wide: Ints, lower: Floats, upper: Floats) -> Stage:
+    owner, weights = digits(lower, upper)
+    identity = np.eye(len(stage.incoming))
+    offset, matrix = (
+        identity[:, wide] @ lower,
+        np.hstack([np.delete(identity, wide, 1), identity[:, wide[owner]] * weights]),
+    )
+    return replace(stage, supports=tuple(support.restated(offset, matrix) for support in stage.supports))
+
+
 def _expanded(stage: Stage, state: Ints, wide: Ints, lower: Floats, upper: Floats) -> tuple[Stage, Ints]:
     builder = Builder.extending(stage.system)
-    bits, _, _ = add_bits(builder, "digit", state[wide], lower, upper)
+    bits, _, _ = add_bits(
+        builder, "digit", state[wide], lower, upper, [stage.column_name(c) for c in state[wide].tolist()]
+    )
     system = builder.build()
     if state is stage.incoming:  # the digits make these whole already
         system = replace(system, integer=system.integer & ~system.marking(state[wide]))

@@ -10,7 +10,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ...dsl.members import Bools
+from ...dsl.members import Bools, counted
 from ..problem import Disjunctions, Stage
 from ..program import locate
 from ..system import Builder, Constraints, System
@@ -51,7 +51,7 @@ def lower_disjunctions(stage: Stage, ranges: Ranges, form: str) -> Stage:
         return stage
     system = (hull if form == "hull" else _big_m)(stage.system, stage.disjunctions, ranges)
     note = (
-        f"{len(stage.disjunctions)} disjunctions with {len(stage.disjunctions.owner)} cases, by "
+        f"{counted(len(stage.disjunctions), 'disjunction')} with {len(stage.disjunctions.owner)} cases, by "
         f"{'the Balas hull' if form == 'hull' else 'big-M'}: {system.width - stage.system.width} more columns, "
         f"{len(system.rows) - len(stage.system.rows)} more rows"
     )

@@ -7,6 +7,8 @@ from functools import partial
 
 import numpy as np
 
+from ...dsl.errors import ModelError
+from ...dsl.members import Bools, counted
 from ..problem import Maximum, Problem, Stage
 from ..varied import lift
 from . import bounds, disjunctions, followers, products
@@ -24,6 +26,8 @@ def lower(problem: Problem, form: str = "hull") -> Problem:
     state, moving = Ranges(np.zeros(0), np.zeros(0)), np.zeros(0, bool)
     with np.errstate(all="ignore"):
         for stage in problem.stages:
+            if stage.is_shaped:
+                stage = _reading_what_moves(stage, state, moving)
             if len(stage.incoming):
                 stage = replace(
                     stage, system=stage.system.within(stage.incoming, *state), incoming=stage.incoming[moving]
@@ -33,6 +37,18 @@ def lower(problem: Problem, form: str = "hull") -> Problem:
             moving = (state.lower < state.upper) | ~stage.system.integer[stage.outgoing]
             stages.append(replace(stage, outgoing=stage.outgoing[moving]))
     return Problem(tuple(stages), problem.maximize)
+
+
+def _reading_what_moves(stage: Stage, state: Ranges, moving: Bools) -> Stage:
+    offset, matrix, supports = np.where(moving, 0.0, state.lower), np.eye(len(moving))[:, moving], []
+    for support in stage.supports:
+        if support.shape and not (finite := state.finite()[support.shape.entries]).all():
+            name = stage.state_name(stage.incoming[support.shape.entries[finite.argmin()]])
+            raise ModelError(f"this block depends on `{name}`, which has no bounds", support.span, hint="declare them")
+        supports.append(
+            replace(support, shape=support.shape and support.shape.bounded(*state)).restated(offset, matrix)
+        )
+    return replace(stage, supports=tuple(supports))
 
 
 def _with_followers_lowered(earlier: list[Stage], stage: Stage, form: str) -> Stage:
@@ -59,7 +75,9 @@ def _linearise(stage: Stage, form: str) -> tuple[Stage, Ranges]:
         system, choices = lower_maxima(stage.system, stage.definitions, stage.disjunctions)
         count = sum(len(d.columns) for d in stage.definitions if isinstance(d, Maximum))
         exact = len(choices) - len(stage.disjunctions)
-        notes = [f"{count} uses of min, max or abs: {count - exact} convex, by rows alone; {exact} by a disjunction"]
+        notes = [
+            f"{counted(count, 'use')} of min, max or abs: {count - exact} convex, by rows; {exact} by a disjunction"
+        ]
         stage = replace(stage, system=system, disjunctions=choices).noting(*notes[:count])
     system, factors = stage.system, products.needs(stage)
     states = system.marking(stage.outgoing) | (system.marking(stage.decided) & system.integer)

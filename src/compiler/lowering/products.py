@@ -6,6 +6,7 @@ Before: `z = n w`, with `n` whole between `l` and `u`. After: `n = l + sum 2^k b
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -52,13 +53,22 @@ def _factor_name(stage: Stage, column: int) -> str:
     return stage.column_name(column)
 
 
-def add_bits(builder: Builder, name: str, columns: Ints, lower: Floats, upper: Floats) -> tuple[Ints, Ints, Floats]:
+def digits(lower: Floats, upper: Floats) -> tuple[Ints, Floats]:
+    """For the binary digits that span each range: the position of its range, and its weight."""
+    owner, power = spread(np.ceil(np.log2(upper - lower + 1)).astype(np.intp))
+    return owner, np.exp2(power).astype(float)
+
+
+def add_bits(
+    builder: Builder, name: str, columns: Ints, lower: Floats, upper: Floats, labels: Sequence[str] = ()
+) -> tuple[Ints, Ints, Floats]:
     """Write each whole column as its lower bound plus bits. Gives the bits, the position of each one's column, and
     its weight. A column that is a bit already stands for itself, and a fixed one has none."""
     plain = (lower == 0) & (upper == 1)
-    owner, power = spread(np.ceil(np.log2(upper - lower + 1)).astype(np.intp))
-    bits, weights, new = columns[owner], np.exp2(power).astype(float), ~plain[owner]
-    bits[new] = builder.add_columns(Block(name, int(new.sum())), 0.0, 1.0, integer=True)
+    owner, weights = digits(lower, upper)
+    bits, new = columns[owner], ~plain[owner]
+    keys = (np.array(labels, object)[owner[new]], weights[new]) if labels else ()
+    bits[new] = builder.add_columns(Block(name, int(new.sum()), keys), 0.0, 1.0, integer=True)
     entries: list[Entries] = [(np.arange(len(columns)), columns, 1.0), (owner, bits, -weights)]
     builder.add_rows(Constraints.of(Block(name, len(columns)), entries, lower, lower).select(~plain))
     return bits, owner, weights
@@ -79,9 +89,9 @@ def lower_products(stage: Stage, ranges: Ranges) -> Stage:
         upper=lift(np.minimum, stage.system.upper, np.where(factors, ranges.upper, np.inf)),
     )
     builder = Builder.extending(system)
-    counted, position = np.unique(whole, return_inverse=True)
-    bits, owner, weights = add_bits(builder, "bit", counted, *ranges.of(counted))
-    product, bit = matches(owner, position, len(counted))
+    distinct, position = np.unique(whole, return_inverse=True)
+    bits, owner, weights = add_bits(builder, "bit", distinct, *ranges.of(distinct))
+    product, bit = matches(owner, position, len(distinct))
     direct = bits[bit] == whole[product]
     parts = result[product]
     parts[~direct] = builder.add_columns(Block("part", int((~direct).sum())))
@@ -93,7 +103,7 @@ def lower_products(stage: Stage, ranges: Ranges) -> Stage:
     summed = np.bincount(product[direct], minlength=len(result)) == 0
     builder.add_rows(Constraints.of(Block("product", len(result)), entries, 0.0, 0.0).select(summed).tidy())
     builder.add_rows(mccormick(parts, bits[bit], other[product], *ranges.of(other[product])))
-    note = f"{len(result)} products, exactly, by McCormick's rows on {len(parts)} pairs of a bit and a bounded variable"
+    note = f"{counted(len(result), 'product')}, exactly, by McCormick's rows on {counted(len(parts), 'bit')}"
     return replace(stage, system=builder.build()).noting(note)
 
 

@@ -103,6 +103,8 @@ class CutEngine:
         """Follow the policy along one sampled path, and add cuts on the way back."""
         path = [Visit(0, 0, NO_STATE)]
         while (visit := path[-1]).position + 1 < len(self.separators):
+            if self.natures[visit.position][visit.support].at(visit.state) is None:
+                break
             outcome = self.sample(visit, random, self.monitor.options.sampling_mix)
             values = self.separators[visit.position].solve(outcome, visit.state, relax=False).values
             if values is None:
@@ -139,7 +141,6 @@ class CutEngine:
         master, nature = self.separators[0].master, self.natures[0][0]
         found = [master.solve(outcome, NO_STATE, False, point=True) for outcome in nature.support.outcomes.tolist()]
         bounds = np.array([solution.bound for solution in found])
-        self.monitor.prove_bound(nature.value(bounds))
-        if np.isfinite(bounds).all():
-            self.separators[0].weights[0] = nature.weights(bounds)
+        self.separators[0].weights[0], bound, _ = nature.move(bounds)
+        self.monitor.prove_bound(bound)
         self.monitor.suggest([Decision(master.point_in(s.values)) for s in found if s.values is not None])

@@ -78,7 +78,7 @@ def empty_pools(problem: Problem, floors: list[Floats], natures: list[list[Natur
         costs = np.where(np.isfinite(own), own, 0.0)  # any floor holds under an infeasible outcome
         if pools[-1].supports:
             costs = costs + pools[-1].floors[stage.follows]
-        values = [nature.value(costs[nature.support.outcomes]) for nature in choosers]
+        values = [nature.move(costs[nature.support.outcomes]).low for nature in choosers]
         lower, upper = stage.system.lower.base[stage.incoming], stage.system.upper.base[stage.incoming]
         pools.append(Pool(len(values), np.concatenate([values, np.zeros(len(values)), costs]), lower, upper))
     return pools[::-1]

@@ -40,7 +40,9 @@ class Ceiling(NamedTuple):
 
 def is_convex(problem: Problem) -> bool:
     later = problem.stages[1:]
-    return not any(stage.is_integer or any(s.is_receptive for s in stage.supports) for stage in later)
+    return not any(
+        stage.is_integer or stage.is_shaped or any(s.is_receptive for s in stage.supports) for stage in later
+    )
 
 
 def prove_from_inside(engine: CutEngine, points: int) -> list[Ceiling]:
@@ -50,7 +52,7 @@ def prove_from_inside(engine: CutEngine, points: int) -> list[Ceiling]:
         stage, natures = stages[position], engine.natures[position]
         live = LiveSystem(under_ceiling(stage, ceilings[0] if ceilings else None), stage.incoming, engine.monitor)
         visits = _states(engine, position, points)
-        values = np.array([natures[v.support].value(_costs(live, stage, v)) for v in visits])
+        values = np.array([natures[v.support].move(_costs(live, stage, v)).high for v in visits])
         kept = [visit for visit, value in zip(visits, values) if value < np.inf]
         states = np.array([visit.state for visit in kept]).reshape(len(kept), len(stage.incoming))
         supports = np.array([visit.support for visit in kept], np.intp)
@@ -63,7 +65,7 @@ def prove_from_inside(engine: CutEngine, points: int) -> list[Ceiling]:
         if solution.values is not None:
             visit = engine.after(0, outcome, solution.values[stages[0].outgoing])
             decisions.append(Decision(solution.values, _costs(live, stages[1], visit)))
-    engine.monitor.prove_objective(nature.value(np.array([solution.objective for solution in found])), decisions)
+    engine.monitor.prove_objective(nature.move(np.array([solution.objective for solution in found])).high, decisions)
     return ceilings
 
 

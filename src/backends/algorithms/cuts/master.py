@@ -54,10 +54,10 @@ class MasterForm:
         self._costs = builder.add_columns(Block("outcome", len(floors)), floors)
         self.targets = joined([values, infeasibility, self._costs])
         for position, support in enumerate(self._supports if form == "reformulation" else ()):
-            if support.is_receptive:
+            if support.scales_costs:
                 terms = self._add_weighted(builder, support, floors)
             else:
-                terms = add_worst_case(builder, support, self._costs[support.outcomes])
+                terms = add_worst_case(builder, support, self._costs[support.outcomes], stage.outgoing)
             builder.add_rows(at_least(values[position : position + 1], *terms))
         self.system: System = builder.build()
 
@@ -67,7 +67,9 @@ class MasterForm:
 
     def _add_weighted(self, builder: Builder, support: Support, floors: Floats) -> tuple[Ints, Floats]:
         size, state = len(support), self.stage.outgoing
-        probabilities = add_distribution(builder, support, int(builder.add_columns(Block("one", 1), 1.0, 1.0)[0]))
+        probabilities = add_distribution(
+            builder, support, int(builder.add_columns(Block("one", 1), 1.0, 1.0)[0]), state
+        )
         costs, block = builder.add_columns(Block("weighted", size)), Block("weighted", size)
         builder.add_rows(
             Constraints.alike(block, [(costs, 1.0), (probabilities, Varied(-floors[support.outcomes]))], 0.0)

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ....compiler.extensive import receptive_obstacle
+from ....compiler.embeddable import Obstacle, embeddable, receptive_obstacle
 from ....compiler.lowering.bits import with_binary_states
 from ....compiler.problem import Problem
 from ....dsl.members import Floats
@@ -39,10 +39,17 @@ _TRAINING_SHARE = 0.85
 def why_not(problem: Problem, options: Options, form: Form) -> str | None:
     for stage in problem.stages[1:]:
         if any(support.is_receptive for support in stage.supports):
-            if state := stage.continuous_state():
-                return receptive_obstacle(stage, state)
+            if stage.continuous_state():
+                return receptive_obstacle(stage)
             if form == "multicut":
                 return f"stage {stage.number} is risk-receptive, and distributions as rows bound only a worst case"
+        if stage.is_shaped and (form == "multicut" or (form == "reformulation" and len(stage.supports) > 1)):
+            return f"the set of stage {stage.number} depends on the decisions"
+    try:
+        if form == "reformulation":
+            embeddable(problem)
+    except Obstacle as obstacle:
+        return str(obstacle)
     return why_no_floor(problem, options)
 
 
@@ -61,7 +68,8 @@ def floors_of(problem: Problem, options: Options) -> list[Floats]:
 
 
 def build_engine(problem: Problem, monitor: Monitor, form: Form) -> CutEngine:
-    return CutEngine(with_binary_states(problem.folded()), floors_of(problem, monitor.options), form, monitor)
+    ready = embeddable(problem) if form == "reformulation" else problem
+    return CutEngine(with_binary_states(ready.folded()), floors_of(problem, monitor.options), form, monitor)
 
 
 def run(problem: Problem, monitor: Monitor, form: Form) -> None:
@@ -89,7 +97,10 @@ def _train(engine: CutEngine, team: Team | None) -> None:
         count = 1
         if only_walks or stalled or (quiet >= _QUIET_ITERATIONS and engine.solves >= next_walk):
             walk, quiet = Walk(engine, team), 0
-            if walk.prove(np.inf if only_walks else max(_LAST_WALK if stalled else _FIRST_WALK, 2 * engine.solves)):
+            budget = np.inf if only_walks else max(_LAST_WALK if stalled else _FIRST_WALK, 2 * engine.solves)
+            if limit is not None and not only_walks:
+                budget = min(budget, (_TRAINING_SHARE * limit / monitor.seconds - 1) * engine.solves / 2)
+            if walk.prove(budget):
                 engine.bound()
                 if not monitor.is_closed and not walk.refine():
                     monitor.finish_iteration()
@@ -117,11 +128,20 @@ def _moved(before: float, after: float) -> float:
 def _judge(engine: CutEngine, random: np.random.Generator) -> None:
     """Value the policy, with about a tenth of the work that made it: by a proof if one is in reach."""
     stages, budget = engine.problem.stages, engine.solves / 10
-    if Walk(engine).prove(max(budget, _FIRST_WALK)):
+    if (left := engine.monitor.seconds_left()) < np.inf:
+        budget = min(budget, 0.3 * left * engine.solves / engine.monitor.seconds)
+    if Walk(engine).prove(max(budget, _FIRST_WALK if left == np.inf else 0)):
         return
     if is_convex(engine.problem):
         prove_from_inside(
-            engine, max(3, int(max(budget / 2, _LEAST_INNER) / sum(max(map(len, stage.supports)) for stage in stages)))
+            engine,
+            max(
+                3,
+                int(
+                    max(budget / 2, _LEAST_INNER if left == np.inf else 0)
+                    / sum(max(map(len, stage.supports)) for stage in stages)
+                ),
+            ),
         )
     if engine.monitor.objective == np.inf:
         _estimate(engine, random, int(np.clip(budget / len(stages), 30, 2000)))

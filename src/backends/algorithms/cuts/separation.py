@@ -7,6 +7,7 @@ from functools import cached_property
 
 import numpy as np
 
+from ....compiler.arrays import times
 from ....compiler.lowering.bits import is_binary
 from ....dsl.members import Bools, Floats
 from ...monitor import Monitor
@@ -39,7 +40,7 @@ def receptive_slope(
     up, down = np.flatnonzero(differs & (state < upper)), np.flatnonzero(differs & (state > lower))
     if len(up) + len(down):
         directions = np.vstack([-slopes.T[up], slopes.T[down]])
-        extremes = (nature.largest(directions) * directions).sum(1)
+        extremes = nature.largest(directions)[1]
         rising[up], falling[down] = -extremes[: len(up)], extremes[len(up) :]
     width = np.where(upper > lower, upper - lower, 1.0)
     slope = (rising * (upper - state) + falling * (state - lower)) / width
@@ -85,6 +86,15 @@ class Separator:
             self.pool.add_one(target, state, value, slope)
         return bool(is_new)
 
+    def _forbid_setting(self, support: int, state: Floats) -> bool:
+        """Cut off every state that agrees with this one on the bits that shape an empty set."""
+        shape, target, slope = self.natures[support].support.shape, self.pool.supports + support, np.zeros(len(state))
+        assert shape is not None
+        slope[shape.entries] = 2 * state[shape.entries] - 1
+        if is_new := self.pool.at(state)[target] < 0.5:
+            self.pool.add_one(target, state, 1.0, slope)
+        return bool(is_new)
+
     def refine(
         self,
         support: int,
@@ -98,6 +108,8 @@ class Separator:
         `exact` may hold the outcomes' solutions at this state, with their slopes if the stage is an LP.
         """
         outcomes = self._outcomes[support]
+        if self.natures[support].at(state) is None:
+            return self._forbid_setting(support, state)
         if failed := [w for w, found in zip(outcomes, exact or ()) if found.status is Status.INFEASIBLE]:
             return self.forbid(support, failed[0], state)
         relaxed = exact if exact and not self.master.is_integer else self.master.solve_relaxations(outcomes, state)
@@ -145,25 +157,50 @@ class Separator:
         if self._form != "cuts":
             floors = pool.floors[2 * pool.supports + self.natures[support].support.outcomes]
             return self._add(support, state, values, np.maximum(values - floors, 0.0)[:, None] * signs)
-        self.weights[support] = self.natures[support].weights(values)
-        value = float(self.weights[support] @ values)
+        self.weights[support], value, _ = self.natures[support].move_at(state, values)
         return self._add_to_value(support, state, value, max(value - pool.floors[support], 0.0) * signs)
 
     def _add(self, support: int, state: Floats, values: Floats, slopes: Floats) -> bool:
         """Add what the outcomes' cuts say, in the form that the stage before holds."""
         nature, pool = self.natures[support], self.pool
-        weights = self.weights[support] = nature.weights(values)
+        weights, value, _ = nature.move(values)
+        self.weights[support] = weights
         if self._form != "cuts":
             targets = 2 * pool.supports + nature.support.outcomes
             better = gains(values, pool.at(state)[targets])
             pool.add(targets[better], state, values[better], slopes[better])
             return (self._form == "multicut" and pool.mix(support, weights)) or bool(better.any())
-        value = float(weights @ values)
+        if nature.support.shape:
+            return self._add_shaped(support, state, values, slopes)
         if not nature.support.is_receptive:
             return self._add_to_value(support, state, value, weights @ slopes)
         if not gains(value, pool.at(state)[support]):
             return False
         height, slope = receptive_slope(nature, state, slopes, pool.lower, pool.upper)
+        return self._add_to_value(support, state, value + height, slope)
+
+    def _add_shaped(self, support: int, state: Floats, values: Floats, slopes: Floats) -> bool:
+        """A cut from the set as it is in this state, which falls away as soon as a bit that shapes the set changes.
+
+        While those bits stay, so does the set, and the usual cut holds. In any state the value is at least the least
+        of the outcomes' cuts; each change of such a bit lowers the cut by enough to put it under all of them.
+        """
+        anywhere, pool = self.natures[support], self.pool
+        nature, shape = anywhere.at(state), anywhere.support.shape
+        assert nature is not None and shape is not None
+        self.weights[support], value, _ = nature.move(values)
+        height, slope = 0.0, self.weights[support] @ slopes
+        if nature.is_hopeful:
+            height, slope = receptive_slope(nature, state, slopes, pool.lower, pool.upper)
+        changes, moving = slopes - slope, np.zeros(len(state), bool)
+        moving[shape.entries] = True
+        with np.errstate(invalid="ignore"):
+            ends = np.minimum(times(changes, pool.lower - state), times(changes, pool.upper - state))
+        drop = (values + ends[:, ~moving].sum(1)).min() - value - height
+        flips = np.where(state > 0.5, -1.0, 1.0)
+        slope = slope + np.where(moving, flips * (min(drop, 0.0) + ends.min(0)), 0.0)
+        if not np.isfinite(slope).all():
+            return False
         return self._add_to_value(support, state, value + height, slope)
 
     def _add_to_value(self, support: int, state: Floats, value: float, slope: Floats) -> bool:

@@ -80,7 +80,7 @@ class Walk:
             later = np.append(later, 0.0)
             for node in level:
                 node.costs = node.costs + later[node.children]
-            later = np.array([natures[node.visit.support].value(node.costs) for node in level])
+            later = np.array([natures[node.visit.support].move_at(node.visit.state, node.costs).high for node in level])
             self._values.insert(0, later)
         root, master = self._levels[0][0], engine.separators[0].master
         decisions = [

@@ -20,16 +20,17 @@ _RELAXED, _EXACT = 1, 2
 
 
 class Node:
-    """A state in one support. `value` is a proven bound, and the true value once the node is closed.
+    """A state in one support. `value` is a proven bound, and once the node is closed, the true value is within
+    `margin` above it. Only conic sets leave a margin.
 
     `costs` and `picks` hold, for each outcome, the bound on its cost and the step that attains it.
     """
 
-    __slots__ = ("costs", "is_closed", "key", "picks", "sheet", "state", "support", "value", "weights")
+    __slots__ = ("costs", "is_closed", "key", "margin", "picks", "sheet", "state", "support", "value", "weights")
 
     def __init__(self, support: int, key: int, state: Floats) -> None:
         self.support, self.key, self.state = support, key, state
-        self.value, self.is_closed = -np.inf, False
+        self.value, self.margin, self.is_closed = -np.inf, 0.0, False
         self.costs: Floats = np.zeros(0)
         self.weights: Floats = np.zeros(0)
         self.picks: list[int] = []
@@ -93,6 +94,7 @@ class Layer:
         self._priced: list[dict[int, tuple[float, int]]] = [{} for _ in range(stage.outcomes)]
         self._future = [Scores(moves.steps) for _ in range(pool.supports)]
         self._pool_seen = 0
+        self.is_inexact: bool = after is not None and (after.is_inexact or after.stage.may_be_conic)
         self._outcomes: list[list[int]] = [nature.support.outcomes.tolist() for nature in natures]
         self._follows: list[int] = stage.follows.tolist()
         rows, system = stage.system.rows, stage.system
@@ -103,6 +105,9 @@ class Layer:
 
     def update(self, node: Node) -> Node | None:
         """Raise an open node's value. Gives the likeliest child that is still open, or closes the node."""
+        if (nature := self.natures[node.support].at(node.state)) is None:
+            node.value, node.is_closed = np.inf, True
+            return None
         sheet = node.sheet = node.sheet or self._open(node)
         outcomes = self._outcomes[node.support]
         self._look_ahead(sheet)
@@ -115,10 +120,16 @@ class Layer:
             node.value, node.is_closed, node.sheet = np.inf, True, None
             return None
         if len(node.costs) == 0 or (costs != node.costs).any():
-            node.weights = self.natures[node.support].weights(costs)
-        node.costs, node.picks, node.value = costs, picks, max(node.value, float(node.weights @ costs))
+            node.weights, low, high = nature.move(costs)
+            node.value, node.margin = max(node.value, low), high - low
+        node.costs, node.picks = costs, picks
         child = self.likeliest_child(node)
         if child is None:
+            node.margin += (
+                max((after.margin for _, after in self.chosen(node, picks) if after), default=0.0)
+                if self.is_inexact
+                else 0.0
+            )
             node.is_closed, node.sheet = True, None
         return child
 
@@ -164,8 +175,12 @@ class Layer:
             table = self.after.nodes[self._follows[outcome]]
             for step in np.flatnonzero(sheet.solved[position] == _EXACT).tolist():
                 child = table.get(sheet.next_key + self._next.of_step[step])
-                if child and child.is_closed and sheet.now[position, step] + child.value < costs[position]:
-                    costs[position], picks[position] = sheet.now[position, step] + child.value, step
+                if (
+                    child
+                    and child.is_closed
+                    and (cost := sheet.now[position, step] + child.value + child.margin) < costs[position]
+                ):
+                    costs[position], picks[position] = cost, step
         return costs, picks
 
     def _open(self, node: Node) -> _Sheet:
@@ -221,8 +236,8 @@ class Layer:
         key, direct = sheet.link_key + self._links.of_step[step], float(self._direct[outcome] @ point)
         value, level = self._priced[outcome].get(key, (0.0, 0))
         if level == 0:
-            value, slope = self.pricer.relaxed(outcome, point)
-            level = _RELAXED if self.pricer.is_integer and value < np.inf else _EXACT
+            value, slope, is_exact = self.pricer.relaxed(outcome, point)
+            level = _EXACT if is_exact else _RELAXED
             if slope is not None and value + direct > now[step] + 1e-9 * (1 + abs(value)):
                 changes = self.cuts[outcome].add(value + direct - float(slope @ point), slope)
                 np.maximum(now, changes + (value + direct - changes[step]), out=now)

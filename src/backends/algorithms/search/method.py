@@ -57,12 +57,15 @@ def run(problem: Problem, monitor: Monitor) -> None:
         return
     if solve_by_table(problem.folded(), moves, monitor):
         monitor.finish_iteration()
+        return
     search = Search(problem, moves, monitor)
     with team_for(search.engine) as team:
         while True:
             search.dive(team if search.engine.solves >= SOLO_SOLVES else None)
             search.record()
             monitor.finish_iteration()
+            if search.root.is_closed:
+                return
 
 
 class Search:
@@ -93,7 +96,7 @@ class Search:
             if not node.is_closed:
                 self.layers[position].update(node)
             self._opened[position] += is_new
-            if is_new and position and self._opened[position] % 2:
+            if is_new and position and self._opened[position] % 2 and not self.layers[position].stage.is_shaped:
                 self._uncut.append(Visit(position, node.support, node.state))
             if team is None:
                 add_benders_cuts(self._uncut, self.engine)
@@ -108,10 +111,10 @@ class Search:
         layer, root, monitor = self.layers[0], self.root, self._monitor
         monitor.prove_bound(root.value)
         if root.is_closed:
-            monitor.prove_objective(root.value, self._decisions(root.picks))
+            monitor.prove_objective(root.value + root.margin, self._decisions(root.picks))
         elif self._closed > self._closed_seen:
             costs, picks = layer.proven_choices(root)
-            if (value := layer.natures[0].value(costs)) < monitor.objective:
+            if (value := layer.natures[0].move(costs).high) < monitor.objective:
                 monitor.prove_objective(value, self._decisions(picks))
         elif not monitor.decisions:
             monitor.suggest(self._decisions(root.picks))

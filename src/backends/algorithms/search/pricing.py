@@ -56,16 +56,16 @@ class Pricer:
         self._linked, self._direct = recourse.linked, recourse.direct
         self._fixed = np.arange(len(recourse.linked))
         self.live = LiveSystem(recourse.system, self._fixed, monitor)
-        self.is_integer = bool(recourse.system.integer.any())
+        self._whole = np.flatnonzero(recourse.system.integer) if recourse.system.integer.any() else None
 
-    def relaxed(self, outcome: int, point: Floats) -> tuple[float, Floats | None]:
-        """The least cost of the relaxed recourse, and the slope of the whole stage's cost in the point."""
-        found = self.live.solve(self.live.select(outcome, point[self._linked]), True, slopes=self._fixed)
+    def relaxed(self, outcome: int, point: Floats) -> tuple[float, Floats | None, bool]:
+        """The least cost of the relaxed recourse, the whole stage's slope in the point, and whether that is exact."""
+        found = self.live.solve(self.live.select(outcome, point[self._linked]), True, self._whole, self._fixed)
         if found.slopes is None:
-            return found.objective, None
+            return found.objective, None, True
         slope = self._direct[outcome].copy()
         slope[self._linked] += found.slopes
-        return found.objective, slope
+        return found.objective, slope, found.values is None or np.abs(found.values - found.values.round()).max() < 1e-10
 
     def exact(self, outcome: int, point: Floats) -> float:
         return self.live.solve(self.live.select(outcome, point[self._linked]), False).objective

@@ -20,7 +20,7 @@ _MOST_ENTRIES = 40_000_000
 class _Level(NamedTuple):
     """Every step from each of some `states`: its state, its point, its cost in each outcome and its next state."""
 
-    states: int
+    states: Floats
     owner: Ints
     points: Floats
     costs: Floats
@@ -56,18 +56,20 @@ def _expand(
         return None
     passed = moves.entries_of(stage.outgoing)
     first, child = distinct(list(points.T[passed]), len(points))
-    return _Level(len(states), owner, points, costs[link] + points @ recourse.direct.T, child), points[first][:, passed]
+    return _Level(states, owner, points, costs[link] + points @ recourse.direct.T, child), points[first][:, passed]
 
 
 def _value(problem: Problem, moves: Moves, levels: list[_Level], leaves: int, monitor: Monitor) -> None:
-    values, best, later = np.zeros((leaves, 1)), np.zeros((0, 0)), np.zeros((0, 0))
+    values, best, later, margin = np.zeros((leaves, 1)), np.zeros((0, 0)), np.zeros((0, 0)), 0.0
     for stage, level in zip(reversed(problem.stages), reversed(levels)):
         monitor.seconds_left()
         totals = level.costs + values[level.child][:, stage.follows]
-        later, best = best, np.full((level.states, stage.outcomes), np.inf)
+        later, best = best, np.full((len(level.states), stage.outcomes), np.inf)
         first = np.flatnonzero(np.diff(level.owner, prepend=-1))
         best[level.owner[first]] = np.minimum.reduceat(totals, first)
-        values = np.stack([nature.values(best[:, nature.support.outcomes]) for nature in natures_of(stage.supports)], 1)
+        ends = np.stack([n.values(level.states, best[:, n.support.outcomes]) for n in natures_of(stage.supports)], 1)
+        values = ends[..., 0]
+        margin += float(np.diff(ends[values < np.inf]).max(initial=0.0))
     monitor.prove_bound(values[0, 0])
     decisions = []
     for outcome in stage.supports[0].outcomes.tolist():
@@ -75,4 +77,4 @@ def _value(problem: Problem, moves: Moves, levels: list[_Level], leaves: int, mo
         after = problem.stages[1].supports[stage.follows[outcome]].outcomes if len(levels) > 1 else None
         if (point := first_point(stage, moves, outcome, level.points[step], monitor)) is not None:
             decisions.append(Decision(point, None if after is None else later[level.child[step], after]))
-    monitor.prove_objective(values[0, 0], decisions)
+    monitor.prove_objective(values[0, 0] + margin, decisions)

@@ -1,0 +1,135 @@
+"""Nature's choice from a set with cones, by Clarabel.
+
+An interior-point answer may lie just outside the set, and just short of the optimum. So each is moved towards a
+centre until it lies inside, and its shortfall is bounded by the dual.
+"""
+
+from __future__ import annotations
+
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from ...dsl.errors import SolverError
+from ...dsl.members import Floats
+from ..system import Cone, System
+
+THIN = 1e-7
+"""A set whose cones, scaled to numbers of size 1, leave less room than this is widened to have that much."""
+_TOLERANCE = 1e-10
+
+
+def _inwards(cone: Cone) -> Floats:
+    """The direction along which `_room` rises at the rate 1."""
+    direction = np.zeros(len(cone.offset))
+    if cone.kind == "semidefinite":
+        direction[np.cumsum(np.arange(1, _order(cone) + 1)) - 1] = 1.0
+    else:
+        direction[0] = 1.0 if cone.kind == "second order" else -1.0
+    return direction
+
+
+def _order(cone: Cone) -> int:
+    return int(np.sqrt(2 * len(cone.offset)))
+
+
+def _room(cone: Cone, point: Floats) -> float:
+    """A concave function of the point that is negative just outside the cone."""
+    vector = cone.offset + np.bincount(cone.row, cone.value * point[cone.column], len(cone.offset))
+    if cone.kind == "second order":
+        return float(vector[0] - np.linalg.norm(vector[1:]))
+    if cone.kind == "exponential":
+        return float((vector[1] * np.log(vector[2] / vector[1]) if vector[1] > 0 else 0.0) - vector[0])
+    matrix, (i, j) = np.zeros((_order(cone),) * 2), np.tril_indices(_order(cone))
+    matrix[i, j] = vector / np.where(i == j, 1.0, np.sqrt(2.0))
+    return float(np.linalg.eigvalsh(matrix)[0])
+
+
+class ConicSet:
+    """The system as `b - A x` in a product of cones. One more column measures the room that the cones leave."""
+
+    def __init__(self, system: System) -> None:
+        import clarabel
+        from scipy import sparse
+
+        self._clarabel: Any = clarabel
+        self._system, program, width = system, system.program(0), system.width
+        rows = program.rows
+        linear: Any = sparse.vstack(
+            [sparse.csr_array((rows.values, rows.columns, rows.starts), (len(rows), width)), sparse.eye_array(width)],
+            format="csr",
+        )
+        lower, upper = np.append(rows.lower, program.lower), np.append(rows.upper, program.upper)
+        equal = lower == upper
+        below, above = np.isfinite(lower) & ~equal, np.isfinite(upper) & ~equal
+        conic = [sparse.csr_array((-c.value, (c.row, c.column)), (len(c.offset), width)) for c in system.cones]
+        self._matrix: Any = sparse.vstack([linear[equal], linear[above], -linear[below], *conic]).tocsc()
+        self._sides = np.concatenate(
+            [upper[equal], upper[above], -lower[below], *(cone.offset for cone in system.cones)]
+        )
+        self._inwards = np.concatenate(
+            [np.zeros(equal.sum() + above.sum() + below.sum()), *map(_inwards, system.cones)]
+        )
+        self._cones = [
+            self._clarabel.ZeroConeT(int(equal.sum())),
+            self._clarabel.NonnegativeConeT(int(above.sum() + below.sum())),
+        ]
+        self._cones += map(self._cone_type, system.cones)
+
+    def _cone_type(self, cone: Cone) -> Any:
+        if cone.kind == "semidefinite":
+            return self._clarabel.PSDTriangleConeT(_order(cone))
+        return (
+            self._clarabel.SecondOrderConeT(len(cone.offset))
+            if cone.kind == "second order"
+            else self._clarabel.ExponentialConeT()
+        )
+
+    def _solve(self, cost: Floats, matrix: Any, sides: Floats) -> Any:
+        from scipy import sparse
+
+        for tolerance, equilibrate in ((_TOLERANCE, True), (_TOLERANCE, False), (100 * _TOLERANCE, True)):
+            settings = self._clarabel.DefaultSettings()
+            settings.verbose, settings.max_threads, settings.equilibrate_enable = False, 1, equilibrate
+            settings.tol_gap_abs = settings.tol_gap_rel = settings.tol_feas = tolerance
+            empty = sparse.csc_matrix((len(cost), len(cost)))
+            found = self._clarabel.DefaultSolver(
+                empty, cost, sparse.csc_matrix(matrix), sides, self._cones, settings
+            ).solve()
+            if str(found.status) in ("Solved", "AlmostSolved") and found.r_prim < 1e-8:
+                return found
+        raise SolverError(
+            "nature's choice from a conic set could not be found", hint="rescale the numbers in its block"
+        )
+
+    @cached_property
+    def _centre(self) -> tuple[Floats, float]:
+        """The point that leaves the cones most room, and that room. The linear rows must have a solution."""
+        from scipy import sparse
+
+        matrix = sparse.hstack([self._matrix, sparse.csc_array(self._inwards[:, None])])
+        point = np.array(self._solve(np.append(np.zeros(self._system.width), -1.0), matrix, self._sides).x[:-1])
+        return point, self._room(point)
+
+    def _room(self, point: Floats) -> float:
+        return min(_room(cone, point) for cone in self._system.cones)
+
+    @property
+    def room(self) -> float:
+        return self._centre[1]
+
+    def maximise(self, values: Floats) -> tuple[Floats, float]:
+        """A point of the set, and a bound on how far its first columns fall short of the largest weighted sum."""
+        (centre, room), spread = self._centre, float(np.ptp(values))
+        if spread == 0:
+            return centre, 0.0
+        cost, widening = np.zeros(self._system.width), max(THIN - room, 0.0)
+        cost[: len(values)] = (values.max() - values) / spread
+        sides = self._sides + widening * self._inwards
+        found = self._solve(cost, self._matrix, sides)
+        point, prices = np.array(found.x), np.array(found.z)
+        if (outside := -self._room(point) - widening) > 0:
+            point += (centre - point) * outside / (outside + room + widening)
+        least = -sides @ prices - np.abs(cost + self._matrix.T @ prices) @ np.maximum(1.0, np.abs(point))
+        return point, max(float(cost @ point - least), 0.0) * spread

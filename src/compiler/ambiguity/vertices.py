@@ -1,0 +1,64 @@
+"""Lists the vertices of a polyhedral ambiguity set, from LPs over its description."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+
+import numpy as np
+
+from ...dsl.members import Floats
+from ..probe import Probe
+from .pieces import Piece
+
+MOST_VERTICES = 200
+_FLAT = 1e-8
+
+
+def vertices(piece: Piece) -> Floats | None:
+    """Distributions whose convex hull is the piece, or None if they are too many to list.
+
+    First find the directions in which the set has width. Then push every facet of the hull outwards until none moves.
+    """
+    probe, outcomes = Probe(piece.program()), np.arange(piece.size)
+
+    def furthest(direction: Floats) -> Floats:
+        probe.minimum(outcomes, -direction)
+        return np.maximum(probe.point()[: piece.size], 0.0)
+
+    points, basis = _spanning(furthest, piece.size)
+    if len(basis) <= 1:
+        return np.array([furthest(sign * axis) for axis in basis for sign in (1, -1)] or points)
+    from scipy.spatial import ConvexHull, QhullError
+
+    settled: set[bytes] = set()
+    while len(points) <= (MOST_VERTICES if len(basis) <= 6 else len(basis) + 12):
+        try:
+            hull = ConvexHull(np.array(points) @ basis.T)
+        except QhullError:
+            return None
+        count = len(points)
+        for facet in hull.equations:
+            if (key := (facet.round(10) + 0.0).tobytes()) not in settled:
+                settled.add(key)
+                point = furthest(facet[:-1] @ basis)
+                if facet[:-1] @ (basis @ point) + facet[-1] > _FLAT and np.abs(points - point).max(1).min() > _FLAT:
+                    points.append(point)
+        if len(points) == count:
+            return np.array(points)[np.sort(hull.vertices)]
+    return None
+
+
+def _spanning(furthest: Callable[[Floats], Floats], size: int) -> tuple[list[Floats], Floats]:
+    """Points that span the set's affine hull, and an orthonormal basis of its directions."""
+    points, basis, rest = [furthest(np.zeros(size))], list[Floats](), np.eye(size)
+    while len(rest):
+        moves = [furthest(sign * rest[0]) - points[0] for sign in (1, -1)]
+        move = max(moves, key=lambda step: float(abs(step @ rest[0])))
+        if abs(move @ rest[0]) <= _FLAT:
+            rest = rest[1:]
+            continue
+        points.append(points[0] + move)
+        turn = np.linalg.svd((rest @ move)[None])[2]
+        basis.append(turn[0] @ rest)
+        rest = turn[1:] @ rest
+    return points, np.array(basis).reshape(len(basis), size)
