@@ -124,6 +124,16 @@ def _whole_ranges(stage: Stage) -> Ranges:
 
 def extensive_form(problem: Problem) -> tuple[NamedProgram, Ints]:
     """The program, and for each outcome of the first stage the columns of that stage. It must have no obstacle."""
+    if (
+        len(problem.stages) == 1
+        and (only := problem.stages[0]).supports[0].is_expectation
+        and len(only.supports[0]) == 1
+    ):
+        system, outcome = only.system, int(only.supports[0].outcomes[0])
+        named = NamedProgram(
+            system.program(outcome), (Section(system.blocks),), (Section(system.rows.blocks),), problem.maximize
+        )
+        return named, np.arange(system.width)[None]
     assembly, none = _Assembly(), np.zeros((1, 0), np.intp)
     nodes = _Nodes(np.zeros(1, np.intp), none, none, np.full(1, -1), np.full(1, _OBJECTIVE), np.ones(1))
     first, scaled = none, False

@@ -31,8 +31,10 @@ class Rows:
         if (keys[1:] <= keys[:-1]).any():
             order = np.argsort(keys, kind="stable")
             keys, values = keys[order], values[order]
-            first = np.flatnonzero(np.diff(keys, prepend=-1))
-            rows, columns, values = rows[order[first]], columns[order[first]], np.add.reduceat(values, first)
+            if (repeated := keys[1:] == keys[:-1]).any():
+                first = np.flatnonzero(np.append(True, ~repeated))
+                order, values = order[first], np.add.reduceat(values, first)
+            rows, columns = rows[order], columns[order]
         if not (kept := values != 0).all():
             rows, columns, values = rows[kept], columns[kept], values[kept]
         starts = np.concatenate([[0], np.cumsum(np.bincount(rows, minlength=len(lower)))])

@@ -110,8 +110,9 @@ class Constraints:
     def tidy(self) -> Constraints:
         """The same rows, with repeated entries added up and zeros dropped."""
         row, column, value = self.row, self.column, self.value
-        first, slot = distinct([row, column], len(row))
-        if len(first) < len(row):
+        keys = np.sort(row * (column.max(initial=0) - column.min(initial=0) + 1) + column)
+        if (keys[1:] == keys[:-1]).any():
+            first, slot = distinct([row, column], len(row))
             row, column, value = row[first], column[first], value.sum_by(slot, len(first))
         kept = value.base != 0
         kept[value.where] = True

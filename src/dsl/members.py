@@ -64,7 +64,8 @@ class _Codes:
             self.start = column.min()
             self.count = int(column.max() - self.start) + 1
         else:
-            self.sorted = np.unique(column)
+            ordered = np.sort(column)  # `np.unique` hashes, which is several times slower
+            self.sorted = ordered[np.append(True, ordered[1:] != ordered[:-1])[: len(ordered)]]
             self.count = len(self.sorted)
 
     def of(self, column: Column) -> Ints:

@@ -89,14 +89,16 @@ class LiveSystem:
         if len(rows) and len(changed := np.flatnonzero(table[outcome] != table[before])):
             solver.set_entries(rows[changed], columns[changed], table[outcome, changed])
 
-    def solve(self, copy: Copy, relax: bool, values: Ints | None = None, slopes: Ints | None = None) -> Solution:
+    def solve(
+        self, copy: Copy, relax: bool, values: Ints | None = None, slopes: Ints | None = None, duals: Ints | None = None
+    ) -> Solution:
         """Stops the method when its time is up."""
         self.solves += 1
-        found = copy.solver.solve(relax=relax, values=values, slopes=slopes, seconds=self._monitor.seconds_left())
+        found = copy.solver.solve(
+            relax=relax, values=values, slopes=slopes, duals=duals, seconds=self._monitor.seconds_left()
+        )
         if found.status is Status.LIMIT:
             raise Stop("limit")
         if constant := self._constants[copy.outcome]:
-            return Solution(
-                found.status, found.objective + constant, found.bound + constant, found.values, found.slopes
-            )
+            return found._replace(objective=found.objective + constant, bound=found.bound + constant)
         return found

@@ -114,7 +114,8 @@ class CutEngine:
             path.append(self.after(visit.position, outcome, values))
             self.visited[visit.position + 1].append(path[-1])
         for visit in path[:0:-1]:
-            self.refine(visit)
+            if not self.separators[visit.position].refine_roughly(visit.support, visit.state):
+                self.refine(visit)
 
     def share(self) -> News:
         news: News = []

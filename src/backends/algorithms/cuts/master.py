@@ -20,6 +20,7 @@ from ...monitor import Monitor
 from ...solvers import Solution
 from ..live import Copy, LiveSystem
 from .pool import Pool
+from .sharing import SharedDuals
 
 Form = Literal["cuts", "multicut", "reformulation"]
 
@@ -136,6 +137,8 @@ class Master:
         self.live = LiveSystem(form.system, self.stage.incoming, monitor)
         self.is_integer = self.stage.is_integer
         self._is_lazy = (always_relaxed or not self.is_integer) and not form.is_weighted
+        self.shared = SharedDuals(form.system, len(self.stage.incoming)) if SharedDuals.suits(form.system) else None
+        self._dual_rows = self.shared.rows if self.shared else None
         self._loaded: dict[Copy, _Loaded] = {}
         self._width = len(self.stage.outgoing)
         self._watched = joined([self.stage.outgoing, form.targets])
@@ -151,7 +154,7 @@ class Master:
         wanted, priced = self._everything if point else self._watched, self.stage.incoming if slopes else None
         loaded = self._update(copy)
         while True:
-            found = self.live.solve(copy, relax, wanted, priced)
+            found = self.live.solve(copy, relax, wanted, priced, self._dual_rows if slopes else None)
             if found.values is None or not self._is_lazy or not self._load_violated(copy, loaded, found.values):
                 return found
 
@@ -161,7 +164,10 @@ class Master:
             return [self.solve(outcome, state, True, True) for outcome in outcomes]
         live, watched, incoming = self.live, self._watched, self.stage.incoming
         found = [self.solve(outcomes[0], state, True, True)]
-        found += [live.solve(live.select(outcome, state), True, watched, incoming) for outcome in outcomes[1:]]
+        found += [
+            live.solve(live.select(outcome, state), True, watched, incoming, self._dual_rows)
+            for outcome in outcomes[1:]
+        ]
         solved = [k for k, solution in enumerate(found) if solution.values is not None]
         if solved:
             loaded, values = self._loaded[live.select(outcomes[-1], state)], np.array([found[k].values for k in solved])

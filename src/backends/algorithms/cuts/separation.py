@@ -86,6 +86,17 @@ class Separator:
             self.pool.add_one(target, state, value, slope)
         return bool(is_new)
 
+    def refine_roughly(self, support: int, state: Floats) -> bool:
+        """A Benders cut from solving only some outcomes, where they can share duals. Tells whether it was new."""
+        shared, outcomes = self.master.shared, self._outcomes[support]
+        if shared is None or self.master.is_integer or self.natures[support].support.shape:
+            return False
+        found = self.master.solve_relaxations(chosen := shared.next_turn(outcomes), state)
+        if any(solution.slopes is None for solution in found):
+            return False
+        shared.add(chosen, state, found)
+        return self._add(support, state, *shared.cuts(outcomes, state))
+
     def _forbid_setting(self, support: int, state: Floats) -> bool:
         """Cut off every state that agrees with this one on the bits that shape an empty set."""
         shape, target, slope = self.natures[support].support.shape, self.pool.supports + support, np.zeros(len(state))
