@@ -113,7 +113,7 @@ def _stage(written: Stage, linear: Stage, future_limit: float | None) -> Record:
 
 def _future_limits(problem: Problem, options: Options) -> list[float | None]:
     """The derived bound on what follows each stage, in the model's own direction."""
-    if why_no_floor(problem, options):
+    if any(stage.box for stage in problem.stages) or why_no_floor(problem, options):
         return [None] * len(problem.stages)
     pools = empty_pools(problem, floors_of(problem, options), [natures_of(stage.supports) for stage in problem.stages])
     floors = [float(pool.floors[: pool.supports].min(initial=float("inf"))) for pool in pools]

@@ -9,10 +9,12 @@ from pathlib import Path
 from time import monotonic
 from typing import TYPE_CHECKING, Any, NamedTuple, cast
 
+from ..backends.algorithms.points.method import OPEN, is_open
 from ..backends.options import Options, Progress, choose, require_number
 from ..backends.plan import make_plan
 from ..backends.solve import run_plan
 from ..compiler.ambiguity.support import Attitude
+from ..compiler.continuous.finite import made_finite
 from ..compiler.extensive import extensive_form
 from ..compiler.grounding import SIZE_LIMIT, Inputs, MissingDataError, ground
 from ..compiler.lowering.pipeline import lower
@@ -91,6 +93,11 @@ def _model(source: Source, inputs: Inputs) -> Model:
     return Model(tree, inputs, findings)
 
 
+def _require_finite(problem: Problem) -> None:
+    if is_open(problem):
+        raise UsageError(f"the model cannot be written as MIPs: {OPEN}", hint="`dro explain` says why")
+
+
 def _sources(data: Data) -> tuple[Any, ...]:
     sources = () if data is None else tuple(data) if isinstance(data, list | tuple) else (data,)
     for source in sources:
@@ -149,7 +156,7 @@ class Model:
             )
             written, warnings = ground(self._tree, inputs)
             warnings += [Diagnostic("warning", _WIDENED, self.name)] * widens_cones
-            self._compiled[key] = Compiled(written, lower(written, disjunctions), warnings)
+            self._compiled[key] = Compiled(*made_finite(written, lower(written, disjunctions)), warnings)
         return self._compiled[key]
 
     def _options(self, seed: int | None = None, **options: Any) -> Options:
@@ -226,6 +233,7 @@ class Model:
         if method not in ("auto", "extensive"):
             raise UsageError(f"the method `{method}` has no single MIP", hint="use --stages, or --method extensive")
         linear = self._compile(attitude, None, disjunctions).linear
+        _require_finite(linear)
         calls = {node.function for node in self._tree.walk() if isinstance(node, syntax.Call)}
         if widened := bool(calls & {"psd", "ellipsoid"} and "not linear" in (why_not(linear, options) or "")):
             linear = self._compile(attitude, None, disjunctions, widens_cones=True).linear
@@ -252,7 +260,8 @@ class Model:
         from ..backends.formats.stages import write_stages
 
         options = self._options(method="cuts" if method == "auto" else method, disjunctions=disjunctions)
-        return write_stages(self._compile(attitude, None, disjunctions).linear, options, Path(folder))
+        _require_finite(linear := self._compile(attitude, None, disjunctions).linear)
+        return write_stages(linear, options, Path(folder))
 
     def to_mip(self, *, solver: str = "cbc", attitude: str | None = None, disjunctions: str = "hull") -> Any:
         """The whole problem as a live `mip.Model`. First-stage variables keep their names, as in `cut[15,22]`."""

@@ -10,13 +10,13 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..backends.algorithms.nature import Nature
-from ..backends.monitor import Decision, Monitor, gap_between
+from ..backends.monitor import Decision, Monitor, Scatter, gap_between
 from ..backends.options import Progress
 from ..backends.points import restore
 from ..compiler.problem import Problem, Shown, Stage
 from ..compiler.program import Block
 from ..dsl.errors import Diagnostic, UsageError, did_you_mean
-from ..dsl.members import Floats
+from ..dsl.members import Floats, plain
 from .values import Number, Values, tidy
 
 Record = dict[str, Any]
@@ -74,7 +74,7 @@ class Result:
             now.iterations,
             now.seconds,
             estimate,
-            warnings,
+            [*warnings, *(Diagnostic("note", note) for note in monitor.notes)],
             monitor.history,
             moves,
         )
@@ -165,7 +165,17 @@ def _move(problem: Problem, outcome: int, decision: Decision, solver: str) -> Mo
         worst_case = _worst_case(
             problem.stages[1], int(stage.follows[outcome]), point[stage.outgoing], decision.next_costs
         )
+    if decision.scatter:
+        worst_case = _scattered(problem.stages[1], decision.scatter)
     return Move(stage.indices(outcome), _families(stage.shown + values, point), followers, worst_case)
+
+
+def _scattered(stage: Stage, scatter: Scatter) -> list[Record]:
+    assert stage.box is not None
+    return [
+        {"outcome": dict(zip(stage.box.names, map(plain, point))), "probability": probability, "nominal": nominal}
+        for point, probability, nominal in zip(*(part.round(12).tolist() for part in scatter))
+    ]
 
 
 def _worst_case(stage: Stage, position: int, state: Floats, costs: Floats) -> list[Record] | None:
@@ -178,4 +188,5 @@ def _worst_case(stage: Stage, position: int, state: Floats, costs: Floats) -> li
         for outcome, probability, nominal in zip(
             support.outcomes.tolist(), chosen.tolist(), support.nominal.round(12).tolist()
         )
+        if probability or nominal or not stage.box
     ]

@@ -22,11 +22,20 @@ class Stop(Exception):
         self.status = status
 
 
+class Scatter(NamedTuple):
+    """Nature's choice from a continuous support: some points, their probabilities, and their nominal ones."""
+
+    points: Floats
+    chosen: Floats
+    nominal: Floats
+
+
 class Decision(NamedTuple):
     """The first stage's columns in one outcome, and if known, the cost of each outcome of the support that follows."""
 
     point: Floats
     next_costs: Floats | None = None
+    scatter: Scatter | None = None
 
 
 class Estimate(NamedTuple):

@@ -13,6 +13,7 @@ from ..dsl.members import counted
 from .algorithms import extensive
 from .algorithms.cuts import method as cuts
 from .algorithms.cuts.master import Form
+from .algorithms.points import method as points
 from .algorithms.search import method as search
 from .monitor import Monitor
 from .options import Options, choose
@@ -37,6 +38,7 @@ METHODS = {
     "multicut": _by_cuts("multicut", "SDDP with one cut an outcome, and distributions added as rows"),
     "reformulation": _by_cuts("reformulation", "SDDP with the ambiguity set inside each stage problem"),
     "search": Method("a bounded search over the discrete states", search.why_not, search.run),
+    "points": Method("two bounds on continuous supports, by generating points", points.why_not, points.run),
 }
 _PLANNED = {
     "l2": "it is for two stages",
@@ -54,7 +56,13 @@ class Plan(NamedTuple):
 
 def obstacles(problem: Problem, options: Options) -> dict[str, str | None]:
     """For every method, why it does not apply, or None."""
-    return {name: method.why_not(problem, options) for name, method in METHODS.items()}
+    return {name: _why_not(name, problem, options) for name in METHODS}
+
+
+def _why_not(method: str, problem: Problem, options: Options) -> str | None:
+    if method != "points" and points.is_open(problem):
+        return points.OPEN
+    return METHODS[method].why_not(problem, options)
 
 
 def make_plan(problem: Problem, options: Options) -> Plan:
@@ -63,7 +71,7 @@ def make_plan(problem: Problem, options: Options) -> Plan:
         return _automatic(problem, options)
     if options.method in _PLANNED:
         reason: str | None = f"{_PLANNED[options.method]}, and is not supported yet"
-    elif (reason := METHODS[options.method].why_not(problem, options)) is None:
+    elif (reason := _why_not(options.method, problem, options)) is None:
         return Plan(options.method, "it was asked for")
     usable = [name for name, obstacle in obstacles(problem, options).items() if obstacle is None]
     hint = f"the methods that do: {', '.join(usable)}" if usable else None
@@ -71,6 +79,10 @@ def make_plan(problem: Problem, options: Options) -> Plan:
 
 
 def _automatic(problem: Problem, options: Options) -> Plan:
+    if points.is_open(problem):
+        if reason := points.why_not(problem, options):
+            raise UsageError("no method applies to this model", notes=[f"points: {reason}"])
+        return Plan("points", points.OPEN)
     for plan in _preferences(problem, options):
         if METHODS[plan.method].why_not(problem, options) is None:
             return plan

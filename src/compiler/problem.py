@@ -13,6 +13,7 @@ from ..dsl.members import Atom, Bools, Column, Floats, Ints, plain, quoted
 from .ambiguity.pieces import Piece
 from .ambiguity.support import Support
 from .arrays import NO_INDICES, joined
+from .continuous.box import Box
 from .program import Block, label, take_blocks
 from .system import Constraints, System
 
@@ -128,6 +129,7 @@ class Stage:
     `before` has for each the column of its incoming value, or -1.
     `supports` has one entry for each history that the stage tells apart, and `follows[w]` is the next stage's support
     after outcome w. `scenario` holds the value of each scenario index in each outcome.
+    With a `box`, the outcomes are only samples of a continuous support.
     """
 
     number: int
@@ -145,6 +147,7 @@ class Stage:
     disjunctions: Disjunctions = field(default_factory=Disjunctions)
     followers: tuple[Follower, ...] = ()
     notes: tuple[str, ...] = ()
+    box: Box | None = None
 
     @property
     def outcomes(self) -> int:

@@ -251,8 +251,8 @@ def _check_allowed(ev: Evaluator, node: syntax.Param, symbol: Parameter, table: 
 
 def define(ev: Evaluator, node: syntax.Let | syntax.Random, table: Table) -> None:
     """Name an expression. It is evaluated where it is used, for just the entries that are."""
-    if isinstance(node, syntax.Random) and node.within:
-        raise NotSupportedError("continuous support, `within`, is not supported yet", node.span)
+    if isinstance(node, syntax.Random) and node.value is None:
+        raise NotSupportedError("a `random` value with no samples is not supported yet", node.span)
     value = node.value
     assert value is not None
     if isinstance(value, syntax.ListLiteral) and not value.generator:

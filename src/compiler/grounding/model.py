@@ -12,9 +12,11 @@ from ...dsl import syntax
 from ...dsl.errors import Diagnostic, DroError, ModelError
 from ...dsl.members import Ints, Members, plain
 from ..arrays import joined
+from ..continuous.box import Box
 from ..problem import Follower, Problem, Stage
 from . import sets
 from .blocks import Walker
+from .boxes import with_box
 from .declarations import Declarations, Inputs
 from .expressions import Evaluator
 from .functions import earlier_name
@@ -37,6 +39,7 @@ class _Draft(NamedTuple):
     sheet: Sheet
     states: StageStates
     followers: list[Follower]
+    box: Box | None
 
 
 def ground(model: syntax.ModelFile, inputs: Inputs) -> tuple[Problem, list[Diagnostic]]:
@@ -89,7 +92,7 @@ class _ModelWalker(Walker):
         ev.scope.update({earlier_name(name): array for name, array in before.arrays.items()})
         walker = DecisionWalker(self.declarations, outcomes.table(), ev)
         walker.run(ev, text.node.body, Table())
-        return _Draft(text.node, outcomes, sheet, states, walker.followers)
+        return _Draft(text.node, outcomes, sheet, states, walker.followers, walker.box)
 
 
 def _numbers(ev: Evaluator, node: syntax.Stage) -> list[int | float | str]:
@@ -105,7 +108,7 @@ def _linked(drafts: list[_Draft]) -> tuple[Stage, ...]:
     stages = []
     needed: list[Version] = []
     follows: Ints = np.zeros(drafts[-1].outcomes.size, np.intp)
-    for node, outcomes, sheet, states, followers in reversed(drafts):
+    for node, outcomes, sheet, states, followers, box in reversed(drafts):
         read = [columns_read(support, states) for support in outcomes.supports]
         needed, incoming, outgoing = states.link(needed)
         stages.append(
@@ -126,6 +129,7 @@ def _linked(drafts: list[_Draft]) -> tuple[Stage, ...]:
                 tuple(followers),
             )
         )
+        stages[-1] = with_box(stages[-1], box)
         follows = outcomes.history
     return tuple(reversed(stages))
 

@@ -7,8 +7,10 @@ import numpy as np
 from ...dsl import syntax
 from ...dsl.errors import ModelError
 from ...dsl.members import Members
+from ..continuous.box import Box
 from ..problem import Follower
 from ..program import Block
+from .boxes import declare_box, joined_box, with_norm
 from .constraints import RowWalker
 from .declarations import Declarations
 from .expressions import Evaluator
@@ -28,6 +30,15 @@ class DecisionWalker(RowWalker):
         super().__init__(declarations, outcomes, ev.scope.maps[0])
         self.followers: list[Follower] = []
         self.sign = 1
+        self.box: Box | None = None
+
+    def step(self, ev: Evaluator, node: syntax.Statement, table: Table) -> None:
+        if isinstance(node, syntax.Random) and node.within and self.outcomes is not None:
+            self.box = joined_box([*filter(None, [self.box]), declare_box(ev, node, self.outcomes)])
+        elif isinstance(node, syntax.Ambiguity) and self.box:
+            self.box = with_norm(ev, node, self.box)
+        else:
+            super().step(ev, node, table)
 
     def handle(self, ev: Evaluator, node: syntax.Statement, table: Table) -> None:
         if isinstance(node, syntax.Variable | syntax.Follower) and (table.outcome is not None or table.indices):

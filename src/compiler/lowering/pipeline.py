@@ -9,6 +9,7 @@ import numpy as np
 
 from ...dsl.errors import ModelError
 from ...dsl.members import Bools, counted
+from ..continuous.products import without_random_products
 from ..problem import Maximum, Problem, Stage
 from ..varied import lift
 from . import bounds, disjunctions, followers, products
@@ -79,13 +80,14 @@ def _linearise(stage: Stage, form: str) -> tuple[Stage, Ranges]:
             f"{counted(count, 'use')} of min, max or abs: {count - exact} convex, by rows; {exact} by a disjunction"
         ]
         stage = replace(stage, system=system, disjunctions=choices).noting(*notes[:count])
+    whole, stage = stage, without_random_products(stage)
     system, factors = stage.system, products.needs(stage)
     states = system.marking(stage.outgoing) | (system.marking(stage.decided) & system.integer)
     ranges = Ranges.declared(system)
     if not (factors.any() or len(stage.disjunctions) or (states & (system.integer | ~ranges.finite())).any()):
         return replace(stage, definitions=()), ranges
     below, above = disjunctions.needs(stage)
-    ranges = bounds.derive(stage, below | factors | states, above | factors | states)
+    ranges = bounds.derive(whole, below | factors | states, above | factors | states)
     products.require_discrete_factors(stage, ranges)
     disjunctions.require_bounds(stage, ranges)
     stage = stage.noting(*bounds.describe(stage, ranges, np.flatnonzero(below | above | factors | states)))

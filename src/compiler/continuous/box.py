@@ -1,0 +1,32 @@
+"""The random values of a stage that range over a box."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+
+from ...dsl.errors import Span
+from ...dsl.members import Floats, Ints
+from ..arrays import NO_INDICES
+
+
+@dataclass(frozen=True)
+class Box:
+    """Nature sets the stage's `columns`, between `lower` and `upper`. `samples` has a row for each outcome.
+
+    The stage's rows are the same in every outcome. Lowering leaves one kind of product open, since it is linear once
+    nature has moved: the column `products[k]` is coordinate `coordinate[k]` times the column `factors[k]`.
+    """
+
+    columns: Ints
+    lower: Floats
+    upper: Floats
+    samples: Floats
+    names: tuple[str, ...]
+    span: Span
+    norm: float = 1.0
+    products: Ints = field(default_factory=NO_INDICES.copy)
+    coordinate: Ints = field(default_factory=NO_INDICES.copy)
+    factors: Ints = field(default_factory=NO_INDICES.copy)
+
+    def __len__(self) -> int:
+        return len(self.columns)

@@ -1,0 +1,120 @@
+"""Replaces a box by finitely many of its points.
+
+Before: nature picks a distribution on the box, within a Wasserstein ball. After: she picks one on the given points,
+within the same ball; the points that are no samples have the nominal weight 0. That weakens her, so the value is a
+lower bound if she is robust. The two are equal on the extreme points, in norm 1 or inf, if a robust nature faces a
+value that is convex in the random values, or a receptive one faces a concave value and they are in no row.
+"""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from ...dsl.members import Floats, Ints
+from ..ambiguity.pieces import Piece
+from ..ambiguity.support import Support
+from ..problem import Problem, Stage
+from ..program import Block
+from ..system import Builder, Constraints, System
+from ..varied import Varied
+from .balls import box_of
+from .extremes import count_extremes, extremes
+from .radii import around
+from .shape import Shape, shape_of
+
+_MOST_POINTS = 5_000
+_MOST_POINTS_IN_TWO_STAGES = 800
+
+
+def attitude_of(stage: Stage) -> str:
+    return stage.supports[0].attitude
+
+
+def sides_of(stage: Stage, shape: Shape) -> Floats:
+    """The way in which nature would move each coordinate, or 0 if that is not known."""
+    return shape.worsens if attitude_of(stage) == "robust" else -shape.worsens
+
+
+def why_not_finite(stage: Stage, shape: Shape) -> str | None:
+    """Why the extreme points may not be enough, if they may not."""
+    if attitude_of(stage) == "robust" and not shape.is_convex:
+        name = stage.column_name(int(shape.held[0]))
+        return f"the decision `{name}` may keep the cost from being convex in the random values"
+    if attitude_of(stage) == "receptive" and not shape.in_costs_only:
+        return "the random values are in constraints, so the best of them may lie anywhere in the box"
+    return "in norm 2 no finite list of points is known to be enough" if box_of(stage).norm == 2 else None
+
+
+def all_extremes(stage: Stage, shape: Shape, norm: float) -> Floats:
+    box = box_of(stage)
+    return np.vstack([extremes(box, sample, sides_of(stage, shape), norm) for sample in box.samples])
+
+
+def made_finite(written: Problem, linear: Problem) -> tuple[Problem, Problem]:
+    """Both problems, with points in the place of each box for which a short list of them is exact.
+
+    A stage that is still open keeps its box in the linear problem. In the written one all do.
+    """
+    if not any(stage.box for stage in linear.stages):
+        return written, linear
+    before, after = list(written.stages), list(linear.stages)
+    for position, stage in enumerate(linear.stages):
+        if (box := stage.box) is None:
+            continue
+        shape, norm = shape_of(linear, position), box.norm
+        most = _MOST_POINTS if len(after) > 2 or stage.supports[0].risk else _MOST_POINTS_IN_TWO_STAGES
+        if attitude_of(stage) == "neutral":
+            points, note = box.samples, "just the samples"
+        elif reason := why_not_finite(stage, shape):
+            after[position] = stage.noting(f"continuous support, by generated points and bounds: {reason}")
+            continue
+        elif count_extremes(sides_of(stage, shape), norm) * len(box.samples) > most:
+            after[position] = stage.noting("continuous support, by generated points: its extreme points are many")
+            continue
+        else:
+            points, note = all_extremes(stage, shape, norm), "exactly, by the samples and their extreme points"
+        before[position] = at_points(before[position], points)
+        after[position] = replace(at_points(stage, points), box=None).noting(f"continuous support: {note}")
+    return Problem(tuple(before), written.maximize), Problem(tuple(after), linear.maximize)
+
+
+def at_points(stage: Stage, points: Floats, norm: float | None = None) -> Stage:
+    """The stage with the samples, then the other points, as its outcomes. `norm` replaces that of its balls."""
+    box = box_of(stage)
+    listed = np.vstack([box.samples, points]) + 0.0
+    _, first, slot = np.unique(listed, axis=0, return_index=True, return_inverse=True)
+    points, place = listed[np.sort(first)], np.argsort(np.argsort(first))[slot.ravel()]
+    builder = Builder.extending(with_values(stage, points, points))
+    ties = [(box.products, Varied(np.ones(len(box.products)))), (box.factors, -Varied.of(points[:, box.coordinate]))]
+    builder.add_rows(Constraints.alike(Block("product", len(box.products)), ties, 0.0, 0.0))
+    return replace(
+        stage,
+        system=builder.build(),
+        supports=tuple(_on_points(support, points, place, norm or box.norm) for support in stage.supports),
+        follows=np.full(len(points), stage.follows[0]),
+        scenario=dict(zip(box.names, points.T)),
+    )
+
+
+def with_values(stage: Stage, lower: Floats, upper: Floats) -> System:
+    """The stage's system with an outcome for each row of bounds on the random values."""
+    system, columns = stage.system, box_of(stage).columns
+    kept = ~system.marking(columns)
+    order = np.argsort(np.concatenate([np.flatnonzero(kept), columns]))
+    return replace(
+        system,
+        outcomes=len(lower),
+        lower=Varied.join([system.lower[kept], Varied.of(lower)])[order],
+        upper=Varied.join([system.upper[kept], Varied.of(upper)])[order],
+    )
+
+
+def _on_points(support: Support, points: Floats, place: Ints, norm: float) -> Support:
+    nominal = np.bincount(place[support.outcomes], support.nominal, len(points)).astype(float)
+    if support.attitude == "neutral":
+        outcomes = np.flatnonzero(nominal)
+        piece = Piece.between(nominal[outcomes], nominal[outcomes])
+        return replace(support, outcomes=outcomes, nominal=nominal[outcomes], pieces=(piece,))
+    return around(support, points, nominal, norm)

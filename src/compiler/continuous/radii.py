@@ -1,0 +1,66 @@
+"""Radii that depend on the incoming state."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from ...dsl.errors import NotSupportedError
+from ...dsl.members import Bools, Floats, Ints
+from ..ambiguity.pieces import Piece
+from ..ambiguity.support import Support
+from ..ambiguity.unions import Description
+from ..ambiguity.wasserstein import Wasserstein
+from ..arrays import NO_INDICES
+from ..problem import Stage
+from ..program import Block
+from ..system import Builder, Constraints, Entries
+from .balls import ball_of, box_of
+from .extremes import grid
+
+_MOST_SETTINGS = 4096
+
+
+def around(support: Support, points: Floats, nominal: Floats, norm: float) -> Support:
+    """The support on other points, with a ball of the same radius in every state."""
+    simplex = Piece.between(np.zeros(len(points)), np.ones(len(points)))
+    moved = replace(support, outcomes=np.arange(len(points)), nominal=nominal, pieces=(simplex,))
+    if (shape := support.shape) is None:
+        balls = tuple(Wasserstein(nominal, points, norm, ball.radius) for ball in support.pieces[0].balls)
+        return replace(moved, pieces=(replace(simplex, balls=balls),))
+
+    def describe(values: Floats) -> Description:
+        found = shape.describe(values)
+        return found._replace(
+            size=len(points),
+            system=simplex.system,
+            balls=[(Wasserstein(nominal, points, norm, ball.radius), case) for ball, case in found.balls],
+            ball_promises=[np.inf] * len(found.balls),
+        )
+
+    return replace(moved, shape=replace(shape, describe=describe, _known={}))
+
+
+def add_radius(builder: Builder, stage: Stage, support: Support, own: Bools) -> tuple[Ints, Floats]:
+    """Columns and coefficients of an expression that equals the radius, with a column for each state that shapes it.
+
+    In the outcomes `own`, a state that leaves the ball empty is infeasible.
+    """
+    entries = support.shape.entries if support.shape else NO_INDICES
+    read = stage.incoming[entries]
+    lower, upper = stage.system.lower.base[read], stage.system.upper.base[read]
+    if np.prod(upper - lower + 1) > _MOST_SETTINGS:
+        message = f"this radius depends on states with more than {_MOST_SETTINGS:,} settings"
+        raise NotSupportedError(message, support.span, hint="let it read one state that sums them up")
+    settings = grid([np.arange(low, high + 1).tolist() for low, high in zip(lower, upper)])
+    states = np.zeros((len(settings), len(stage.incoming)))
+    states[:, entries] = settings
+    sets = [support.at(state) for state in states]
+    allowed = np.array([found is not None for found in sets]) | ~own[:, None]
+    chosen = builder.add_columns(Block("setting", len(sets)), 0.0, 1.0 * allowed, bool((upper - lower > 1).any()))
+    builder.add_rows(Constraints.of(Block("setting", 1), [(np.zeros(len(sets), np.intp), chosen, 1.0)], 1.0, 1.0))
+    case, entry = np.nonzero(settings)
+    ties: list[Entries] = [(entry, chosen[case], settings[case, entry]), (np.arange(len(read)), read, -1.0)]
+    builder.add_rows(Constraints.of(Block("setting", len(read)), ties, 0.0, 0.0))
+    return chosen, np.array([ball_of(box_of(stage), found).radius if found else 0.0 for found in sets])
