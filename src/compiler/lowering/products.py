@@ -12,7 +12,7 @@ from dataclasses import replace
 import numpy as np
 
 from ...dsl.errors import ModelError
-from ...dsl.members import Bools, Floats, Ints
+from ...dsl.members import Bools, Floats, Ints, counted
 from ..arrays import joined, matches, spread
 from ..problem import Product, Stage
 from ..program import Block
