@@ -111,6 +111,8 @@ class Layer:
         sheet = node.sheet = node.sheet or self._open(node)
         outcomes = self._outcomes[node.support]
         self._look_ahead(sheet)
+        if node.value == -np.inf and self.stage.is_shaped and self._glance(node, sheet, nature):
+            return None
         costs, picks = np.full(len(outcomes), np.inf), [0] * len(outcomes)
         for position, outcome in enumerate(outcomes if len(self.moves) else ()):
             picks[position], costs[position] = self._best(sheet, position, outcome)
@@ -132,6 +134,18 @@ class Layer:
             )
             node.is_closed, node.sheet = True, None
         return child
+
+    def _glance(self, node: Node, sheet: _Sheet, nature: Nature) -> bool:
+        """Bound a new node by the stage's cuts alone, if it has some. Many such nodes then need no solver at all."""
+        outcomes = self._outcomes[node.support]
+        if not (len(self.moves) and self.cuts[outcomes[0]].size):
+            return False
+        for position, outcome in enumerate(outcomes):
+            self.cuts[outcome].lift(sheet.now[position], sheet.start, 0)
+            sheet.cuts_seen[position] = self.cuts[outcome].size
+        ahead = np.array([sheet.ahead[self._follows[outcome]] for outcome in outcomes]) if self.after else 0.0
+        node.value = nature.move((sheet.now + ahead).min(1)).low
+        return node.value < np.inf
 
     def likeliest_child(self, node: Node) -> Node | None:
         """Under a receptive nature an outcome with no weight needs only to be feasible, as it is if all are alike."""

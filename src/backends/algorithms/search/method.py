@@ -93,7 +93,7 @@ class Search:
             node = self.layers[len(path) - 1].update(node)
         for position in reversed(range(len(path))):
             node, is_new = path[position]
-            if not node.is_closed:
+            if not node.is_closed and position + 1 < len(path):
                 self.layers[position].update(node)
             self._opened[position] += is_new
             if is_new and position and self._opened[position] % 2 and not self.layers[position].stage.is_shaped:
