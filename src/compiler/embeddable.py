@@ -161,9 +161,39 @@ def _cost_range(stage: Stage) -> tuple[float, float]:
         program = stage.system.program(outcome)
         probe = Probe(program)
         low = min(low, probe.minimum(every, program.cost) + program.constant)
-        most = -probe.minimum(every, -program.cost)
+        if (most := -probe.minimum(every, -program.cost)) == np.inf:
+            most = -Probe(_without_waste(stage, program)).minimum(every, -program.cost)
         high = max(high, (most if most < np.inf else _worst_corner(stage, program)) + program.constant)
     return (low, high) if low < np.inf else (0.0, 0.0)
+
+
+def _without_waste(stage: Stage, program: Program) -> Program:
+    """Adds bounds that some best decision meets whatever the states: what gains nothing goes no further than rows ask.
+
+    Each column is taken with the sign that makes it costly. It is capped where it meets, whatever the other columns
+    are, every row that a fall could break.
+    """
+    rows, ends = program.rows, np.array([program.lower, program.upper])
+    row = np.repeat(np.arange(len(rows)), np.diff(rows.starts))
+    is_local = ~stage.system.marking(stage.incoming, stage.outgoing)
+
+    def asked(entry: int, sign: int) -> float:
+        value, others = sign * rows.values[entry], np.arange(rows.starts[row[entry]], rows.starts[row[entry] + 1])
+        side = (rows.lower if value > 0 else rows.upper)[row[entry]]
+        others = others[(others != entry) & (rows.values[others] != 0)]
+        rest = rows.values[others] * ends[:, rows.columns[others]]
+        worst = (rest.min(0) if value > 0 else rest.max(0)).sum()
+        return float((side - worst) / value) if np.isfinite(side) else -np.inf
+
+    open_ends = None
+    while open_ends != (open_ends := np.isinf(ends).sum()):
+        for end, column in np.argwhere(np.isinf(ends) & is_local):
+            if (sign := 2 * end - 1) * program.cost[column] >= 0:
+                entries = np.flatnonzero((rows.columns == column) & (rows.values != 0)).tolist()
+                cap = max([sign * ends[1 - end, column], *(asked(entry, sign) for entry in entries)])
+                if np.isfinite(cap):
+                    ends[end, column] = sign * (np.ceil(cap) if program.integer[column] else cap)
+    return replace(program, lower=ends[0], upper=ends[1])
 
 
 def _worst_corner(stage: Stage, program: Program) -> float:

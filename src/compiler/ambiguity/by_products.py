@@ -26,6 +26,8 @@ def _stacked(systems: Sequence[System]) -> Constraints | None:
     first, count = systems[0], len(systems)
     if any((system.width, len(system.rows)) != (first.width, len(first.rows)) for system in systems):
         return None
+    if any((s.lower.base != first.lower.base).any() or (s.upper.base != first.upper.base).any() for s in systems):
+        return None
     row, column = joined([s.rows.row for s in systems]), joined([s.rows.column for s in systems])
     leader, entry = distinct([row, column], len(row))
     values = np.zeros((count, len(leader)))

@@ -1,7 +1,8 @@
 """Nature's choice from a set with cones, by Clarabel.
 
 An interior-point answer may lie just outside the set, and just short of the optimum. So each is moved towards a
-centre until it lies inside, and its shortfall is bounded by the dual.
+centre until it lies inside, and its shortfall is bounded by the dual. A set with no interior is widened for the solver.
+Where a cone only touches the rest, that gains about the square root of the widening, so it counts as shortfall too.
 """
 
 from __future__ import annotations
@@ -17,6 +18,8 @@ from ..system import Cone, System
 
 THIN = 1e-7
 """A set whose cones, scaled to numbers of size 1, leave less room than this is widened to have that much."""
+_HARMLESS = 5e-7
+"""The most that widening may gain, at its dual price and as a share of the values' spread, to count as rounding."""
 _TOLERANCE = 1e-10
 
 
@@ -129,7 +132,9 @@ class ConicSet:
         sides = self._sides + widening * self._inwards
         found = self._solve(cost, self._matrix, sides)
         point, prices = np.array(found.x), np.array(found.z)
-        if (outside := -self._room(point) - widening) > 0:
-            point += (centre - point) * outside / (outside + room + widening)
+        is_harmless = room < _TOLERANCE and widening * (self._inwards @ prices) <= _HARMLESS
+        allowed = widening if is_harmless else max(-room, 0.0)
+        if (outside := -self._room(point) - allowed) > 0:
+            point += (centre - point) * outside / (outside + (room + allowed))
         least = -sides @ prices - np.abs(cost + self._matrix.T @ prices) @ np.maximum(1.0, np.abs(point))
         return point, max(float(cost @ point - least), 0.0) * spread

@@ -25,10 +25,15 @@ class Squares:
     title: str
     is_linear = False
 
+    @property
+    def _reach(self) -> float:
+        """The radius, or a smaller one that also holds every distribution."""
+        return min(self.radius, 2 / float(np.sqrt(self.spread[self.spread > 0].min())))
+
     def describe(self, builder: Builder, probabilities: Ints) -> None:
         free = self.spread > 0
         _rule_out(builder, probabilities[~free])
-        scale, rows = 1 / (self.radius * np.sqrt(self.spread[free])), 1 + np.arange(free.sum())
+        scale, rows = 1 / (self._reach * np.sqrt(self.spread[free])), 1 + np.arange(free.sum())
         builder.cones.append(
             Cone("second order", rows, probabilities[free], scale, np.append(1.0, -scale * self.nominal[free]))
         )
@@ -44,7 +49,7 @@ class Squares:
             above = values - live.max()
             step = spread * (above - spread @ above / spread.sum())
             away = point - self.nominal
-            a, b, c = scale @ step**2, scale @ (step * away), min(scale @ away**2 - self.radius**2, 0.0)
+            a, b, c = scale @ step**2, scale @ (step * away), min(scale @ away**2 - self._reach**2, 0.0)
             to_edge = (np.sqrt(b * b - a * c) - b) / a
             to_zero = np.divide(point, -step, out=np.full(len(point), np.inf), where=step < 0)
             point = np.maximum(point + min(to_edge, to_zero.min()) * step, 0.0)
@@ -80,9 +85,8 @@ class KullbackLeibler:
         seen = self.nominal > 0
         _rule_out(builder, probabilities[~seen])
         terms = builder.add_columns(Block("entropy", int(seen.sum())))
-        builder.add_rows(
-            Constraints.of(Block("radius", 1), [(np.zeros(len(terms), np.intp), terms, 1.0)], upper=self.radius)
-        )
+        reach = min(self.radius, 1 - float(np.log(self.nominal[seen].min())))  # no distribution is further away
+        builder.add_rows(Constraints.of(Block("radius", 1), [(np.zeros(len(terms), np.intp), terms, 1.0)], upper=reach))
         for term, probability, nominal in zip(terms, probabilities[seen], self.nominal[seen]):
             entries = np.arange(2), np.array([term, probability]), np.array([-1.0, 1.0])
             builder.cones.append(Cone("exponential", *entries, np.array([0.0, 0.0, nominal])))

@@ -28,6 +28,13 @@ class Ellipsoid:
     maximise = None
     radius = 1.0
 
+    @property
+    def margins(self) -> Floats:
+        """Affine functions that are not negative in the set."""
+        margins = np.vstack([self.vector, -self.vector])
+        margins[:, -1] += 1.0
+        return margins
+
     def describe(self, builder: Builder, probabilities: Ints) -> None:
         one = np.append(np.zeros(len(probabilities)), 1.0)
         builder.cones.append(_cone("second order", np.vstack([one, self.vector]), probabilities))
@@ -42,6 +49,11 @@ class Semidefinite:
     is_linear = False
     maximise = None
     radius = 1.0
+
+    @property
+    def margins(self) -> Floats:
+        """Affine functions that are not negative in the set."""
+        return dominance_tests(self.matrix)
 
     def describe(self, builder: Builder, probabilities: Ints) -> None:
         """The matrix is scaled to a like diagonal, and listed by its triangle as a conic solver expects."""

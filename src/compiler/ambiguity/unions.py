@@ -17,6 +17,7 @@ from ..program import take_blocks
 from ..system import Builder, Constraints, System
 from .conic import THIN, ConicSet
 from .pieces import Ball, Piece
+from .scales import check_rows
 
 PIECE_LIMIT = 10_000
 _TOLERANCE = 1e-9
@@ -46,8 +47,10 @@ class Description(NamedTuple):
         pieces = []
         for chosen in choices:
             held = tuple(ball for ball, case in self.balls if case < 0 or chosen[case])
-            plain = _with_cases(self.system, self.disjunctions, chosen)
-            if plain is not None and _holds_a_distribution(piece := Piece(self.size, plain, held)):
+            if (plain := _with_cases(self.system, self.disjunctions, chosen)) is None:
+                continue
+            check_rows(plain.rows, self.size, self.span)
+            if _holds_a_distribution(piece := Piece(self.size, plain, held)):
                 pieces.append(piece)
         return tuple(pieces)
 

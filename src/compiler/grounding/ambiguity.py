@@ -14,6 +14,7 @@ from ...dsl.members import Floats, Members, plain
 from ..ambiguity.divergences import KullbackLeibler, chi_squared, euclidean
 from ..ambiguity.matrices import Ellipsoid, Semidefinite, affine_rows, bordered, dominance_tests
 from ..ambiguity.pieces import Ball, Piece
+from ..ambiguity.scales import check_cone
 from ..ambiguity.shapes import Shape
 from ..ambiguity.unions import Description
 from ..ambiguity.variation import TotalVariation
@@ -201,6 +202,8 @@ class _BlockWalker(RowWalker):
         else:
             found = _BALLS[call.function](ev, call, table, self._of, radius)
             found = found if found.is_linear or radius else TotalVariation(self._of.nominal, 0.0)
+        if isinstance(found, Ellipsoid | Semidefinite):
+            check_cone(found.margins, node.span)
         if isinstance(found, Constraints):
             ev.sheet.add_rows(found, np.full(len(found), case) if case >= 0 else None, np.full(len(found), promise))
         else:
