@@ -121,3 +121,26 @@ def test_irrigation():
     whole, other = model.solve(), model.solve(method="reformulation", iterations=100)
     assert (whole.status, whole.method) == ("optimal", "cuts")
     assert 0.99 * whole.objective <= other.bound <= whole.objective + 1e-6
+
+
+def test_orchard():
+    """Every plan against nature's LP. The plan that ignores contagion makes a loss."""
+    lost = np.array([0, 0.3, 0.8])
+
+    def profit(fields, hedges, contagion=0.05):
+        crop, limits = (1 - lost) * fields, [0.1 + contagion * fields * (1 - hedges / 2), 0.3 - 0.2 * hedges]
+        worst = linprog(100 * crop - 30 * np.maximum(2 - crop, 0), [lost, [0, 0, 1]], limits, [[1, 1, 1]], [1])
+        return worst.fun - 55 * fields - 40 * hedges
+
+    plans = [(fields, hedges) for fields in range(9) for hedges in (0, 1)]
+    assert_value("orchard", max(profit(*plan) for plan in plans))
+    blind = assert_value("orchard", max(profit(*plan, 0) for plan in plans), {"contagion": 0})
+    assert (blind["fields"], blind["hedges"]) == (8, 0)
+    assert assert_value("orchard", profit(8, 0), {"least": 8, "may_hedge": 0}).objective < 0
+
+
+def test_bakery():
+    model = drolang.load(EXAMPLES / "bakery.dro")
+    neutral = 55 + 3 * 7 / 4 + 1.5 * 26 + 5 * 4 / 4
+    assert model.solve(attitude="neutral").objective == pytest.approx(neutral)
+    assert model.solve().objective == pytest.approx(neutral + 5 * 6)  # all of the radius goes into orders of spelt
