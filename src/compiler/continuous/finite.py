@@ -22,7 +22,7 @@ from ..varied import Varied
 from .balls import box_of
 from .extremes import count_extremes, extremes
 from .radii import around
-from .shape import Shape, shape_of
+from .shape import Shape, continuous_factor, shape_of
 
 _MOST_POINTS = 5_000
 _MOST_POINTS_IN_TWO_STAGES = 800
@@ -44,6 +44,8 @@ def why_not_finite(stage: Stage, shape: Shape) -> str | None:
         return f"the decision `{name}` may keep the cost from being convex in the random values"
     if attitude_of(stage) == "receptive" and not shape.in_costs_only:
         return "the random values are in constraints, so the best of them may lie anywhere in the box"
+    if attitude_of(stage) == "receptive" and (state := stage.continuous_state()) and not continuous_factor(stage):
+        return f"a risk-receptive choice among points is not convex in the continuous state `{state}`"
     return "in norm 2 no finite list of points is known to be enough" if box_of(stage).norm == 2 else None
 
 

@@ -26,13 +26,6 @@ from .finite import with_values
 from .radii import add_radius
 
 
-def continuous_factor(stage: Stage) -> str | None:
-    """A decision that multiplies a random value and is not discrete. With one, the values cannot be decisions."""
-    factors, system = box_of(stage).factors, stage.system
-    loose = ~system.integer[factors] | np.isinf(system.upper.base[factors] - system.lower.base[factors])
-    return stage.state_name(factors[loose.argmax()]) if loose.any() else None
-
-
 def with_free_values(stage: Stage) -> Stage:
     """The stage with rows for its open products that hold wherever the random values lie."""
     box = box_of(stage)

@@ -8,6 +8,7 @@ import numpy as np
 
 from ...dsl.members import Floats, Ints
 from ..problem import Problem, Stage
+from .balls import box_of
 
 
 class Shape(NamedTuple):
@@ -29,8 +30,7 @@ class Shape(NamedTuple):
 
 def shape_of(problem: Problem, position: int) -> Shape:
     stage = problem.stages[position]
-    box, system = stage.box, stage.system
-    assert box is not None
+    box, system = box_of(stage), stage.system
     held = system.integer | system.marking(box.factors)
     if not all(map(_keeps_convexity, problem.stages[position + 1 :])):
         held |= system.marking(stage.outgoing)
@@ -46,6 +46,13 @@ def shape_of(problem: Problem, position: int) -> Shape:
     rises, falls = up | (cost > 0) | multiplied, down | (cost < 0) | multiplied
     tightens = np.where(up & down, np.nan, 1.0 * up - down)
     return Shape(np.flatnonzero(held), not (up | down).any(), tightens, 1.0 * rises - falls)
+
+
+def continuous_factor(stage: Stage) -> str | None:
+    """A decision that multiplies a random value and is not discrete. With one, the values cannot be decisions."""
+    factors, system = box_of(stage).factors, stage.system
+    loose = ~system.integer[factors] | np.isinf(system.upper.base[factors] - system.lower.base[factors])
+    return stage.state_name(factors[loose.argmax()]) if loose.any() else None
 
 
 def _keeps_convexity(stage: Stage) -> bool:

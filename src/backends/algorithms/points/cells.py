@@ -16,6 +16,7 @@ import numpy as np
 from ....compiler.continuous.balls import Ball
 from ....compiler.continuous.extremes import grid
 from ....dsl.members import Floats
+from ...monitor import Monitor, gap_between
 from .findings import Findings
 from .recourse import Recourse
 from .transport import Choice, best_transport, is_near
@@ -70,13 +71,18 @@ def _choose(recourse: Recourse, ball: Ball, cells: list[_Cell]) -> tuple[Choice,
     weights, price = best_transport(ball, source, costs, distances)
     values, lengths = np.array([recourse.at(p).cost for p in points]), ball.distance(points - ball.samples[source])
     attained, _ = best_transport(ball, source, values, lengths)
-    choice, tolerance = Choice(float(weights @ costs), points, attained), recourse.monitor.options.gap / 4
-    if is_near(float(attained @ values), choice.value, max(tolerance, 1e-8)):
+    choice = Choice(float(weights @ costs), points, attained)
+    if is_near(float(attained @ values), choice.value, _tolerance(recourse.monitor)):
         return choice, set()
     best = np.full(len(ball.mass), -inf)
     np.maximum.at(best, source, values - price * lengths)
     excess = ball.mass[source] * (costs - price * distances - best[source])
     return choice, set(owner[(weights > 0) | (excess > max(excess.max() / 2, 0.0))].tolist())
+
+
+def _tolerance(monitor: Monitor) -> float:
+    """While the whole gap is wide, the state in hand is unlikely to be the best, and a rough bound will do."""
+    return max(min(gap_between(monitor.objective, monitor.bound) / 50, 1e-2), monitor.options.gap / 4, 1e-8)
 
 
 def is_feasible_throughout(recourse: Recourse, findings: Findings) -> bool:

@@ -9,8 +9,8 @@ import numpy as np
 from ....compiler.continuous.balls import box_of, first_directions
 from ....compiler.continuous.extremes import count_extremes, few_extremes
 from ....compiler.continuous.finite import all_extremes, at_points, attitude_of, sides_of
-from ....compiler.continuous.priced import at_prices, continuous_factor
-from ....compiler.continuous.shape import shape_of
+from ....compiler.continuous.priced import at_prices
+from ....compiler.continuous.shape import continuous_factor, shape_of
 from ....compiler.problem import Problem, Stage
 from ....dsl.members import Floats
 

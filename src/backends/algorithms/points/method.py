@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from ....compiler.continuous.finite import why_not_finite
-from ....compiler.continuous.priced import continuous_factor
+from ....compiler.continuous.shape import continuous_factor
 from ....compiler.extensive import size_of
 from ....compiler.problem import Problem
 from ...monitor import Monitor, gap_between
@@ -49,7 +49,7 @@ def run(problem: Problem, monitor: Monitor) -> None:
 
 
 def _tighten(problem: Problem, findings: dict[int, Findings], monitor: Monitor) -> None:
-    """Ends when nothing new is found, when the gap has stalled, or when the relaxation has grown too large."""
+    """Ends when the gap has stalled, or when the relaxation has grown too large."""
     gaps: list[float] = []
     while True:
         known, policy = sum(map(len, findings.values())), Policy(problem, findings, monitor)
@@ -63,10 +63,9 @@ def _tighten(problem: Problem, findings: dict[int, Findings], monitor: Monitor) 
         monitor.suggest(decisions)
         monitor.finish_iteration()
         gaps.append(gap_between(monitor.objective, bound))
-        patience = _PATIENCE * (4 if gaps[-1] == float("inf") else 1)
-        if known == sum(map(len, findings.values())) or (
-            len(gaps) > patience and gaps[-1] >= 0.9 * gaps[-1 - patience]
-        ):
+        has_news = known < sum(map(len, findings.values()))
+        patience = _PATIENCE * (4 if gaps[-1] == float("inf") else 1) if has_news else 1
+        if len(gaps) > patience and gaps[-1] >= 0.9 * gaps[-1 - patience]:
             return
 
 

@@ -32,8 +32,8 @@ class UnboundedError(Exception):
     """A relaxation has no least cost, which proves nothing about the problem."""
 
 
-def respond(solver: Solver, columns: Ints, monitor: Monitor, gap: float = 1e-9) -> Response:
-    found = solver.solve(values=columns, gap=gap, seconds=monitor.seconds_left())
+def respond(solver: Solver, columns: Ints, monitor: Monitor, gap: float = 1e-9, relax: bool = False) -> Response:
+    found = solver.solve(relax=relax, values=columns, gap=gap, seconds=monitor.seconds_left())
     if found.status is Status.LIMIT:
         raise Stop("limit")
     if found.status is Status.UNBOUNDED:
@@ -84,19 +84,19 @@ class Recourse:
         system, columns = self.stage.system, self._columns[held]
         kept = np.where(system.integer[held], model.point[held].round(), model.point[held])
         self._solver.set_bounds(columns, kept, kept)
-        responses = []
+        responses, is_lp = [], not self._rest  # every integer column of this stage is held or fixed
         for values in corners:
             free = self._known.get(values.tobytes())
             is_same = free is not None and free.point is not None and np.array_equal(free.point[held], kept)
-            responses.append(free if free and is_same else self._solve(values))
+            responses.append(free if free and is_same else self._solve(values, is_lp))
         self._solver.set_bounds(columns, system.lower.base[held], system.upper.base[held])
         return np.array([self.proven(response) for response in responses])
 
-    def _solve(self, values: Floats) -> Response:
+    def _solve(self, values: Floats, relax: bool = False) -> Response:
         self._solver.set_bounds(self._columns[self.box.columns], values, values)
         if len(self._ties):
             self._solver.set_entries(self._ties, self._columns[self.box.factors], -values[self.box.coordinate])
-        return respond(self._solver, self._columns, self.monitor)
+        return respond(self._solver, self._columns, self.monitor, relax=relax)
 
     def mover(self, directions: Floats) -> Callable[[Floats, float], Response]:
         """A function that moves a sample where it is best, at a price on distance that only `bound` includes."""
