@@ -90,3 +90,14 @@ def test_cells_bracket_integer_recourse(seed):
     found, coarse = (model.solve(gap=gap) for model, gap in zip(pair("whole sides", seed, 1, 1), (0.03, 1e-6)))
     assert found.status == "optimal"
     assert found.bound - 1e-6 <= coarse.objective <= found.objective + 1e-6
+
+
+@pytest.mark.parametrize("kind", ["sides", "coefficients"])
+@pytest.mark.parametrize("seed", range(3))
+def test_generated_points_equal_the_whole_list(seed, kind, monkeypatch):
+    listed = pair(kind, seed, 4, 1, state=">= 0, <= 4")[0].solve()
+    monkeypatch.setattr("drolang.compiler.continuous.finite._MOST_POINTS_IN_TWO_STAGES", 0)
+    generated = pair(kind, seed, 4, 1, state=">= 0, <= 4")[0].solve()
+    assert (generated.method, generated.status) == ("points", "optimal")
+    assert generated.objective == pytest.approx(listed.objective, rel=1e-5)
+    assert sum(row["probability"] for row in generated.worst_case) == pytest.approx(1)

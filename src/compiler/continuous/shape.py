@@ -55,6 +55,20 @@ def continuous_factor(stage: Stage) -> str | None:
     return stage.state_name(factors[loose.argmax()]) if loose.any() else None
 
 
+def independent_groups(stage: Stage) -> list[Ints]:
+    """The coordinates, grouped so that no row or product links two groups once the incoming state is given."""
+    from scipy import sparse
+    from scipy.sparse.csgraph import connected_components
+
+    box, rows, width = box_of(stage), stage.system.rows, stage.system.width
+    one = np.concatenate([rows.column, box.columns[box.coordinate], box.factors])
+    other = np.concatenate([width + rows.row, box.products, box.products])
+    kept, size = ~stage.system.marking(stage.incoming)[one], width + len(rows)
+    links = sparse.csr_array((np.ones(kept.sum()), (one[kept], other[kept])), (size, size))
+    labels = connected_components(links, directed=False)[1][box.columns]
+    return [np.flatnonzero(labels == label) for label in np.unique(labels)]
+
+
 def _keeps_convexity(stage: Stage) -> bool:
     """Whether the stage's value is convex in its continuous incoming states, if that of the next stage is."""
     if stage.is_integer:

@@ -10,7 +10,7 @@ from ....compiler.continuous.balls import box_of, first_directions
 from ....compiler.continuous.extremes import count_extremes, few_extremes
 from ....compiler.continuous.finite import all_extremes, at_points, attitude_of, sides_of
 from ....compiler.continuous.priced import at_prices
-from ....compiler.continuous.shape import continuous_factor, shape_of
+from ....compiler.continuous.shape import continuous_factor, independent_groups, shape_of
 from ....compiler.problem import Problem, Stage
 from ....dsl.members import Floats
 
@@ -29,7 +29,9 @@ class Findings:
         self.box, self.shape, self.norm = box_of(stage), shape_of(problem, position), box_of(stage).norm
         self.sides, self.is_robust = sides_of(stage, self.shape), attitude_of(stage) == "robust"
         self.is_priced = not self.is_robust and continuous_factor(stage) is None
-        self.extremes = count_extremes(self.sides, self.norm) * len(self.box.samples)
+        may_split = self.is_robust and self.shape.is_convex and self.norm == 1 and stage is problem.stages[-1]
+        self.groups = independent_groups(stage) if may_split else [np.arange(len(self.box))]
+        self.extremes = sum(count_extremes(self.sides[own], self.norm) for own in self.groups) * len(self.box.samples)
         self._is_listed = self.shape.in_costs_only and self.extremes <= _MOST_LISTED
         self.is_valid = self.is_robust or self.is_priced or self._is_listed
         self.points, self.prices = np.zeros((0, len(self.box))), np.zeros((1, 1))

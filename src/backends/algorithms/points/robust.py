@@ -14,6 +14,7 @@ from ....dsl.members import Floats
 from ...solvers import open_solver
 from .cells import by_cells
 from .findings import MOST_EXTREMES, Findings
+from .groups import by_groups
 from .recourse import Recourse, respond
 from .transport import Choice, best_transport, is_near
 
@@ -26,6 +27,8 @@ def worst_case(recourse: Recourse, ball: Ball, findings: Findings) -> Choice:
     if findings.extremes > MOST_EXTREMES:
         by_listing(recourse, ball, findings, [few_extremes(findings.box, s, findings.sides) for s in ball.samples])
         return Choice(inf)
+    if len(findings.groups) > 1:
+        return by_groups(recourse, ball, findings)
     if findings.shape.is_convex and ball.norm != 2:
         places = [extremes(findings.box, sample, findings.sides, ball.norm) for sample in ball.samples]
         return by_listing(recourse, ball, findings, places)
