@@ -10,7 +10,7 @@ from ..compiler.extensive import size_of
 from ..compiler.problem import Problem
 from ..dsl.errors import UsageError
 from ..dsl.members import counted
-from .algorithms import extensive
+from .algorithms import extensive, two_stage
 from .algorithms.cuts import method as cuts
 from .algorithms.cuts.master import Form
 from .algorithms.points import method as points
@@ -32,18 +32,22 @@ def _by_cuts(form: Form, summary: str) -> Method:
     return Method(summary, partial(cuts.why_not, form=form), partial(cuts.run, form=form))
 
 
+def _two_stage(family: str, summary: str, run: Callable[[Problem, Monitor], None]) -> Method:
+    return Method(summary, partial(two_stage.why_not, method=family), run)
+
+
 METHODS = {
     "extensive": Method("one LP or MIP over the scenario tree", extensive.why_not, extensive.run),
     "cuts": _by_cuts("cuts", "SDDP with one cut a stage, by distribution separation"),
     "multicut": _by_cuts("multicut", "SDDP with one cut an outcome, and distributions added as rows"),
     "reformulation": _by_cuts("reformulation", "SDDP with the ambiguity set inside each stage problem"),
     "search": Method("a bounded search over the discrete states", search.why_not, search.run),
+    "l2": _two_stage("l2", "the Lagrangian-integrated L-shaped method", partial(two_stage.run_l2, regularized=False)),
+    "l2-regularized": _two_stage("l2", "the same, steered by a 1-norm", partial(two_stage.run_l2, regularized=True)),
+    "append": _two_stage("append", "nature's choices listed one at a time", two_stage.run_append),
     "points": Method("two bounds on continuous supports, by generating points", points.why_not, points.run),
 }
 _PLANNED = {
-    "l2": "it is for two stages",
-    "l2-regularized": "it is for two stages",
-    "append": "it is for two stages",
     "affine": "it is for continuous uncertainty",
     "ccg": "it is for continuous uncertainty",
 }

@@ -6,10 +6,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..compiler.arrays import joined, max_by, sum_by
-from ..compiler.lowering.followers import Inner, inner_problem
+from ..compiler.arrays import max_by, sum_by
+from ..compiler.lowering.followers import inner_problem
 from ..compiler.problem import Follower, Product, Stage
-from ..compiler.program import Program, Rows, label
+from ..compiler.program import label
 from ..compiler.system import Constraints
 from ..dsl.errors import SolverError
 from ..dsl.members import Bools, Floats
@@ -61,26 +61,10 @@ def _check(stage: Stage, constraints: Constraints, outcome: int, point: Floats, 
         )
 
 
-def follower_program(inner: Inner, outcome: int, point: Floats) -> Program:
-    """The follower's problem at the leader's decision."""
-    (row, leader, shift), twists, prices, rows = inner.shifts, inner.twists, inner.prices, inner.rows
-    moved = sum_by(row, shift.at(outcome) * point[leader], len(rows))
-    values = np.concatenate([rows.value.at(outcome), twists.value.at(outcome) * point[twists.leader]])
-    sides = rows.lower.at(outcome) - moved, rows.upper.at(outcome) - moved
-    return Program(
-        inner.cost.at(outcome) + sum_by(prices.own, prices.value.at(outcome) * point[prices.leader], inner.width),
-        inner.lower.at(outcome),
-        inner.upper.at(outcome),
-        inner.integer,
-        Rows.from_entries(joined([rows.row, twists.row]), joined([rows.column, twists.own]), values, *sides),
-        float(inner.constant.at(outcome)[0] + inner.direct[1].at(outcome) @ point[inner.direct[0]]),
-    )
-
-
 def _respond(follower: Follower, outcome: int, point: Floats, solver: str) -> Floats:
     """Solve a follower, and write its value into the stage's point."""
     inner = inner_problem(follower)
-    found = open_solver(solver, follower_program(inner, outcome, point)).solve(values=np.arange(inner.width))
+    found = open_solver(solver, inner.program(outcome, point)).solve(values=np.arange(inner.width))
     if found.values is None:
         raise SolverError(
             f"the follower `{follower.name}` is {found.status.value} at the decision found", follower.span

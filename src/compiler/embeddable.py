@@ -156,6 +156,8 @@ def receptive_obstacle(stage: Stage) -> str:
 
 def _cost_range(stage: Stage) -> tuple[float, float]:
     """Bounds on a stage's own cost where it is least, given its states."""
+    if stage.system.responders:
+        return -np.inf, np.inf
     low, high, every = np.inf, -np.inf, np.arange(stage.system.width)
     for outcome in range(stage.outcomes):
         program = stage.system.program(outcome)

@@ -13,6 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..dsl.errors import NotSupportedError
 from ..dsl.members import Bools, Floats, Ints
 from .ambiguity.embedding import add_distribution, add_worst_case
 from .ambiguity.support import Support
@@ -105,6 +106,8 @@ class _Assembly:
 
 def obstacle(problem: Problem) -> str | None:
     """Why the problem is no single MIP, if it is not."""
+    for responder in (responder for stage in problem.stages for responder in stage.system.responders):
+        return f"the follower `{responder.inner.follower.name}` opposes its leader, and {responder.why}"
     try:
         stages, scaled = embeddable(problem).stages, False
     except Obstacle as error:
@@ -124,6 +127,8 @@ def _whole_ranges(stage: Stage) -> Ranges:
 
 def extensive_form(problem: Problem) -> tuple[NamedProgram, Ints]:
     """The program, and for each outcome of the first stage the columns of that stage. It must have no obstacle."""
+    if any(stage.system.responders for stage in problem.stages):
+        raise NotSupportedError(f"this model needs a single MIP, but {obstacle(problem)}")
     if (
         len(problem.stages) == 1
         and (only := problem.stages[0]).supports[0].is_expectation

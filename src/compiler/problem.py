@@ -155,8 +155,8 @@ class Stage:
 
     @property
     def is_integer(self) -> bool:
-        """Whether integer columns remain once the incoming state is given."""
-        return bool((self.system.integer & ~self.system.marking(self.incoming)).any())
+        """Whether more than an LP remains once the incoming state is given."""
+        return bool(self.system.responders) or bool((self.system.integer & ~self.system.marking(self.incoming)).any())
 
     @property
     def is_shaped(self) -> bool:

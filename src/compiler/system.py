@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
@@ -12,6 +12,9 @@ from ..dsl.members import Bools, Floats, Ints, distinct
 from .arrays import joined
 from .program import Block, Program, Rows, take_blocks
 from .varied import Numbers, Varied
+
+if TYPE_CHECKING:
+    from .lowering.responses import Responder
 
 Entries = tuple[Ints, Ints, Numbers]
 """Rows, columns and values."""
@@ -139,7 +142,7 @@ class Cone(NamedTuple):
 class System:
     """For each outcome, minimise `cost @ x + constant` over the rows and the columns' bounds.
 
-    Only an ambiguity set has cones.
+    Only an ambiguity set has cones. `responders` stand for more rows, which they make on demand.
     """
 
     outcomes: int
@@ -151,6 +154,7 @@ class System:
     blocks: tuple[Block, ...]
     rows: Constraints
     cones: tuple[Cone, ...] = ()
+    responders: tuple[Responder, ...] = ()
 
     @property
     def width(self) -> int:
@@ -197,6 +201,7 @@ class Builder:
         self.width = 0
         self.height = 0
         self.cones: list[Cone] = []
+        self.responders: list[Responder] = []
         self._columns: list[tuple[tuple[Block, ...], Varied, Varied, Bools]] = []
         self._rows: list[Constraints] = []
         self._costs: list[tuple[Ints, Varied]] = []
@@ -208,6 +213,7 @@ class Builder:
         builder.add_cost(builder.add_columns(system.blocks, system.lower, system.upper, system.integer), system.cost)
         builder.add_constant(system.constant)
         builder.add_rows(system.rows)
+        builder.responders += system.responders
         return builder
 
     def add_columns(
@@ -246,4 +252,5 @@ class Builder:
             tuple(block for blocks, *_ in self._columns for block in blocks if block.size),
             Constraints.join(self._rows),
             tuple(self.cones),
+            tuple(self.responders),
         )

@@ -10,6 +10,7 @@ from ...compiler.varied import Varied
 from ...dsl.members import Floats, Ints
 from ..monitor import Monitor, Stop
 from ..solvers import Solution, Solver, Status, open_solver
+from .responding import Responses
 
 _MOST_COPIES = 64
 _MOST_COPIED_ENTRIES = 500_000
@@ -46,6 +47,8 @@ class LiveSystem:
         self._constants: list[float] = system.constant.across(np.arange(system.outcomes))[:, 0].tolist()
         is_small = system.outcomes <= _MOST_COPIES and system.outcomes * len(rows.row) <= _MOST_COPIED_ENTRIES
         self.is_shared = not (is_small and (system.cost.varies or rows.value.varies))
+        self.is_shared &= not system.responders  # their rows hold for one outcome
+        self._responses = [Responses(responder, monitor) for responder in system.responders]
         self._copies: dict[int, Copy] = {}
         self.solves = 0
 
@@ -92,7 +95,18 @@ class LiveSystem:
     def solve(
         self, copy: Copy, relax: bool, values: Ints | None = None, slopes: Ints | None = None, duals: Ints | None = None
     ) -> Solution:
-        """Stops the method when its time is up."""
+        """Adds the followers' rows until none is broken. Stops the method when its time is up."""
+        while self._responses:
+            found = self._solve(copy, relax, np.arange(self.system.width), slopes, duals)
+            if (point := found.values) is None:
+                return found
+            if not (broken := [row for part in self._responses if (row := part.broken_row(copy.outcome, point))]):
+                return found._replace(values=None if values is None else point[values])
+            for row in broken:
+                copy.solver.add_rows(row)
+        return self._solve(copy, relax, values, slopes, duals)
+
+    def _solve(self, copy: Copy, relax: bool, values: Ints | None, slopes: Ints | None, duals: Ints | None) -> Solution:
         self.solves += 1
         found = copy.solver.solve(
             relax=relax, values=values, slopes=slopes, duals=duals, seconds=self._monitor.seconds_left()

@@ -7,13 +7,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from ...dsl.errors import ModelError, NotSupportedError
+from ...dsl.errors import ModelError
 from ...dsl.members import Floats, plain
 from ..arrays import NO_INDICES, interval_product, sum_by
 from ..probe import Probe
 from ..problem import Stage
 from ..program import Block, Program
-from ..system import Builder, Constraints
+from ..system import Builder, Constraints, System
 from ..varied import Varied, lift
 from .bounds import distinct_outcomes
 from .followers import Inner, dualise, merge
@@ -26,15 +26,15 @@ _TOLERANCE = 1e-6
 def check_follower(
     earlier: Sequence[Stage], stage: Stage, inner: Inner, ranges: Ranges, linearise: Callable[[Stage], Stage]
 ) -> None:
-    """`stage` holds no followers, and the stages before it are linear. Quick sufficient tests come before the MIPs."""
+    """`stage` holds no followers, and the stages before it are linear. Quick sufficient tests come before the MIPs.
+
+    An integer follower is only checked to be bounded: its feasibility has no dual test.
+    """
     blank = replace(stage, system=replace(stage.system, cost=stage.system.cost * 0.0, constant=_ONE * 0.0))
     aimless = inner._replace(direct=(NO_INDICES, Varied(np.zeros(0))), constant=_ONE * 0.0)
-    if not _one_point_serves_all(inner, ranges, stage.outcomes):
-        if inner.integer.any() and inner.moved_rows().any():
-            message = "a follower with integer variables, whose constraints the leader enters, is not supported yet"
-            raise NotSupportedError(message, inner.follower.span)
+    if not inner.integer.any() and not _one_point_serves_all(inner, ranges, stage.outcomes):
         costless = aimless._replace(cost=inner.cost * 0.0, prices=inner.prices._replace(value=inner.prices.value * 0.0))
-        if inner.integer.any() or (lift(np.greater, inner.lower, inner.upper).highest() > 0).any():
+        if (lift(np.greater, inner.lower, inner.upper).highest() > 0).any():
             raise ModelError(
                 f"the follower `{inner.follower.name}` is infeasible in stage {stage.number}", inner.follower.span
             )
@@ -44,20 +44,25 @@ def check_follower(
         _refuse_if_negative(earlier, linearise(merge(blank, _directions(aimless), _ONE)), inner, "unbounded")
 
 
-def _one_point_serves_all(inner: Inner, ranges: Ranges, outcomes: int) -> bool:
-    """Whether in each outcome some point meets the rows, whatever the leader's decisions within their bounds."""
+def robust_system(inner: Inner, ranges: Ranges, outcomes: int) -> System | None:
+    """The follower's points that meet its rows whatever the leader's decisions within their bounds."""
     row, leader, shift = inner.shifts
-    low, high = (
-        lift(lambda s, a, b, f=f: f(*interval_product((s, s), (a, b))), shift, *ranges.of(leader))
-        for f in (np.minimum, np.maximum)
-    )
+    low = lift(lambda s, a, b: interval_product((s, s), (a, b))[0], shift, *ranges.of(leader))
+    high = lift(lambda s, a, b: interval_product((s, s), (a, b))[1], shift, *ranges.of(leader))
     if len(inner.twists.row) or not np.isfinite([low.lowest(), high.highest()]).all():
-        return False
-    size = len(inner.rows)
-    rows = replace(
-        inner.rows, lower=inner.rows.lower - low.sum_by(row, size), upper=inner.rows.upper - high.sum_by(row, size)
+        return None
+    builder, rows = Builder(outcomes), inner.rows
+    builder.add_columns(Block("own", inner.width), inner.lower, inner.upper, inner.integer)
+    builder.add_rows(
+        replace(rows, lower=rows.lower - low.sum_by(row, len(rows)), upper=rows.upper - high.sum_by(row, len(rows)))
     )
-    lower, upper = inner.lower.highest(), inner.upper.lowest()
+    return builder.build()
+
+
+def _one_point_serves_all(inner: Inner, ranges: Ranges, outcomes: int) -> bool:
+    if (system := robust_system(inner, ranges, outcomes)) is None:
+        return False
+    rows, lower, upper = system.rows, inner.lower.highest(), inner.upper.lowest()
     least, most = Envelope(rows).activity(Ranges(point := np.clip(0.0, lower, upper), point))
     if (
         (lower <= upper).all()
@@ -65,11 +70,7 @@ def _one_point_serves_all(inner: Inner, ranges: Ranges, outcomes: int) -> bool:
         and (most <= rows.upper.lowest() + 1e-9).all()
     ):
         return True
-    builder = Builder(outcomes)
-    builder.add_columns(Block("own", inner.width), inner.lower, inner.upper, inner.integer)
-    builder.add_rows(rows)
-    system = builder.build()
-    return all(Probe(system.program(outcome), relax=False).is_feasible() for outcome in distinct_outcomes(system))
+    return all(Probe(system.program(outcome)).is_feasible() for outcome in distinct_outcomes(system))
 
 
 def _cost_is_bounded(inner: Inner, ranges: Ranges) -> bool:
@@ -105,24 +106,31 @@ def _directions(inner: Inner) -> Inner:
 def _refuse_if_negative(earlier: Sequence[Stage], test: Stage, inner: Inner, fault: str) -> None:
     outcomes = range(test.outcomes) if test.system.cost.varies else distinct_outcomes(test.system)
     for outcome in outcomes:
-        if (point := _witness(earlier, [(test, outcome)])) is None:
-            continue
-        leader = inner.follower.leader
-        decisions = [
-            f"{test.column_name(c)} = {plain(round(point[c], 6))}" for c in leader.tolist() if round(point[c], 6)
-        ]
-        if len(decisions) < len(leader):
-            decisions.append("every other decision in it 0" if decisions else "every decision in it at 0")
-        raise ModelError(
-            f"the follower `{inner.follower.name}` is {fault}" + " for a permitted decision" * bool(len(leader)),
-            inner.follower.span,
-            notes=[f"with {', '.join(decisions)}"] * bool(decisions) + [f"in {test.describe(outcome)}"],
-            hint="forbid that decision, or give the follower "
-            + ("a costly way out" if fault == "infeasible" else "bounds"),
-        )
+        if (point := witness(earlier, [(test, outcome)])) is not None:
+            raise refusal(test, inner, outcome, point, fault)
 
 
-def _witness(earlier: Sequence[Stage], path: list[tuple[Stage, int]]) -> Floats | None:
+def refusal(stage: Stage, inner: Inner, outcome: int, point: Floats, fault: str) -> ModelError:
+    """The error for a follower that is "infeasible" or "unbounded" at a point, which shows the decision."""
+    leader = inner.follower.leader
+    values = point.round(6)
+    for family in stage.shown:
+        values[family.columns] = family.values(values).round(6)
+    decisions = [
+        f"{stage.state_name(c)} = {plain(values[c])}" for c in leader.tolist() if values[c] or len(leader) <= 8
+    ]
+    if len(decisions) < len(leader):
+        decisions.append("every other decision in it 0" if decisions else "every decision in it at 0")
+    return ModelError(
+        f"the follower `{inner.follower.name}` is {fault}" + " for a permitted decision" * bool(len(leader)),
+        inner.follower.span,
+        notes=[f"with {', '.join(decisions)}"] * bool(decisions) + [f"in {stage.describe(outcome)}"],
+        hint="forbid that decision, or give the follower "
+        + ("a costly way out" if fault == "infeasible" else "bounds"),
+    )
+
+
+def witness(earlier: Sequence[Stage], path: list[tuple[Stage, int]]) -> Floats | None:
     """A point of negative cost in the last stage of `path` that the stages before can lead to."""
     program = _chain(path)
     probe = Probe(program, relax=False)
@@ -131,7 +139,7 @@ def _witness(earlier: Sequence[Stage], path: list[tuple[Stage, int]]) -> Floats 
     if not len(path[0][0].incoming):
         return probe.point()[-path[-1][0].system.width :]
     stage = earlier[-len(path)]
-    found = (_witness(earlier, [(stage, outcome), *path]) for outcome in distinct_outcomes(stage.system))
+    found = (witness(earlier, [(stage, outcome), *path]) for outcome in distinct_outcomes(stage.system))
     return next((point for point in found if point is not None), None)
 
 

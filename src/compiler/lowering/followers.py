@@ -18,7 +18,7 @@ from ...dsl.members import Bools, Floats, Ints, distinct
 from ..arrays import interval_product, joined, matches, sum_by
 from ..duality import dual_of
 from ..problem import Disjunctions, Follower, Product, Stage
-from ..program import Block, locate
+from ..program import Block, Program, Rows, locate
 from ..system import Builder, Constraints, Entries
 from ..varied import Varied, lift
 from . import bounds
@@ -58,6 +58,21 @@ class Inner(NamedTuple):
     @property
     def width(self) -> int:
         return len(self.integer)
+
+    def program(self, outcome: int, point: Floats) -> Program:
+        """The follower's problem at the leader's decision."""
+        (row, leader, shift), twists, prices, rows = self.shifts, self.twists, self.prices, self.rows
+        moved = sum_by(row, shift.at(outcome) * point[leader], len(rows))
+        values = np.concatenate([rows.value.at(outcome), twists.value.at(outcome) * point[twists.leader]])
+        sides = rows.lower.at(outcome) - moved, rows.upper.at(outcome) - moved
+        return Program(
+            self.cost.at(outcome) + sum_by(prices.own, prices.value.at(outcome) * point[prices.leader], self.width),
+            self.lower.at(outcome),
+            self.upper.at(outcome),
+            self.integer,
+            Rows.from_entries(joined([rows.row, twists.row]), joined([rows.column, twists.own]), values, *sides),
+            float(self.constant.at(outcome)[0] + self.direct[1].at(outcome) @ point[self.direct[0]]),
+        )
 
     def moved_rows(self) -> Bools:
         """Which rows the leader's decisions enter."""
@@ -135,7 +150,8 @@ def _times(weight: Varied, values: Varied) -> Varied:
     return values * weight[np.zeros(len(values), np.intp)]
 
 
-def _begin(stage: Stage, inner: Inner, weight: Varied) -> Builder:
+def begin(stage: Stage, inner: Inner, weight: Varied) -> Builder:
+    """The stage, with the part of the follower's objective that the follower cannot change."""
     builder = Builder.extending(stage.system)
     builder.add_cost(inner.direct[0], _times(weight, inner.direct[1]))
     builder.add_constant(_times(weight, inner.constant))
@@ -143,7 +159,7 @@ def _begin(stage: Stage, inner: Inner, weight: Varied) -> Builder:
 
 
 def merge(stage: Stage, inner: Inner, weight: Varied) -> Stage:
-    follower, builder, made = inner.follower, _begin(stage, inner, weight), list[Product]()
+    follower, builder, made = inner.follower, begin(stage, inner, weight), list[Product]()
     own = builder.add_columns(follower.own_blocks(), inner.lower, inner.upper, inner.integer)
     rows, twists, prices = inner.rows, inner.twists, inner.prices
     twisted = _multiply(builder, made, twists.leader, own[twists.own], follower)
@@ -209,7 +225,7 @@ def with_penalties(inner: Inner, limits: Floats, ranges: Ranges, whole: Bools) -
 
 
 def dualise(stage: Stage, inner: Inner, weight: Varied, limits: Floats) -> Stage:
-    follower, builder, made = inner.follower, _begin(stage, inner, weight), list[Product]()
+    follower, builder, made = inner.follower, begin(stage, inner, weight), list[Product]()
     dual = dual_of(inner.rows, inner.lower, inner.upper)
     limit = np.append(limits, np.inf)[dual.origin]
     block = Block(f"{follower.name}.dual", len(dual), (), follower.span)
@@ -232,36 +248,22 @@ def dualise(stage: Stage, inner: Inner, weight: Varied, limits: Floats) -> Stage
     return replace(stage, system=builder.build(), definitions=(*stage.definitions, *made)).noting(note)
 
 
-def lower_follower(stage: Stage, inner: Inner, weight: Varied, ranges: Ranges) -> Stage:
-    """Add one follower to a stage that no longer lists it."""
-    follower = inner.follower
-    if weight.highest()[0] > 0:
-        stage = merge(stage, inner, lift(np.maximum, weight, 0.0))
-    if weight.lowest()[0] >= 0:
-        return stage
+def by_duality(stage: Stage, inner: Inner, weight: Varied, ranges: Ranges) -> Stage | str:
+    """The stage with an opposing follower dualised, or why that cannot be done."""
+    follower, moved, width = inner.follower, inner.moved_rows(), stage.system.width
     if inner.integer.any():
-        raise NotSupportedError("an opposing follower with integer variables is not supported yet", follower.span)
+        return f"`{follower.name}` has integer variables"
     limits, reason = multiplier_limits(inner, ranges)
-    moved, width = inner.moved_rows(), stage.system.width
     inner = with_penalties(inner, limits, ranges, bounds.discrete(stage))
-    stage = dualise(stage, inner, lift(np.minimum, weight, 0.0), np.where(inner.moved_rows(), limits, np.inf))
-    if np.isfinite(limits[moved]).any():
-        largest = limits[moved & np.isfinite(limits)].max()
-        stage = stage.noting(f"the multipliers of {follower.name} are at most {largest:g}, {reason}")
-    if np.isinf(limits[moved]).any():
-        _require_limits(stage, inner, width, moved & np.isinf(limits))
-    return stage
-
-
-def _require_limits(stage: Stage, inner: Inner, start: int, rows: Bools) -> None:
-    """The dual's own rows may bound the multipliers that nothing else does."""
+    stage = dualise(stage, inner, weight, np.where(inner.moved_rows(), limits, np.inf))
+    if (limited := moved & np.isfinite(limits)).any():
+        stage = stage.noting(f"the multipliers of {follower.name} are at most {limits[limited].max():g}, {reason}")
+    if not (lacking := moved & ~limited).any():
+        return stage
     factors = stage.system.marking(
-        *(d.right for d in stage.definitions if isinstance(d, Product) and d.columns[0] >= start)
+        *(d.right for d in stage.definitions if isinstance(d, Product) and d.columns[0] >= width)
     )
-    if not bounds.derive(stage, factors, factors).finite()[factors].all():
-        names = list(dict.fromkeys(f"`{block.name}`" for block in inner.rows.select(rows).blocks))
-        raise ModelError(
-            f"no bound can be proven on the multipliers of {', '.join(names)}, which the leader's decisions enter",
-            inner.rows.select(rows).blocks[0].span,
-            hint="end the constraint with `dual M`, where M is the most that a unit of it can be worth to the follower",
-        )
+    if bounds.derive(stage, factors, factors).finite()[factors].all():  # the dual's own rows may bound them
+        return stage
+    names = ", ".join(dict.fromkeys(f"`{block.name}`" for block in inner.rows.select(lacking).blocks))
+    return f"no bound can be proven on the multipliers of {names} (`dual M` declares one)"

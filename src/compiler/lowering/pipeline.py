@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 from dataclasses import replace
-from functools import partial
+from functools import cache, partial
 
 import numpy as np
 
 from ...dsl.errors import ModelError
-from ...dsl.members import Bools, counted
+from ...dsl.members import Bools, Floats, Ints, counted
+from ..arrays import NO_INDICES, joined
 from ..continuous.products import without_random_products
 from ..problem import Maximum, Problem, Stage
 from ..varied import lift
@@ -16,6 +17,7 @@ from . import bounds, disjunctions, followers, products
 from .follower_checks import check_follower
 from .intervals import Ranges
 from .maxima import lower_maxima
+from .responses import covering_responses, respond
 
 
 def lower(problem: Problem, form: str = "hull") -> Problem:
@@ -63,21 +65,37 @@ def _with_followers_lowered(earlier: list[Stage], stage: Stage, form: str) -> St
         inner = followers.inner_problem(follower)
         followers.require_discrete_leader(bare, inner)
         check_follower(earlier, bare, inner, ranges, partial(_linear_stage, form=form))
-        lowered = followers.lower_follower(lowered, inner, weight, ranges)
+        cover = cache(partial(_cover, earlier, bare, inner, ranges, form))
+        if inner.integer.any():
+            cover()
+        if weight.highest()[0] > 0:
+            lowered = followers.merge(lowered, inner, lift(np.maximum, weight, 0.0))
+        if weight.lowest()[0] < 0:
+            found = followers.by_duality(lowered, inner, weight := lift(np.minimum, weight, 0.0), ranges)
+            lowered = found if isinstance(found, Stage) else respond(lowered, inner, weight, ranges, cover(), found)
     return lowered
+
+
+def _cover(earlier: list[Stage], bare: Stage, inner: followers.Inner, ranges: Ranges, form: str) -> list[list[Floats]]:
+    linear = _linearise(bare, form, inner.follower.leader)[0]
+    unbounded = np.full(linear.system.width - bare.system.width, np.inf)
+    return covering_responses(
+        earlier, linear, inner, Ranges(np.append(ranges.lower, -unbounded), np.append(ranges.upper, unbounded))
+    )
 
 
 def _linear_stage(stage: Stage, form: str) -> Stage:
     return _linearise(stage, form)[0]
 
 
-def _linearise(stage: Stage, form: str) -> tuple[Stage, Ranges]:
+def _linearise(stage: Stage, form: str, exact: Ints = NO_INDICES) -> tuple[Stage, Ranges]:
     if stage.definitions:
-        system, choices = lower_maxima(stage.system, stage.definitions, stage.disjunctions)
+        watched = joined([exact, *(responder.inner.follower.leader for responder in stage.system.responders)])
+        system, choices = lower_maxima(stage.system, stage.definitions, stage.disjunctions, watched)
         count = sum(len(d.columns) for d in stage.definitions if isinstance(d, Maximum))
-        exact = len(choices) - len(stage.disjunctions)
+        chosen = len(choices) - len(stage.disjunctions)
         notes = [
-            f"{counted(count, 'use')} of min, max or abs: {count - exact} convex, by rows; {exact} by a disjunction"
+            f"{counted(count, 'use')} of min, max or abs: {count - chosen} convex, by rows; {chosen} by a disjunction"
         ]
         stage = replace(stage, system=system, disjunctions=choices).noting(*notes[:count])
     whole, stage = stage, without_random_products(stage)

@@ -13,6 +13,7 @@ from ....dsl.members import Floats
 from ...monitor import Decision, Monitor
 from ...solvers import Solution
 from ..nature import natures_of
+from .bunches import Evaluation
 from .floors import empty_pools
 from .master import Form, Master, MasterForm
 from .pool import Cuts, Pool
@@ -45,6 +46,7 @@ class CutEngine:
             monitor,
             always_relaxed,
         )
+        self._first: tuple[int, list[Solution]] = (-1, [])
         self._shared = [(0, 0)] * len(problem.stages)
         self.natures = [natures_of(stage.supports) for stage in problem.stages]
         self.pools = empty_pools(problem, floors, self.natures)
@@ -79,7 +81,7 @@ class CutEngine:
             return chosen, True
         return ("benders", "strengthened", "integer" if self.separators[position].is_binary else "lagrangian"), False
 
-    def refine(self, visit: Visit, exact: list[Solution] | None = None, tight: bool = False) -> bool:
+    def refine(self, visit: Visit, exact: Evaluation | None = None, tight: bool = False) -> bool:
         """Add cuts at a state, and tell whether any was new. If `tight`, the strongest family is among them."""
         families, all_of_them = self.families(visit.position)
         if tight and not all_of_them:
@@ -137,10 +139,16 @@ class CutEngine:
     def knowledge(self) -> int:
         return sum(pool.size + len(pool.mixtures) for pool in self.pools)
 
+    def first_solutions(self) -> list[Solution]:
+        """The first stage in each outcome, with its whole point. It is solved again only when it has new cuts."""
+        if self._first[0] != (known := self.pools[0].size + len(self.pools[0].mixtures)):
+            master, outcomes = self.separators[0].master, self.natures[0][0].support.outcomes.tolist()
+            self._first = known, [master.solve(outcome, NO_STATE, False, point=True) for outcome in outcomes]
+        return self._first[1]
+
     def bound(self) -> None:
-        """Solve the first stage against its cuts, and record the bound."""
-        master, nature = self.separators[0].master, self.natures[0][0]
-        found = [master.solve(outcome, NO_STATE, False, point=True) for outcome in nature.support.outcomes.tolist()]
+        """Record the bound that the first stage's cuts give."""
+        master, nature, found = self.separators[0].master, self.natures[0][0], self.first_solutions()
         bounds = np.array([solution.bound for solution in found])
         self.separators[0].weights[0], bound, _ = nature.move(bounds)
         self.monitor.prove_bound(bound)

@@ -41,7 +41,9 @@ class PhaseOne:
 
     def _build(self, walls: Constraints) -> LiveSystem:
         system, incoming = self._form.system, self._form.stage.incoming
-        builder = Builder.extending(replace(system, cost=system.cost * 0.0, constant=system.constant * 0.0))
+        builder = Builder.extending(
+            replace(system, cost=system.cost * 0.0, constant=system.constant * 0.0, responders=())
+        )
         builder.add_rows(walls)
         block = Block("state", len(incoming))
         given, above, below = (

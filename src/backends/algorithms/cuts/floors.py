@@ -40,7 +40,9 @@ def stage_floors(stage: Stage, options: Options) -> Floats:
     least = _by_intervals(stage)
     if np.isfinite(least).all() and (not stage.is_integer or stage.outcomes > _MOST_FLOOR_SOLVES):
         return least
-    live = LiveSystem(stage.system, stage.incoming, Monitor(replace(options, time_limit=None), "", 1))
+    live = LiveSystem(
+        replace(stage.system, responders=()), stage.incoming, Monitor(replace(options, time_limit=None), "", 1)
+    )
     for outcome in range(stage.outcomes):
         least[outcome] = live.solve(live.select(outcome, None), relax=True).bound
         if least[outcome] == -np.inf:

@@ -136,7 +136,7 @@ class Master:
         self.form, self.stage, self._pool = form, form.stage, form.pool
         self.live = LiveSystem(form.system, self.stage.incoming, monitor)
         self.is_integer = self.stage.is_integer
-        self._is_lazy = (always_relaxed or not self.is_integer) and not form.is_weighted
+        self._is_lazy = (always_relaxed or not self.is_integer) and not (form.is_weighted or form.system.responders)
         self.shared = SharedDuals(form.system, len(self.stage.incoming)) if SharedDuals.suits(form.system) else None
         self._dual_rows = self.shared.rows if self.shared else None
         self._loaded: dict[Copy, _Loaded] = {}

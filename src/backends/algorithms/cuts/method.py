@@ -44,7 +44,9 @@ def why_not(problem: Problem, options: Options, form: Form) -> str | None:
             if form == "multicut":
                 return f"stage {stage.number} is risk-receptive, and distributions as rows bound only a worst case"
         if stage.is_shaped and (form == "multicut" or (form == "reformulation" and len(stage.supports) > 1)):
-            return f"the set of stage {stage.number} depends on the decisions"
+            return f"the set of stage {stage.number} depends on the decisions" + " and on the outcome before" * (
+                form != "multicut"
+            )
     try:
         if form == "reformulation":
             embeddable(problem)

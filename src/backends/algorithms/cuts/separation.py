@@ -9,10 +9,11 @@ import numpy as np
 
 from ....compiler.arrays import times
 from ....compiler.lowering.bits import is_binary
-from ....dsl.members import Bools, Floats
+from ....dsl.members import Bools, Floats, Ints
 from ...monitor import Monitor
 from ...solvers import Solution, Status
 from ..nature import Nature
+from .bunches import Bunches, Evaluation
 from .feasibility import PhaseOne
 from .hull import StageHull
 from .lagrangian import lagrangian, strengthened
@@ -47,6 +48,16 @@ def receptive_slope(
     return float((slope - falling) @ (state - lower)), slope
 
 
+def clipped(bits: Floats, values: Floats, slopes: Floats, floors: Floats) -> tuple[Floats, Floats]:
+    """Cuts at least as high on all bits: no single change need take a cut further than from its top to the floor."""
+    rises = slopes * (1 - 2 * bits)
+    top = values + np.maximum(rises, 0.0).sum(1)
+    most = np.maximum(top - floors, 0.0)[:, None]
+    if (np.abs(slopes) <= most).all():
+        return values, slopes
+    return top - np.clip(rises, 0.0, most).sum(1), np.clip(slopes, -most, most)
+
+
 class Separator:
     """`weights[k]` are nature's weights at the last state of support k for which a cut was made."""
 
@@ -59,6 +70,10 @@ class Separator:
     @cached_property
     def _phase_one(self) -> PhaseOne:
         return PhaseOne(self.master.form, self._monitor)
+
+    @cached_property
+    def _bunches(self) -> Bunches | None:
+        return None if self.master.form.pool.supports else Bunches.of(self.master.stage, self._monitor)
 
     @cached_property
     def _hull(self) -> StageHull:
@@ -106,43 +121,47 @@ class Separator:
             self.pool.add_one(target, state, 1.0, slope)
         return bool(is_new)
 
-    def refine(
-        self,
-        support: int,
-        state: Floats,
-        families: Sequence[str],
-        all_of_them: bool,
-        exact: list[Solution] | None = None,
-    ) -> bool:
-        """Try the families in turn, until one gives a better cut unless all are wanted. Tells whether any did.
+    def evaluate(self, outcomes: Ints, state: Floats, relax: bool) -> Evaluation:
+        """Solve some outcomes at a state. An LP, relaxed or not, gives its slopes."""
+        relax, listed = relax or not self.master.is_integer, outcomes.tolist()
+        if self._bunches and np.isfinite((together := self._bunches.evaluate(outcomes, state, relax)).bounds).all():
+            return together
+        if not relax:
+            return Evaluation.of([self.solve(outcome, state, False) for outcome in listed], len(state), False)
+        found = self.master.solve_relaxations(listed, state)
+        found = [self.solve(w, state, True, True) if s.slopes is None else s for w, s in zip(listed, found)]
+        return Evaluation.of(found, len(state), True)
 
-        `exact` may hold the outcomes' solutions at this state, with their slopes if the stage is an LP.
-        """
-        outcomes = self._outcomes[support]
+    def refine(
+        self, support: int, state: Floats, families: Sequence[str], all_of_them: bool, exact: Evaluation | None = None
+    ) -> bool:
+        """Try the families in turn, until one gives a better cut unless all are wanted. Tells whether any did."""
+        outcomes, members = self._outcomes[support], self.natures[support].support.outcomes
         if self.natures[support].at(state) is None:
             return self._forbid_setting(support, state)
-        if failed := [w for w, found in zip(outcomes, exact or ()) if found.status is Status.INFEASIBLE]:
-            return self.forbid(support, failed[0], state)
-        relaxed = exact if exact and not self.master.is_integer else self.master.solve_relaxations(outcomes, state)
-        for position, outcome in enumerate(outcomes):
-            if relaxed[position].slopes is None:
-                relaxed[position] = self.solve(outcome, state, True, True)
-                if relaxed[position].slopes is None:
-                    return self.forbid(support, outcome, state)
-        values, slopes = np.array([found.objective for found in relaxed]), np.array([found.slopes for found in relaxed])
+        relaxed = (
+            exact
+            if exact and (exact.slopes is not None or exact.bounds.max() == np.inf)
+            else self.evaluate(members, state, True)
+        )
+        if relaxed.slopes is None or relaxed.bounds.max() == np.inf:
+            return self.forbid(support, outcomes[relaxed.bounds.argmax()], state)
+        values, slopes = relaxed.bounds, relaxed.slopes
         if not self.master.is_integer:
             return self._add(support, state, values, slopes)
         better = False
         for family in families:
             if family in ("integer", "lagrangian"):
-                exact = exact or [self.solve(outcome, state, relax=False) for outcome in outcomes]
-                if infeasible := [w for w, found in zip(outcomes, exact) if found.status is Status.INFEASIBLE]:
-                    return self.forbid(support, infeasible[0], state) or better
-            if family == "integer":
-                better |= self.is_binary and self.add_integer(support, state, np.array([s.bound for s in exact or []]))
+                exact = exact or self.evaluate(members, state, False)
+                if exact.bounds.max() == np.inf:
+                    return self.forbid(support, outcomes[exact.bounds.argmax()], state) or better
+            if family == "integer" and exact:
+                better |= self.is_binary and self.add_integer(support, state, exact.bounds)
+            elif family == "benders":
+                better |= self._add(support, state, values, slopes)
             else:
                 cuts = [
-                    self._cut(family, outcome, state, values[k], slopes[k], exact[k].objective if exact else np.inf)
+                    self._cut(family, outcome, state, values[k], slopes[k], exact.objectives[k] if exact else np.inf)
                     for k, outcome in enumerate(outcomes)
                 ]
                 better |= self._add(support, state, np.array([v for v, _ in cuts]), np.array([s for _, s in cuts]))
@@ -174,6 +193,8 @@ class Separator:
     def _add(self, support: int, state: Floats, values: Floats, slopes: Floats) -> bool:
         """Add what the outcomes' cuts say, in the form that the stage before holds."""
         nature, pool = self.natures[support], self.pool
+        if self.is_binary and not self.master.form.pool.supports:
+            values, slopes = clipped(state, values, slopes, pool.floors[2 * pool.supports + nature.support.outcomes])
         weights, value, _ = nature.move(values)
         self.weights[support] = weights
         if self._form != "cuts":
@@ -216,5 +237,7 @@ class Separator:
 
     def _add_to_value(self, support: int, state: Floats, value: float, slope: Floats) -> bool:
         if better := bool(gains(value, self.pool.at(state)[support])):
+            if self.is_binary:
+                (value,), (slope,) = clipped(state, np.array([value]), slope[None], self.pool.floors[[support]])
             self.pool.add_one(support, state, value, slope)
         return better

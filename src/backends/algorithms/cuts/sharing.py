@@ -37,7 +37,7 @@ class SharedDuals:
         rows = system.rows
         alike = not (system.cost.varies or system.lower.varies or system.upper.varies or rows.value.varies)
         finite = np.isfinite(rows.lower.table).all() and np.isfinite(rows.upper.table).all()
-        return bool(alike and finite and system.outcomes >= _FEWEST_OUTCOMES)
+        return bool(alike and finite and not system.responders and system.outcomes >= _FEWEST_OUTCOMES)
 
     def next_turn(self, outcomes: list[int]) -> list[int]:
         """The outcomes to solve now. Each gets its turn."""

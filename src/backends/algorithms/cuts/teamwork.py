@@ -11,10 +11,11 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from ....compiler.problem import Problem
-from ....dsl.members import Floats
+from ....dsl.members import Floats, Ints
 from ...monitor import Monitor
 from ...options import Options
 from ...solvers import Solution
+from .bunches import Evaluation
 from .engine import CutEngine, Visit
 from .master import Form
 
@@ -72,18 +73,31 @@ def add_benders_cuts(visits: list[Visit], engine: CutEngine) -> None:
         engine.separators[position].refine(support, state, ("benders",), False)
 
 
+def _evaluate(parts: list[tuple[Visit, Ints]], engine: CutEngine) -> list[Evaluation]:
+    return [engine.separators[visit.position].evaluate(outcomes, visit.state, False) for visit, outcomes in parts]
+
+
+def evaluate_all(engine: CutEngine, team: Team | None, visits: list[Visit]) -> list[Evaluation]:
+    """Solve every outcome of a last stage at some states. Each worker takes a share of the outcomes."""
+    jobs = [(visit, engine.natures[visit.position][visit.support].support.outcomes) for visit in visits]
+    if (
+        team is None
+        or sum(len(outcomes) for _, outcomes in jobs) < _LEAST_SHARED
+        or min(len(o) for _, o in jobs) <= team.size
+    ):
+        return _evaluate(jobs, engine)
+    shares = [
+        [(visit, np.array_split(outcomes, team.size + 1)[k]) for visit, outcomes in jobs] for k in range(team.size + 1)
+    ]
+    return [Evaluation.join(list(parts)) for parts in zip(*team.map([partial(_evaluate, share) for share in shares]))]
+
+
 def _solve(pairs: list[tuple[Visit, int]], engine: CutEngine) -> list[Solution]:
-    last, found = len(engine.separators) - 1, []
-    for (position, _, state), outcome in pairs:
-        separator = engine.separators[position]
-        found.append(
-            separator.solve(outcome, state, False, position == last and not separator.master.is_integer, not position)
-        )
-    return found
+    return [engine.separators[at].solve(outcome, state, False) for (at, _, state), outcome in pairs]
 
 
 def solve_all(engine: CutEngine, team: Team | None, pairs: list[tuple[Visit, int]]) -> list[Solution]:
-    """Solve stages exactly at pairs of a state and an outcome. A last stage that is an LP gives its slopes too."""
+    """Solve stages exactly at pairs of a state and an outcome."""
     if team is None or len(pairs) < _LEAST_SHARED:
         return _solve(pairs, engine)
     size = -(-len(pairs) // (team.size + 1))

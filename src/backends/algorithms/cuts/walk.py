@@ -11,8 +11,9 @@ import numpy as np
 from ....dsl.members import Floats, Ints
 from ...monitor import Decision
 from ...solvers import Solution
+from .bunches import Evaluation
 from .engine import NO_STATE, CutEngine, Visit
-from .teamwork import solve_all
+from .teamwork import evaluate_all, solve_all
 
 if TYPE_CHECKING:
     from ...parallel.team import Team
@@ -27,7 +28,8 @@ class _Node:
     visit: Visit
     costs: Floats
     children: Ints
-    solutions: list[Solution] | None
+    solutions: list[Solution] | None = None
+    evaluation: Evaluation | None = None
 
 
 class Walk:
@@ -44,11 +46,14 @@ class Walk:
             if len(visits) * sum(sizes[position:]) > budget:
                 return False
             budget -= len(visits) * sizes[position]
+            if 0 < position == len(sizes) - 1:
+                ends = zip(visits, evaluate_all(engine, self._team, visits))
+                self._levels.append([_Node(v, e.objectives, np.full(len(e.bounds), -1), None, e) for v, e in ends])
+                break
             children: dict[tuple[int, bytes], tuple[int, Visit]] = {}
             outcomes = [support.outcomes.tolist() for support in engine.problem.stages[position].supports]
-            found = iter(
-                solve_all(engine, self._team, [(visit, w) for visit in visits for w in outcomes[visit.support]])
-            )
+            pairs = [(visit, outcome) for visit in visits for outcome in outcomes[visit.support]]
+            found = iter(solve_all(engine, self._team, pairs) if position else engine.first_solutions())
             self._levels.append(
                 [self._expand(v, list(islice(found, len(outcomes[v.support]))), children) for v in visits]
             )
@@ -62,9 +67,7 @@ class Walk:
         engine, separator = self._engine, self._engine.separators[visit.position]
         master, outcomes = separator.master, separator.natures[visit.support].support.outcomes.tolist()
         is_first, is_last = visit.position == 0, visit.position + 1 == len(engine.separators)
-        node = _Node(
-            visit, np.full(len(found), np.inf), np.full(len(found), -1), found if is_first or is_last else None
-        )
+        node = _Node(visit, np.full(len(found), np.inf), np.full(len(found), -1), found if is_first else None)
         for k, (outcome, solution) in enumerate(zip(outcomes, found)):
             if solution.values is not None:
                 node.costs[k] = solution.objective - master.future_in(outcome, solution.values)
@@ -99,5 +102,5 @@ class Walk:
                 known = engine.separators[position].pool.at(state)[support]
                 if value > known + 1e-9 * (1 + abs(known)):
                     engine.visited[position].append(node.visit)
-                    engine.refine(node.visit, node.solutions, tight=True)
+                    engine.refine(node.visit, node.evaluation, tight=True)
         return engine.knowledge() > before

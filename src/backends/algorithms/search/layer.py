@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from abc import ABC, abstractmethod
 from collections.abc import Iterable
 from operator import mul
 
@@ -64,7 +65,25 @@ class _Keys:
         return sum(map(mul, point[self.entries].astype(np.int64).tolist(), self._units))
 
 
-class Layer:
+class Nodes(ABC):
+    """The visited states of one stage, by support and key. `is_inexact` if a later set may leave a margin."""
+
+    def __init__(self, stage: Stage, natures: list[Nature], after: Nodes | None) -> None:
+        self.stage, self.natures, self.after = stage, natures, after
+        self.nodes: list[dict[int, Node]] = [{} for _ in natures]
+        self.is_inexact: bool = after is not None and (
+            after.is_inexact or after.stage.may_be_conic or not isinstance(after, Layer)
+        )
+
+    def node(self, support: int, key: int, state: Floats) -> Node:
+        return self.nodes[support].get(key) or self.nodes[support].setdefault(key, Node(support, key, state))
+
+    @abstractmethod
+    def update(self, node: Node) -> Node | None:
+        """Raise an open node's value, and close it if that is exact. Gives the child to look at next, if any."""
+
+
+class Layer(Nodes):
     """`pool` holds the cuts on what follows the stage, and `after` is the next layer, if any."""
 
     def __init__(
@@ -74,18 +93,11 @@ class Layer:
         floors: Floats,
         natures: list[Nature],
         pool: Pool,
-        after: Layer | None,
+        after: Nodes | None,
         monitor: Monitor,
     ) -> None:
-        self.stage, self.moves, self.natures, self.after, self._pool, self._floors = (
-            stage,
-            moves,
-            natures,
-            after,
-            pool,
-            floors,
-        )
-        self.nodes: list[dict[int, Node]] = [{} for _ in natures]
+        super().__init__(stage, natures, after)
+        self.moves, self._pool, self._floors = moves, pool, floors
         recourse, spans = Recourse(stage, moves), moves.upper - moves.lower
         self.pricer, self._direct = Pricer(recourse, monitor), recourse.direct
         passed = moves.entries_of(stage.outgoing)
@@ -94,17 +106,12 @@ class Layer:
         self._priced: list[dict[int, tuple[float, int]]] = [{} for _ in range(stage.outcomes)]
         self._future = [Scores(moves.steps) for _ in range(pool.supports)]
         self._pool_seen = 0
-        self.is_inexact: bool = after is not None and (after.is_inexact or after.stage.may_be_conic)
         self._outcomes: list[list[int]] = [nature.support.outcomes.tolist() for nature in natures]
         self._follows: list[int] = stage.follows.tolist()
         rows, system = stage.system.rows, stage.system
         self._same_choices = not (rows.varies or system.lower.varies or system.upper.varies or stage.follows.any())
 
-    def node(self, support: int, key: int, state: Floats) -> Node:
-        return self.nodes[support].get(key) or self.nodes[support].setdefault(key, Node(support, key, state))
-
     def update(self, node: Node) -> Node | None:
-        """Raise an open node's value. Gives the likeliest child that is still open, or closes the node."""
         if (nature := self.natures[node.support].at(node.state)) is None:
             node.value, node.is_closed = np.inf, True
             return None

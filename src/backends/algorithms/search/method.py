@@ -18,7 +18,8 @@ from ...options import Options
 from ..cuts import method as cuts
 from ..cuts.engine import NO_STATE, CutEngine, Visit
 from ..cuts.teamwork import SOLO_SOLVES, add_benders_cuts, team_for
-from .layer import Layer, Node
+from .layer import Layer, Node, Nodes
+from .leaves import Leaves
 from .moves import MOST_MOVES, Moves, list_moves
 from .pricing import first_point
 from .table import solve_by_table
@@ -68,15 +69,22 @@ def run(problem: Problem, monitor: Monitor) -> None:
                 return
 
 
+def _takes_cuts(layer: Nodes) -> bool:
+    """Leaves make their own, and those for a set that moves are too weak to pay."""
+    return isinstance(layer, Layer) and not layer.stage.is_shaped
+
+
 class Search:
     def __init__(self, problem: Problem, moves: list[Moves], monitor: Monitor) -> None:
         floors, problem = cuts.floors_of(problem, monitor.options), problem.folded()
         self._monitor, self.engine = monitor, CutEngine(problem, floors, "cuts", monitor, always_relaxed=True)
-        self.layers: list[Layer] = []
-        parts = zip(problem.stages, moves, floors, self.engine.natures, self.engine.pools)
-        for part in reversed(list(parts)):
-            self.layers.insert(0, Layer(*part, self.layers[0] if self.layers else None, monitor))
-        self.root = self.layers[0].node(0, 0, NO_STATE)
+        parts = list(zip(problem.stages, moves, floors, self.engine.natures, self.engine.pools))
+        last = problem.stages[-1]
+        has_leaves = len(parts) > 1 and len(moves[-1].columns) == len(last.incoming)
+        self.layers: list[Nodes] = [Leaves(self.engine.separators[-1])] if has_leaves else []
+        for part in reversed(parts[: len(parts) - has_leaves]):
+            self.layers.insert(0, first := Layer(*part, self.layers[0] if self.layers else None, monitor))
+        self._first, self.root = first, first.node(0, 0, NO_STATE)
         self._opened = [0] * len(self.layers)
         self._uncut: list[Visit] = []
         self._closed = self._closed_seen = self._batches = 0
@@ -96,7 +104,7 @@ class Search:
             if not node.is_closed and position + 1 < len(path):
                 self.layers[position].update(node)
             self._opened[position] += is_new
-            if is_new and position and self._opened[position] % 2 and not self.layers[position].stage.is_shaped:
+            if is_new and position and self._opened[position] % 2 and _takes_cuts(self.layers[position]):
                 self._uncut.append(Visit(position, node.support, node.state))
             if team is None:
                 add_benders_cuts(self._uncut, self.engine)
@@ -108,7 +116,7 @@ class Search:
 
     def record(self) -> None:
         """Record the root's bound, and its best choices among the children that are closed."""
-        layer, root, monitor = self.layers[0], self.root, self._monitor
+        layer, root, monitor = self._first, self.root, self._monitor
         monitor.prove_bound(root.value)
         if root.is_closed:
             monitor.prove_objective(root.value + root.margin, self._decisions(root.picks))
@@ -121,7 +129,7 @@ class Search:
         self._closed_seen = self._closed
 
     def _decisions(self, picks: list[int]) -> list[Decision]:
-        layer, decisions = self.layers[0], []
+        layer, decisions = self._first, []
         for outcome, (states, child) in zip(layer.stage.supports[0].outcomes.tolist(), layer.chosen(self.root, picks)):
             point: Floats | None = first_point(layer.stage, layer.moves, outcome, states, self._monitor)
             if point is not None:

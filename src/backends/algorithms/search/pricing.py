@@ -25,7 +25,7 @@ class Recourse:
         random = np.flatnonzero(states & whole.marking(whole.lower.where, whole.upper.where))
         bounds = Constraints.from_bounds("bound", random, whole.lower[random], whole.upper[random])
         rows = Constraints.join([whole.rows.select(~moves.settled), bounds])
-        held = whole.marking(rows.column)
+        held = whole.marking(rows.column, *(responder.columns for responder in whole.responders))
         self.linked: Ints = np.flatnonzero(held[moves.columns])
         self.direct: Floats = whole.cost[moves.columns].across(every)
         is_idle = (
@@ -46,6 +46,7 @@ class Recourse:
         builder.add_cost(place[local], whole.cost[local])
         builder.add_constant(whole.constant)
         builder.add_rows(rows.on(place))
+        builder.responders += [responder.on(place) for responder in whole.responders]
         self.system: System = builder.build()
 
 
