@@ -29,7 +29,13 @@ Json = Annotated[bool, Option("--json", help="Print one JSON object instead of t
 Attitude = Annotated[
     str | None, Option(metavar="robust|receptive|neutral", help="Turn every ambiguity block that way, or off.")
 ]
-Method = Annotated[str, Option(metavar="NAME", help="auto, extensive, cuts, multicut, reformulation or search.")]
+Method = Annotated[
+    str,
+    Option(
+        metavar="NAME",
+        help="auto, extensive, cuts, multicut, reformulation, search, l2, l2-regularized, append or points.",
+    ),
+]
 Solver = Annotated[str, Option(metavar="cbc|gurobi|highs", help="The LP and MIP solver.")]
 Disjunctions = Annotated[str, Option(metavar="hull|bigm", help="How disjunctions become rows.")]
 SizeLimit = Annotated[

@@ -144,3 +144,15 @@ def test_bakery():
     neutral = 55 + 3 * 7 / 4 + 1.5 * 26 + 5 * 4 / 4
     assert model.solve(attitude="neutral").objective == pytest.approx(neutral)
     assert model.solve().objective == pytest.approx(neutral + 5 * 6)  # all of the radius goes into orders of spelt
+
+
+def test_timber():
+    """Nature moves a tenth from the cheapest order to the dearest."""
+
+    def cost(held):
+        later = [(order - held) * ((12 if order > held else 4) - held / 2) for order in (2, 5, 8)]
+        return 6 * held + np.mean(later) + 0.1 * np.ptp(later)
+
+    best = min(np.arange(17) / 2, key=cost)
+    for method in ("auto", "l2"):
+        assert assert_value("timber", cost(best), method=method)["reserved"] == best

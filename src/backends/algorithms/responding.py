@@ -13,6 +13,8 @@ from ..monitor import Monitor, Stop
 from ..solvers import Status, open_solver
 
 _MOST_REMEMBERED = 50_000
+_NEARLY_WHOLE = 1e-3
+"""Well above the solvers' tolerances, so that no point which they call whole goes unanswered."""
 
 
 class Responses:
@@ -27,7 +29,7 @@ class Responses:
         responder = self._responder
         point = values.copy() if responder.place is None else values[responder.place]
         whole = np.concatenate([responder.bits, responder.owners])
-        if np.abs(point[whole] - point[whole].round()).max(initial=0.0) > 1e-7:
+        if np.abs(point[whole] - point[whole].round()).max(initial=0.0) > _NEARLY_WHOLE:
             return None
         point[whole] = point[whole].round()
         if (response := self._best(outcome, point)) is None:

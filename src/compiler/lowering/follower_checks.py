@@ -104,7 +104,7 @@ def _directions(inner: Inner) -> Inner:
 
 
 def _refuse_if_negative(earlier: Sequence[Stage], test: Stage, inner: Inner, fault: str) -> None:
-    outcomes = range(test.outcomes) if test.system.cost.varies else distinct_outcomes(test.system)
+    outcomes = range(test.outcomes) if test.system.cost.varies else _unlike(test)
     for outcome in outcomes:
         if (point := witness(earlier, [(test, outcome)])) is not None:
             raise refusal(test, inner, outcome, point, fault)
@@ -139,8 +139,21 @@ def witness(earlier: Sequence[Stage], path: list[tuple[Stage, int]]) -> Floats |
     if not len(path[0][0].incoming):
         return probe.point()[-path[-1][0].system.width :]
     stage = earlier[-len(path)]
-    found = (witness(earlier, [(stage, outcome), *path]) for outcome in distinct_outcomes(stage.system))
+    found = (witness(earlier, [(stage, outcome), *path]) for outcome in _leading_to(stage, *path[0]))
     return next((point for point in found if point is not None), None)
+
+
+def _unlike(stage: Stage) -> Sequence[int]:
+    """Outcomes that stand for all: those with the same rows still differ if other histories lead to them."""
+    return range(stage.outcomes) if len(stage.supports) > 1 else distinct_outcomes(stage.system)
+
+
+def _leading_to(stage: Stage, following: Stage, outcome: int) -> Sequence[int]:
+    """The outcomes of a stage after which the next can have the given one."""
+    if len(following.supports) == 1:
+        return _unlike(stage)
+    holds = np.array([outcome in support.outcomes for support in following.supports])
+    return [int(before) for before in np.flatnonzero(holds[stage.follows])]
 
 
 def _chain(path: list[tuple[Stage, int]]) -> Program:

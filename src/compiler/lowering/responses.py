@@ -113,7 +113,7 @@ def covering_responses(earlier: Sequence[Stage], bare: Stage, inner: Inner, rang
     ]
     for outcome in range(bare.outcomes):
         key = b"".join(table[outcome].tobytes() for table in tables)
-        if key not in known:
+        if key not in known or len(bare.supports) > 1:  # after another history, other decisions are permitted
             point = _best(replace(robust.program(outcome), cost=_dearest(inner, ranges, outcome))) if robust else None
             known[key] = _cover(earlier, bare, responder, outcome) if point is None else [point]
         found.append(known[key])
