@@ -3,7 +3,7 @@
 import argparse
 from pathlib import Path
 
-from . import compiling, hydro, methods, published
+from . import compiling, hydro, interdiction, methods, moving_sets, published
 from .harness import Folder
 
 BENCHMARKS = {
@@ -18,6 +18,11 @@ BENCHMARKS = {
         compiling.compiling,
         methods.auto,
         methods.methods,
+        moving_sets.moving_sets,
+        interdiction.interdiction,
+        interdiction.against_extensive,
+        interdiction.two_stage_methods,
+        interdiction.many_outcomes,
     )
 }
 

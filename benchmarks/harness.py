@@ -24,6 +24,7 @@ class Run(NamedTuple):
     seconds: float
     megabytes: float
     result: dict[str, Any]
+    is_refused: bool
 
     @property
     def is_optimal(self) -> bool:
@@ -43,7 +44,9 @@ def run(*arguments: object, limit: float = 3600) -> Run:
         output.seek(0)
         last = (output.read().splitlines() or [""])[-1]
     megabytes = usage.ru_maxrss / (2**20 if sys.platform == "darwin" else 2**10)
-    return Run(seconds, megabytes, json.loads(last) if last.startswith("{") else {})
+    return Run(
+        seconds, megabytes, json.loads(last) if last.startswith("{") else {}, os.waitstatus_to_exitcode(status) == 2
+    )
 
 
 def dro(*arguments: object, limit: float = 3600) -> Run:
@@ -85,6 +88,8 @@ def table(title: str, header: Sequence[str], rows: Iterable[Sequence[object]]) -
 
 def verdict(found: Run) -> str:
     """The seconds of a run, marked if it ended with no proof."""
+    if not found.result and found.is_refused:
+        return "does not apply"
     return (
         f"{found.seconds:.3g}"
         if found.is_optimal

@@ -31,7 +31,7 @@ def auto(folder: Folder) -> None:
     table("`auto`, where it takes over a second", ("Case", "Choice", "s", "Beaten by"), _challenges(folder, cases))
 
 
-def methods(folder: Folder, limit: float = 60) -> None:
+def methods(folder: Folder, limit: float = 20) -> None:
     """Kang and Bansal's comparison: cuts by separation against the reformulation."""
     cases = [
         case

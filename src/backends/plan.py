@@ -20,6 +20,7 @@ from .options import Options, choose
 
 _SMALL_LP = 200_000
 _SMALL_MIP = 60
+_MANY_STATES = 100
 
 
 class Method(NamedTuple):
@@ -108,6 +109,13 @@ def _preferences(problem: Problem, options: Options) -> Iterator[Plan]:
     if 0 < integers <= _SMALL_MIP and entries <= _SMALL_LP // 10:
         yield Plan("extensive", f"the whole tree is a MIP with only {counted(integers, 'integer column')}")
     is_discrete = not any(stage.continuous_state() for stage in problem.stages)
+    if (
+        is_discrete
+        and len(problem.stages) == 2
+        and len(problem.stages[1].incoming) > _MANY_STATES
+        and not problem.is_shaped
+    ):
+        yield Plan("cuts", "there are two stages and many discrete states, so a MIP over exact cuts picks them fastest")
     if is_discrete and (moves := search.moves_of(problem)) is not None:
         yield Plan("search", f"the states are discrete, with at most {max(map(len, moves)):,} successors each")
     if is_discrete:

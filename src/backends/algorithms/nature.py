@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
 from ...compiler.ambiguity.conic import ConicSet
+from ...compiler.ambiguity.one_row import OneRow
 from ...compiler.ambiguity.pieces import Maximiser, Piece, fill_in_order
 from ...compiler.ambiguity.support import Support
 from ...compiler.system import System
@@ -15,6 +17,7 @@ from ...dsl.members import Floats
 from ..solvers import open_solver
 
 _MOST_REMEMBERED = 2048
+_MOST_REMEMBERED_ENTRIES = 2_000_000
 
 
 class _ByProgram:
@@ -69,6 +72,8 @@ class Nature:
         self._sign, self._is_mean = -1.0 if self.is_hopeful else 1.0, support.is_expectation
         self._maximisers = [] if self._is_mean else [self._maximiser(k, p) for k, p in enumerate(support.pieces)]
         self._inexact = [maximiser for maximiser in self._maximisers if isinstance(maximiser, _ByCones)]
+        self._last = b"", Move(support.nominal, np.nan, np.nan)
+        self._ceilings: dict[bytes, float] = {}
         self._by_state: dict[bytes, Nature | None] = {}
 
     def at(self, state: Floats) -> Nature | None:
@@ -110,7 +115,31 @@ class Nature:
         sums = (self._choices(values)[:, : self._size] * values).sum(1)
         return sums, sums + np.max([np.zeros(len(sums)), *(part.shortfalls for part in self._inexact)], 0)
 
+    @cached_property
+    def _one_rows(self) -> list[OneRow] | None:
+        pieces = self.support.pieces
+        return list(map(OneRow, pieces)) if not self.support.risk and all(map(OneRow.suits, pieces)) else None
+
+    def ceilings(self, values: Floats) -> Floats:
+        """For each row of finite values, a number that its largest weighted sum does not pass."""
+        if self._one_rows:
+            return np.asarray(np.max([piece.largest(values) for piece in self._one_rows], 0))
+        if not any(isinstance(maximiser, _ByProgram | _ByCones) for maximiser in self._maximisers):
+            return self.largest(values)[1]
+        if len(self._ceilings) * self._size > _MOST_REMEMBERED_ENTRIES:
+            self._ceilings.clear()
+        keys = [row.tobytes() for row in values]
+        if new := [position for position, key in enumerate(keys) if key not in self._ceilings]:
+            self._ceilings.update(zip((keys[position] for position in new), self.largest(values[new])[1].tolist()))
+        return np.array([self._ceilings[key] for key in keys])
+
     def move(self, costs: Floats) -> Move:
+        """The last answer is kept, since a value and then a cut are often wanted for the same costs."""
+        if (key := costs.tobytes()) != self._last[0]:
+            self._last = key, self._move(costs)
+        return self._last[1]
+
+    def _move(self, costs: Floats) -> Move:
         """An infeasible outcome counts whatever its weight. So does one whose cost has no floor."""
         if not np.isfinite(costs).all():
             value = np.inf if costs.max() == np.inf else -np.inf

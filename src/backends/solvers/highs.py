@@ -38,6 +38,15 @@ _NO_HEURISTICS: Options = {
     "mip_heuristic_effort": 0.0,
     **{f"mip_heuristic_run_{name}": False for name in ("feasibility_jump", "rins", "rens", "root_reduced_cost")},
 }
+_QUICK_TREE: Options = {
+    "presolve": "on",
+    "mip_allow_restart": False,
+    "mip_pscost_minreliable": 0,
+    "mip_allow_cut_separation_at_nodes": False,
+    "mip_pool_soft_limit": 1,
+}
+"""Three times as fast on the masters of cut methods. On a MIP with few integers, presolve costs more than it saves."""
+_FEW_INTEGERS = 50
 _MIP_OPTIONS: dict[Tuning, Options] = {
     Tuning.DEFAULT: {"mip_feasibility_tolerance": 1e-7},
     Tuning.LIGHT: {"mip_feasibility_tolerance": 1e-7, "mip_detect_symmetry": False, **_NO_HEURISTICS},
@@ -136,6 +145,8 @@ class HighsEngine(Engine):
     def search(self, integers: Ints, gap: float, seconds: float) -> Claim:
         highs, gap = self._highs, float(gap)
         self._set(_MIP_OPTIONS[self._tuning] | {"mip_rel_gap": gap, "mip_abs_gap": gap, "time_limit": float(seconds)})
+        if self._tuning is Tuning.LIGHT and len(integers) > _FEW_INTEGERS:
+            self._set(_QUICK_TREE)
         if not self._took(highs.changeColsIntegrality(len(integers), integers, np.ones(len(integers), np.uint8))):
             return Claim(None)
         if self._start is not None:

@@ -41,7 +41,7 @@ def receptive_slope(
     up, down = np.flatnonzero(differs & (state < upper)), np.flatnonzero(differs & (state > lower))
     if len(up) + len(down):
         directions = np.vstack([-slopes.T[up], slopes.T[down]])
-        extremes = nature.largest(directions)[1]
+        extremes = nature.ceilings(directions)
         rising[up], falling[down] = -extremes[: len(up)], extremes[len(up) :]
     width = np.where(upper > lower, upper - lower, 1.0)
     slope = (rising * (upper - state) + falling * (state - lower)) / width
@@ -55,7 +55,7 @@ def clipped(bits: Floats, values: Floats, slopes: Floats, floors: Floats) -> tup
     most = np.maximum(top - floors, 0.0)[:, None]
     if (np.abs(slopes) <= most).all():
         return values, slopes
-    return top - np.clip(rises, 0.0, most).sum(1), np.clip(slopes, -most, most)
+    return values + np.maximum(rises - most, 0.0).sum(1), np.clip(slopes, -most, most)
 
 
 class Separator:
