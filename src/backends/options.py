@@ -14,6 +14,7 @@ from ..dsl.errors import UsageError, did_you_mean
 from .solvers import SOLVERS
 
 CUT_FAMILIES = ("benders", "strengthened", "integer", "lagrangian", "hull")
+BOUNDS = ("pi", "na", "dna", "sample")
 
 
 class Progress(NamedTuple):
@@ -40,6 +41,9 @@ class Options:
     cuts: tuple[str, ...] = ()
     hull_level: int | None = None
     sampling_mix: float = 0.9
+    bound: str | None = None
+    samples: int | None = None
+    adaptability: int | None = None
     workers: int = 1
     scheduler: str | None = None
     size_limit: int = SIZE_LIMIT
@@ -50,6 +54,10 @@ class Options:
         choose("disjunctions", self.disjunctions, FORMS)
         for family in self.cuts:
             choose("cuts", family, CUT_FAMILIES)
+        if self.bound is not None:
+            choose("bound", self.bound, BOUNDS)
+        require_number("samples", self.samples, 1, whole=True)
+        require_number("adaptability", self.adaptability, 1, whole=True)
         require_number("gap", self.gap, 0)
         require_number("time-limit", self.time_limit, 0)
         require_number("iterations", self.iterations, 1, whole=True)

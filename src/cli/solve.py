@@ -27,6 +27,13 @@ def solve(
     sampling_mix: Annotated[
         float, Option(metavar="BETA", help="The share of nature's choice, against the nominal, in sampling.")
     ] = 0.9,
+    bound: Annotated[
+        str | None, Option(metavar="KIND", help="The bound to set against a decision rule: pi, na, dna or sample.")
+    ] = None,
+    samples: Annotated[int | None, Option(metavar="N", help="How many paths na, dna and sample use.")] = None,
+    adaptability: Annotated[
+        int | None, Option(metavar="K", help="How many settings a stage's integer variables pick from, in ccg.")
+    ] = None,
     workers: Annotated[
         int, Option(metavar="N", help="How many processes work at once, in the cut methods and search.")
     ] = 1,
@@ -54,6 +61,9 @@ def solve(
             cuts=cuts,
             hull_level=hull_level,
             sampling_mix=sampling_mix,
+            bound=bound,
+            samples=samples,
+            adaptability=adaptability,
             workers=workers,
             scheduler=scheduler,
             progress=progress,
