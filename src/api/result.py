@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..backends.algorithms.nature import Nature
+from ..backends.algorithms.rules.rule import Rules
 from ..backends.monitor import Decision, Monitor, Scatter, gap_between
 from ..backends.options import Progress
 from ..backends.points import restore
@@ -39,6 +40,7 @@ class Result:
     Either is None with no proof. `status` is "optimal" only if `gap` is within the one asked for; otherwise it is
     "converged" (the bound stalled), "feasible", "limit", "interrupted", "infeasible" or "unbounded".
     `estimate` is a simulated mean with its 95% interval, given where no objective could be proven.
+    `rules` are the policy's decision rules, if the method gives any.
     """
 
     status: str
@@ -53,6 +55,8 @@ class Result:
     warnings: list[Diagnostic] = field(default_factory=list)
     history: list[Progress] = field(default_factory=list)
     moves: list[Move] = field(default_factory=list)
+    rules: Rules = field(default_factory=Rules)
+    worst_path: dict[int, Record] | None = None
 
     @staticmethod
     def of(problem: Problem, status: str, monitor: Monitor, warnings: list[Diagnostic]) -> Result:
@@ -77,6 +81,8 @@ class Result:
             [*warnings, *(Diagnostic("note", note) for note in monitor.notes)],
             monitor.history,
             moves,
+            Rules(monitor.rules if has_answer else ()),
+            monitor.worst_path if has_answer else None,
         )
 
     def _each(self, parts: list[Any], if_none: Any) -> Any:
@@ -101,7 +107,10 @@ class Result:
         """Nature's choice for stage 2: for each `outcome`, its `probability` and its `nominal` one.
 
         None where nature has no choice. A list of those if stage 1 has several outcomes.
+        Under rules or an uncertainty set, the worst path instead: each stage's number gives its random values.
         """
+        if self.worst_path is not None:
+            return self.worst_path
         return self._each([move.worst_case for move in self.moves], None)
 
     def __getitem__(self, name: str) -> Any:
@@ -117,7 +126,8 @@ class Result:
     def to_dict(self) -> Record:
         """What `dro solve --json` prints."""
         names = ("status", "sense", "objective", "bound", "gap", "method", "iterations", "seconds", "estimate")
-        return {name: getattr(self, name) for name in (*names, "first_stage", "followers", "worst_case")}
+        record = {name: getattr(self, name) for name in (*names, "first_stage", "followers", "worst_case")}
+        return record | ({"rules": [rule.to_dict() for rule in self.rules]} if self.rules else {})
 
     def to_json(self) -> str:
         """`to_dict`, as text."""

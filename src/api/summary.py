@@ -4,12 +4,14 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Mapping, Sequence
 from itertools import islice
+from textwrap import shorten
 
 from .result import Move, Record, Result
 from .values import Values
 
 _MOST_ENTRIES = 12
 _MOST_OUTCOMES = 4
+_WIDEST = 110
 _UNSEEN_GAP = 1e-6
 _MEANINGS = {
     "converged": "the bound has stalled, but the gap is not closed",
@@ -63,7 +65,26 @@ def summary(result: Result) -> str:
         lines += _move(move, len(result.moves) > 1)
     if (more := len(result.moves) - _MOST_OUTCOMES) > 0:
         lines += ["", f"... and {counted(more, 'more outcome')} of the first stage; --json has them all"]
-    return "\n".join(lines)
+    return "\n".join([*lines, *_rules(result), *_worst_path(result)])
+
+
+def _rules(result: Result) -> Iterator[str]:
+    rules = [rule for rule in result.rules if rule.slopes or (rule.stage > 1 and (rule.constant or rule.levels))]
+    if rules:
+        yield from ("", "rules (x@2 is x in stage 2)")
+        yield from (f"  {shorten(str(rule), _WIDEST, placeholder=' ...')}" for rule in rules[:_MOST_ENTRIES])
+        if (more := len(rules) - _MOST_ENTRIES) > 0:
+            yield f"  ... and {more:,} more that are not 0; --json has them all"
+
+
+def _worst_path(result: Result) -> Iterator[str]:
+    if path := result.worst_path:
+        yield from ("", "worst path")
+        for stage, values in islice(path.items(), _MOST_ENTRIES):
+            parts = [f"{name} = {f'{v:.7g}' if isinstance(v, float) else v}" for name, v in values.items()]
+            yield f"  stage {stage}: {shorten(', '.join(parts), _WIDEST, placeholder=' ...')}"
+        if (more := len(path) - _MOST_ENTRIES) > 0:
+            yield f"  ... and {counted(more, 'more stage')}; --json has them all"
 
 
 def _move(move: Move, is_one_of_many: bool) -> Iterator[str]:

@@ -2,13 +2,17 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from math import inf, isfinite
 from time import monotonic
-from typing import NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 from ..dsl.errors import SolverError
 from ..dsl.members import Floats
 from .options import Options, Progress
+
+if TYPE_CHECKING:
+    from .algorithms.rules.rule import Rule
 
 _NOISE = 1e-9
 _CONTRADICTION = 1e-5
@@ -52,7 +56,10 @@ def gap_between(objective: float, bound: float) -> float:
 
 
 class Monitor:
-    """`decisions` has an entry for each outcome of the first stage, from the policy that proves `objective` if any."""
+    """`decisions` has an entry for each outcome of the first stage, from the policy that proves `objective` if any.
+
+    `rules` are that policy's decision rules, and `worst_path` its dearest path, by stage and name.
+    """
 
     def __init__(self, options: Options, method: str, sign: int, started: float | None = None) -> None:
         self.options, self.method, self._sign = options, method, sign
@@ -64,6 +71,8 @@ class Monitor:
         self.estimate: Estimate | None = None
         self.history: list[Progress] = []
         self.notes: list[str] = []
+        self.rules: Sequence[Rule] = ()
+        self.worst_path: dict[int, dict[str, Any]] | None = None
 
     @property
     def seconds(self) -> float:

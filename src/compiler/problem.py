@@ -89,6 +89,14 @@ class Shown(NamedTuple):
         return np.asarray(self.origin + self.step * x[self.columns], float)
 
 
+class Basis(NamedTuple):
+    """A `random` array of a finite stage, with a row of `values` for each outcome, unless `fault` says why not."""
+
+    block: Block
+    values: Floats
+    fault: str | None = None
+
+
 @dataclass(frozen=True)
 class Follower:
     """An inner problem, written as a minimisation; its value in the model's terms is `sign` times that minimum.
@@ -129,7 +137,7 @@ class Stage:
     `before` has for each the column of its incoming value, or -1.
     `supports` has one entry for each history that the stage tells apart, and `follows[w]` is the next stage's support
     after outcome w. `scenario` holds the value of each scenario index in each outcome.
-    With a `box`, the outcomes are only samples of a continuous support.
+    With a `box`, the outcomes are only samples of a continuous support. `basis` is what decision rules read.
     """
 
     number: int
@@ -148,6 +156,7 @@ class Stage:
     followers: tuple[Follower, ...] = ()
     notes: tuple[str, ...] = ()
     box: Box | None = None
+    basis: tuple[Basis, ...] = ()
 
     @property
     def outcomes(self) -> int:

@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 from ...dsl.errors import Span
 from ...dsl.members import Floats, Ints
 from ..arrays import NO_INDICES
+from ..system import Constraints
 
 
 @dataclass(frozen=True)
@@ -15,6 +16,8 @@ class Box:
 
     The stage's rows are the same in every outcome. Lowering leaves one kind of product open, since it is linear once
     nature has moved: the column `products[k]` is coordinate `coordinate[k]` times the column `factors[k]`.
+
+    An uncertainty set has no samples, but `limits`: rows whose columns number the random values of all stages.
     """
 
     columns: Ints
@@ -27,6 +30,7 @@ class Box:
     products: Ints = field(default_factory=NO_INDICES.copy)
     coordinate: Ints = field(default_factory=NO_INDICES.copy)
     factors: Ints = field(default_factory=NO_INDICES.copy)
+    limits: Constraints | None = None
 
     def __len__(self) -> int:
         return len(self.columns)

@@ -17,6 +17,7 @@ from ..ambiguity.pieces import Piece
 from ..ambiguity.support import Support
 from ..problem import Problem, Stage
 from ..program import Block
+from ..robust.form import has_sets
 from ..system import Builder, Constraints, System
 from ..varied import Varied
 from .balls import box_of
@@ -59,7 +60,7 @@ def made_finite(written: Problem, linear: Problem) -> tuple[Problem, Problem]:
 
     A stage that is still open keeps its box in the linear problem. In the written one all do.
     """
-    if not any(stage.box for stage in linear.stages):
+    if not any(stage.box for stage in linear.stages) or has_sets(linear):
         return written, linear
     before, after = list(written.stages), list(linear.stages)
     for position, stage in enumerate(linear.stages):

@@ -7,12 +7,13 @@ from dataclasses import replace
 import numpy as np
 
 from ...dsl import syntax
-from ...dsl.errors import ModelError, NotSupportedError
-from ...dsl.members import Ints, plain
+from ...dsl.errors import DroError, ModelError, NotSupportedError
+from ...dsl.members import Floats, Ints, plain
 from ..arrays import joined
 from ..continuous.box import Box
-from ..problem import Stage
+from ..problem import Basis, Stage
 from ..program import Block
+from ..system import Constraints
 from . import generators
 from .declarations import define
 from .expressions import Evaluator
@@ -29,11 +30,13 @@ def declare_box(ev: Evaluator, node: syntax.Random, outcomes: Table) -> Box:
     domain, table = generators.domain(ev, node.index)
     lower, upper = (ev.numbers(side, table) for side in node.within)
     table.refuse(~np.isfinite(upper - lower), f"the box of `{node.name}` needs finite bounds", node.span)
-    define(ev, node, Table())
-    formula, wide = ev.scope[node.name], table.in_outcomes(outcomes)
-    assert isinstance(formula, Formula)
-    samples = ev.numbers(formula.value, wide).reshape(outcomes.size, table.size)
-    block = Block(node.name, table.size, domain.members.columns, node.span)
+    block, wide = Block(node.name, table.size, domain.members.columns, node.span), table.in_outcomes(outcomes)
+    if node.value is None:
+        table.refuse(lower > upper, f"the box of `{node.name}` is empty", node.span)
+        samples, limits = np.zeros((0, table.size)), Constraints.join([])
+    else:
+        define(ev, node, Table())
+        samples, limits = _values(ev, node, wide).reshape(outcomes.size, table.size), None
     if (outside := ~((lower <= samples) & (samples <= upper))).any():
         row = int(outside.argmax())
         entry, value = row % table.size, plain(samples.flat[row])
@@ -43,13 +46,33 @@ def declare_box(ev: Evaluator, node: syntax.Random, outcomes: Table) -> Box:
     columns = ev.sheet.add_columns(block, lower, upper)
     ev.scope[node.name] = Variable(domain.members, columns)
     ev.random.discard(node.name)
-    return Box(columns, lower, upper, samples, tuple(map(block.label, range(table.size))), node.span)
+    return Box(columns, lower, upper, samples, tuple(map(block.label, range(table.size))), node.span, limits=limits)
+
+
+def _values(ev: Evaluator, node: syntax.Random, table: Table) -> Floats:
+    formula = ev.scope[node.name]
+    assert isinstance(formula, Formula)
+    return ev.numbers(formula.value, table)
+
+
+def basis_of(ev: Evaluator, node: syntax.Random, outcomes: Table) -> Basis:
+    """All the values of a finite `random`. Only rules need them all, so one that is missing is no error yet."""
+    try:
+        domain, table = generators.domain(ev, node.index)
+        ev.check_size(table.size * outcomes.size, node.span)
+        values = _values(ev, node, table.in_outcomes(outcomes)).reshape(outcomes.size, table.size)
+    except DroError as error:
+        return Basis(Block(node.name, 0), np.zeros((outcomes.size, 0)), error.message)
+    fault = None if np.isfinite(values).all() else f"`{node.name}` is not finite"
+    return Basis(Block(node.name, table.size, domain.members.columns, node.span), values, fault)
 
 
 def joined_box(parts: list[Box]) -> Box | None:
     """All the continuous random values of a stage, if it has any."""
     if not sum(map(len, parts)):
         return None
+    if len({part.limits is None for part in parts}) > 1:
+        raise ModelError("either all the continuous random values of a stage have samples, or none", parts[-1].span)
     return Box(
         joined([part.columns for part in parts]),
         np.concatenate([part.lower for part in parts]),
@@ -58,6 +81,7 @@ def joined_box(parts: list[Box]) -> Box | None:
         tuple(name for part in parts for name in part.names),
         parts[0].span,
         parts[0].norm,
+        limits=parts[0].limits,
     )
 
 

@@ -12,7 +12,7 @@ import numpy as np
 
 from ...dsl import syntax
 from ...dsl.data import Supplied, flatten_nested
-from ...dsl.errors import DataError, Diagnostic, ModelError, NotSupportedError, Source, Span, UsageError, did_you_mean
+from ...dsl.errors import DataError, Diagnostic, ModelError, Source, Span, UsageError, did_you_mean
 from ...dsl.members import Column, Domain, Members, column_of, quoted
 from ...dsl.parser import parse_expression
 from ..ambiguity.support import Attitude
@@ -251,8 +251,6 @@ def _check_allowed(ev: Evaluator, node: syntax.Param, symbol: Parameter, table: 
 
 def define(ev: Evaluator, node: syntax.Let | syntax.Random, table: Table) -> None:
     """Name an expression. It is evaluated where it is used, for just the entries that are."""
-    if isinstance(node, syntax.Random) and node.value is None:
-        raise NotSupportedError("a `random` value with no samples is not supported yet", node.span)
     value = node.value
     assert value is not None
     if isinstance(value, syntax.ListLiteral) and not value.generator:

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from ...dsl import syntax
-from ...dsl.errors import ModelError, NotSupportedError
+from ...dsl.errors import ModelError
 from ...dsl.members import Floats, Ints, plain
 from ..arrays import max_by, sum_by
 from . import generators, names, sets
@@ -37,8 +37,8 @@ def call(ev: Evaluator, node: syntax.Call, table: Table) -> Value:
         return np.full(table.size, np.pi)
     if node.function in ("E", "P", "nominal") and ev.distribution is not None:
         return ev.distribution.call(ev, node, table)
-    if node.function == "cumulative":
-        raise NotSupportedError("`cumulative` is not supported yet", node.span)
+    if node.function == "cumulative" and ev.states is not None:
+        return ev.states.cumulative(ev, node, table)
     if not node.args or (node.function not in _FUNCTIONS and node.function not in _OF_ONE_NUMBER):
         raise ModelError(f"`{node.span.text}` cannot be evaluated here", node.span)
     return _FUNCTIONS.get(node.function, _of_one_number)(ev, node, table)

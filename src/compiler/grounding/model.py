@@ -13,7 +13,8 @@ from ...dsl.errors import Diagnostic, DroError, ModelError
 from ...dsl.members import Ints, Members, plain
 from ..arrays import joined
 from ..continuous.box import Box
-from ..problem import Follower, Problem, Stage
+from ..problem import Basis, Follower, Problem, Stage
+from ..robust.polytopes import require_a_path
 from . import sets
 from .blocks import Walker
 from .boxes import with_box
@@ -21,9 +22,10 @@ from .declarations import Declarations, Inputs
 from .expressions import Evaluator
 from .functions import earlier_name
 from .outcomes import IncomingStates, NatureWalker, Outcomes, StageText
+from .paths import Path
 from .shaping import columns_read, reading
 from .sheet import Sheet
-from .stage import DecisionWalker
+from .stage import StageWalker
 from .states import Family, StageStates, Version
 from .symbols import MissingDataError, Parameter
 from .table import Table
@@ -40,6 +42,7 @@ class _Draft(NamedTuple):
     states: StageStates
     followers: list[Follower]
     box: Box | None
+    basis: list[Basis]
 
 
 def ground(model: syntax.ModelFile, inputs: Inputs) -> tuple[Problem, list[Diagnostic]]:
@@ -51,7 +54,9 @@ def ground(model: syntax.ModelFile, inputs: Inputs) -> tuple[Problem, list[Diagn
         )
     if not walker.drafts:
         raise ModelError("the model has no stage", model.source.name, hint="add `stage 1 { ... }`")
-    return Problem(_linked(walker.drafts), _maximizes(model)), declarations.warnings
+    problem = Problem(_linked(walker.drafts), _maximizes(model))
+    require_a_path(problem)
+    return problem, declarations.warnings
 
 
 class _ModelWalker(Walker):
@@ -59,6 +64,7 @@ class _ModelWalker(Walker):
         super().__init__(declarations, None)
         self._inputs = inputs
         self._families: dict[str, Family] = {}
+        self._path = Path()
         self.drafts: list[_Draft] = []
 
     def handle(self, ev: Evaluator, node: syntax.Statement, table: Table) -> None:
@@ -90,9 +96,10 @@ class _ModelWalker(Walker):
         ev.random.update(outcomes.names, nature.earlier)
         ev.scope.update(outcomes.arrays)
         ev.scope.update({earlier_name(name): array for name, array in before.arrays.items()})
-        walker = DecisionWalker(self.declarations, outcomes.table(), ev)
+        walker = StageWalker(self.declarations, outcomes.table(), ev, self._path, number, text.node.name)
         walker.run(ev, text.node.body, Table())
-        return _Draft(text.node, outcomes, sheet, states, walker.followers, walker.box)
+        self._path.remember(number, ev)
+        return _Draft(text.node, outcomes, sheet, states, walker.followers, walker.box, walker.basis)
 
 
 def _numbers(ev: Evaluator, node: syntax.Stage) -> list[int | float | str]:
@@ -108,7 +115,7 @@ def _linked(drafts: list[_Draft]) -> tuple[Stage, ...]:
     stages = []
     needed: list[Version] = []
     follows: Ints = np.zeros(drafts[-1].outcomes.size, np.intp)
-    for node, outcomes, sheet, states, followers, box in reversed(drafts):
+    for node, outcomes, sheet, states, followers, box, basis in reversed(drafts):
         read = [columns_read(support, states) for support in outcomes.supports]
         needed, incoming, outgoing = states.link(needed)
         stages.append(
@@ -127,6 +134,7 @@ def _linked(drafts: list[_Draft]) -> tuple[Stage, ...]:
                 tuple(sheet.definitions),
                 sheet.disjunctions(),
                 tuple(followers),
+                basis=tuple(basis),
             )
         )
         stages[-1] = with_box(stages[-1], box)

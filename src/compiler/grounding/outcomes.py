@@ -118,6 +118,7 @@ class NatureWalker(Walker):
         self._arrays: dict[str, ScenarioArray] = {}
         self._risks: dict[int, tuple[Risk, syntax.Risk]] = {}
         self._blocks: dict[int, syntax.Ambiguity] = {}
+        self._has_set = False
 
     def ground(self, ev: Evaluator) -> Outcomes:
         ev.random.update(self.earlier)
@@ -140,7 +141,12 @@ class NatureWalker(Walker):
         return Outcomes(len(first), columns, self._names, self._arrays, tuple(supports), self._history)
 
     def step(self, ev: Evaluator, node: syntax.Statement, table: Table) -> None:
-        if not isinstance(node, syntax.For) and (not isinstance(node, syntax.If) or _concerns_nature(node)):
+        if isinstance(node, syntax.Random) and node.value is None:
+            if self._attitude not in (None, "robust"):
+                message = f"`{node.name}` has a range but no samples, so the attitude cannot be {self._attitude}"
+                raise ModelError(message, node.span)
+            self._has_set = True
+        elif not isinstance(node, syntax.For) and (not isinstance(node, syntax.If) or _concerns_nature(node)):
             super().step(ev, node, table)
 
     def handle(self, ev: Evaluator, node: syntax.Statement, table: Table) -> None:
@@ -150,7 +156,7 @@ class NatureWalker(Walker):
                 self._draws.append(self._draw(ev, node, table))
             case syntax.Risk():
                 self._risks |= {k: (risk, node) for k, risk in zip(table.outcome.tolist(), _risks(ev, node, table))}
-            case syntax.Ambiguity() if self._attitude != "neutral":
+            case syntax.Ambiguity() if self._attitude != "neutral" and not self._has_set:
                 self._blocks |= dict.fromkeys(table.outcome.tolist(), node)
             case syntax.Variable(is_state=False) | syntax.Follower() | syntax.Disjunction() if node.name:
                 ev.scope[node.name] = Undecided()

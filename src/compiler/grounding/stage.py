@@ -2,18 +2,21 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 import numpy as np
 
 from ...dsl import syntax
 from ...dsl.errors import ModelError
 from ...dsl.members import Members
 from ..continuous.box import Box
-from ..problem import Follower
+from ..problem import Basis, Follower
 from ..program import Block
-from .boxes import declare_box, joined_box, with_norm
+from .boxes import basis_of, declare_box, joined_box, with_norm
 from .constraints import RowWalker
 from .declarations import Declarations
 from .expressions import Evaluator
+from .paths import Path, ground_limits
 from .sheet import FollowerSheet
 from .states import StageStates
 from .symbols import Variable
@@ -31,6 +34,7 @@ class DecisionWalker(RowWalker):
         self.followers: list[Follower] = []
         self.sign = 1
         self.box: Box | None = None
+        self.basis: list[Basis] = []
 
     def step(self, ev: Evaluator, node: syntax.Statement, table: Table) -> None:
         if isinstance(node, syntax.Random) and node.within and self.outcomes is not None:
@@ -39,6 +43,8 @@ class DecisionWalker(RowWalker):
             self.box = with_norm(ev, node, self.box)
         else:
             super().step(ev, node, table)
+            if isinstance(node, syntax.Random) and self.outcomes is not None:
+                self.basis.append(basis_of(ev, node, self.outcomes))
 
     def handle(self, ev: Evaluator, node: syntax.Statement, table: Table) -> None:
         if isinstance(node, syntax.Variable | syntax.Follower) and (table.outcome is not None or table.indices):
@@ -77,3 +83,33 @@ class DecisionWalker(RowWalker):
         value = ev.sheet.add_columns(Block(node.name, 1, (), node.span), -np.inf, np.inf)
         self.followers.append(sheet.finish(node.name, node.span, walker.sign, int(value[0])))
         ev.scope[node.name] = Variable(Members([], 1), value)
+
+
+class StageWalker(DecisionWalker):
+    """Also grounds the stage's part of an uncertainty set. `index` is the name of the stage's `number`, if any."""
+
+    def __init__(
+        self,
+        declarations: Declarations | None,
+        outcomes: Table,
+        ev: Evaluator,
+        path: Path,
+        number: int,
+        index: str | None,
+    ) -> None:
+        super().__init__(declarations, outcomes, ev)
+        self._path, self._number, self._index = path, number, index
+
+    def step(self, ev: Evaluator, node: syntax.Statement, table: Table) -> None:
+        if isinstance(node, syntax.Ambiguity) and self._number in self._path.steps:
+            limits = ground_limits(ev, node, self._path, self._number, self._index)
+            if self.box:
+                self.box = replace(self.box, limits=limits)
+            elif len(limits):
+                raise ModelError("this block has constraints, but its stage's random arrays are empty", node.span)
+            return
+        super().step(ev, node, table)
+        if isinstance(node, syntax.Random) and node.value is None:
+            variable = ev.scope[node.name]
+            assert isinstance(variable, Variable)
+            self._path.declare(self._number, node.name, variable.members)

@@ -17,6 +17,7 @@ from .expressions import Evaluator
 from .sheet import Sheet
 from .symbols import Parameter, State, Variable
 from .table import Table
+from .terms import Terms
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,6 +53,9 @@ class StateReader(ABC):
 
     @abstractmethod
     def read(self, ev: Evaluator, node: syntax.Name | syntax.Subscript) -> Variable | Parameter: ...
+
+    def cumulative(self, ev: Evaluator, node: syntax.Call, table: Table) -> Terms:
+        raise ModelError("`cumulative` is for the block of random values with a range but no samples", node.span)
 
     def look_ahead(self, ev: Evaluator, name: str) -> None:
         """Make a state known before the line that first declares it."""

@@ -1,0 +1,1 @@
+"""Decision rules for models in which nature picks the worst path."""
