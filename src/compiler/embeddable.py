@@ -157,7 +157,9 @@ def receptive_obstacle(stage: Stage) -> str:
 def _cost_range(stage: Stage) -> tuple[float, float]:
     """Bounds on a stage's own cost where it is least, given its states."""
     if stage.system.responders:
-        return -np.inf, np.inf
+        raise Obstacle(
+            f"the cost of stage {stage.number} has a follower with no dual, so no bound on it can be derived"
+        )
     low, high, every = np.inf, -np.inf, np.arange(stage.system.width)
     for outcome in range(stage.outcomes):
         program = stage.system.program(outcome)

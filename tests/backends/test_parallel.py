@@ -53,6 +53,7 @@ def replies(monkeypatch):
     """Sets the other processes to work from the start, and counts the tasks that they finish."""
     monkeypatch.setattr(teamwork, "SOLO_SOLVES", 0)
     monkeypatch.setattr(search, "SOLO_SOLVES", 0)
+    monkeypatch.setattr(search, "_BATCH", 1)
     seen, wait = [], team.Team._wait
     monkeypatch.setattr(team.Team, "_wait", lambda *arguments: seen.append(reply := wait(*arguments)) or reply)
     return seen

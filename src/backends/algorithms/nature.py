@@ -10,13 +10,13 @@ import numpy as np
 from ...compiler.ambiguity.conic import ConicSet
 from ...compiler.ambiguity.one_row import OneRow
 from ...compiler.ambiguity.pieces import Maximiser, Piece, fill_in_order
+from ...compiler.ambiguity.shapes import remember
 from ...compiler.ambiguity.support import Support
 from ...compiler.system import System
 from ...dsl.errors import SolverError
 from ...dsl.members import Floats
 from ..solvers import open_solver
 
-_MOST_REMEMBERED = 2048
 _MOST_REMEMBERED_ENTRIES = 2_000_000
 
 
@@ -81,9 +81,10 @@ class Nature:
         if self.support.shape is None:
             return self
         if (key := self.support.shape.read(state).tobytes()) not in self._by_state:
-            if len(self._by_state) >= _MOST_REMEMBERED:
-                del self._by_state[next(iter(self._by_state))]
-            self._by_state[key] = None if (support := self.support.at(state)) is None else Nature(support)
+            support = self.support.at(state)
+            remember(
+                self._by_state, key, None if support is None else Nature(support), support.pieces if support else ()
+            )
         return self._by_state[key]
 
     def _maximiser(self, position: int, piece: Piece) -> Maximiser:

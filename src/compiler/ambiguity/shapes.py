@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, TypeVar
 
 import numpy as np
 
@@ -14,7 +14,17 @@ from .pieces import Piece
 if TYPE_CHECKING:
     from .unions import Description
 
-_MOST_REMEMBERED = 4096
+_MOST_REMEMBERED = 2048
+_MOST_REMEMBERED_ENTRIES = 4_000_000
+T = TypeVar("T")
+
+
+def remember(known: dict[bytes, T], key: bytes, value: T, pieces: tuple[Piece, ...]) -> None:
+    """Keep what belongs to a set. The oldest go once sets of its size would take too much memory."""
+    entries = sum(len(piece.system.rows.row) + piece.size ** (1 + bool(piece.balls)) for piece in pieces)
+    while known and len(known) >= min(_MOST_REMEMBERED, _MOST_REMEMBERED_ENTRIES / (1 + entries)):
+        del known[next(iter(known))]
+    known[key] = value
 
 
 @dataclass(frozen=True)
@@ -45,9 +55,7 @@ class Shape:
     def pieces(self, state: Floats) -> tuple[Piece, ...]:
         """There are none if the set is empty."""
         if (key := (values := self.read(state)).tobytes()) not in self._known:
-            if len(self._known) >= _MOST_REMEMBERED:
-                self._known.clear()
-            self._known[key] = self.describe(values).pieces()
+            remember(self._known, key, pieces := self.describe(values).pieces(), pieces)
         return self._known[key]
 
     def bounded(self, lower: Floats, upper: Floats) -> Shape:
