@@ -10,6 +10,7 @@ from time import monotonic
 from typing import TYPE_CHECKING, Any, NamedTuple, cast
 
 from ..backends.algorithms.points.method import OPEN, is_open
+from ..backends.algorithms.rules.affine import counterpart
 from ..backends.options import Options, Progress, choose, require_number
 from ..backends.plan import make_plan
 from ..backends.solve import run_plan
@@ -20,6 +21,7 @@ from ..compiler.grounding import SIZE_LIMIT, Inputs, MissingDataError, ground
 from ..compiler.lowering.pipeline import lower
 from ..compiler.problem import Problem
 from ..compiler.program import NamedProgram
+from ..compiler.robust.form import has_sets
 from ..dsl import syntax
 from ..dsl.checker import check
 from ..dsl.data import read_text
@@ -94,6 +96,9 @@ def _model(source: Source, inputs: Inputs) -> Model:
 
 
 def _require_finite(problem: Problem) -> None:
+    if has_sets(problem):
+        hint = "`--method affine`, without --stages, writes the counterpart of affine rules"
+        raise UsageError("a model with an uncertainty set cannot be written exactly as MIPs", hint=hint)
     if is_open(problem):
         raise UsageError(f"the model cannot be written as MIPs: {OPEN}", hint="`dro explain` says why")
 
@@ -236,6 +241,9 @@ class Model:
         from ..backends.algorithms.extensive import why_not
 
         options = self._options(method=method, disjunctions=disjunctions)
+        if method == "affine":
+            make_plan(linear := self._compile(attitude, None, disjunctions).linear, options)
+            return counterpart(linear).named
         if method not in ("auto", "extensive"):
             raise UsageError(f"the method `{method}` has no single MIP", hint="use --stages, or --method extensive")
         linear = self._compile(attitude, None, disjunctions).linear

@@ -8,12 +8,14 @@ from typing import NamedTuple
 
 from ..compiler.extensive import size_of
 from ..compiler.problem import Problem
+from ..compiler.robust.form import has_sets
 from ..dsl.errors import UsageError
 from ..dsl.members import counted
 from .algorithms import extensive, two_stage
 from .algorithms.cuts import method as cuts
 from .algorithms.cuts.master import Form
 from .algorithms.points import method as points
+from .algorithms.rules import affine, best, vertices
 from .algorithms.search import method as search
 from .monitor import Monitor
 from .options import Options, choose
@@ -21,6 +23,7 @@ from .options import Options, choose
 _SMALL_LP = 200_000
 _SMALL_MIP = 60
 _MANY_STATES = 100
+_FOR_SETS = ("vertices", "affine", "ccg", "rules")
 
 
 class Method(NamedTuple):
@@ -47,9 +50,11 @@ METHODS = {
     "l2-regularized": _two_stage("l2", "the same, steered by a 1-norm", partial(two_stage.run_l2, regularized=True)),
     "append": _two_stage("append", "nature's choices listed one at a time", two_stage.run_append),
     "points": Method("two bounds on continuous supports, by generating points", points.why_not, points.run),
+    "vertices": Method("one LP or MIP over the tree of an uncertainty set's vertices", vertices.why_not, vertices.run),
+    "affine": Method("affine decision rules, by one LP or MIP", affine.why_not, affine.run),
+    "rules": Method("the best decision rules found, with a bound from trees of paths", best.why_not, best.run),
 }
 _PLANNED = {
-    "affine": "it is for continuous uncertainty",
     "ccg": "it is for continuous uncertainty",
 }
 
@@ -65,6 +70,8 @@ def obstacles(problem: Problem, options: Options) -> dict[str, str | None]:
 
 
 def _why_not(method: str, problem: Problem, options: Options) -> str | None:
+    if has_sets(problem):
+        return METHODS[method].why_not(problem, options) if method in _FOR_SETS else "it needs a `scenario`, not a set"
     if method != "points" and points.is_open(problem):
         return points.OPEN
     return METHODS[method].why_not(problem, options)
@@ -84,6 +91,8 @@ def make_plan(problem: Problem, options: Options) -> Plan:
 
 
 def _automatic(problem: Problem, options: Options) -> Plan:
+    if has_sets(problem):
+        return _over_sets(problem, options)
     if points.is_open(problem):
         if reason := points.why_not(problem, options):
             raise UsageError("no method applies to this model", notes=[f"points: {reason}"])
@@ -94,6 +103,14 @@ def _automatic(problem: Problem, options: Options) -> Plan:
     reasons = obstacles(problem, options)
     notes = [f"{name}: {reasons[name]}" for name in ("extensive", "cuts", "search")]
     raise UsageError("no method applies to this model", notes=notes)
+
+
+def _over_sets(problem: Problem, options: Options) -> Plan:
+    if (inexact := vertices.why_not(problem, options)) is None:
+        return Plan("vertices", "some worst path passes through vertices, and they are few")
+    if reason := best.why_not(problem, options):
+        raise UsageError(f"no method applies to this model: {reason}")
+    return Plan("rules", f"no exact plan is within reach: {inexact}")
 
 
 def _preferences(problem: Problem, options: Options) -> Iterator[Plan]:

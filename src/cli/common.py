@@ -33,7 +33,8 @@ Method = Annotated[
     str,
     Option(
         metavar="NAME",
-        help="auto, extensive, cuts, multicut, reformulation, search, l2, l2-regularized, append or points.",
+        help="auto, extensive, cuts, multicut, reformulation, search, l2, l2-regularized, append, points, vertices, "
+        "affine, ccg or rules.",
     ),
 ]
 Solver = Annotated[str, Option(metavar="cbc|gurobi|highs", help="The LP and MIP solver.")]

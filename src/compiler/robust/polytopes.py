@@ -2,12 +2,22 @@
 
 from __future__ import annotations
 
+from itertools import combinations, product
+from math import comb
+
 import numpy as np
 
 from ...dsl.errors import ModelError
+from ...dsl.members import Bools, Floats, Ints
 from ..probe import Probe
 from ..problem import Problem
 from .form import Polytope, has_sets, path_polytope
+
+_ROOM = 1e-6
+_SLACK = 1e-10
+_MOST_COMPARED = 200
+_MOST_BASES = 5_000
+_MOST_TRIED = 1_000_000
 
 
 def require_a_path(problem: Problem) -> None:
@@ -25,3 +35,96 @@ def _is_empty(polytope: Polytope) -> bool:
     if any(np.all(matrix @ point <= side) for point in (lower, upper, (lower + upper) / 2)):
         return False
     return not Probe(polytope.program()).is_feasible()
+
+
+def scaled(polytope: Polytope) -> Polytope:
+    """The polytope in the unit box of the coordinates that can move, without the rows that this box implies."""
+    lower, upper, matrix, side = polytope
+    moving = upper > lower
+    matrix, side = (matrix * (upper - lower))[:, moving], side - matrix @ lower
+    kept = (np.maximum(matrix, 0).sum(1) > side) & matrix.any(1)
+    size = np.abs(matrix[kept]).max(1, initial=0.0)
+    return Polytope(np.zeros(moving.sum()), np.ones(moving.sum()), matrix[kept] / size[:, None], side[kept] / size)
+
+
+def has_interior(unit: Polytope) -> bool:
+    """Whether some point of a scaled polytope has room in every row."""
+    lower, upper, matrix, side = unit
+    if any(np.all(matrix @ point < side - _ROOM) for point in (lower, upper, upper / 2)):
+        return True
+    roomy = Polytope(np.append(lower, 0.0), np.append(upper, 1.0), np.column_stack([matrix, np.ones(len(side))]), side)
+    return Probe(roomy.program()).minimum(np.array([len(lower)]), -np.ones(1)) < -_ROOM
+
+
+def bearing_on(unit: Polytope, touched: Bools) -> tuple[Ints, Floats, Floats]:
+    """The coordinates, rows and sides of a part of a scaled polytope that allows the same `touched` values.
+
+    Another coordinate is set to the end that suits all its rows, if one does. Rows that then always hold go, and so
+    do those that no chain of rows links to a touched coordinate.
+    """
+    matrix, side = unit.matrix.copy(), unit.side
+    while len(side):
+        low, high = ~touched & (matrix >= 0).all(0), ~touched & (matrix <= 0).all(0)
+        side = side - matrix[:, high].sum(1)
+        matrix[:, low | high] = 0.0
+        kept = (np.maximum(matrix, 0).sum(1) > side) & (matrix[:, linked(matrix, touched)] != 0).any(1)
+        if kept.all():
+            break
+        matrix, side = matrix[kept], side[kept]
+    coordinates = np.flatnonzero(touched | matrix.any(0))
+    return coordinates, *_undominated(matrix[:, coordinates], side)
+
+
+def linked(matrix: Floats, marked: Bools) -> Bools:
+    """The marked coordinates, and those that a chain of rows ties to them."""
+    while ((wider := marked | matrix[matrix[:, marked].any(1)].any(0)) != marked).any():
+        marked = wider
+    return marked
+
+
+def _undominated(matrix: Floats, side: Floats) -> tuple[Floats, Floats]:
+    """Without each row that another implies for coordinates of at least 0."""
+    kept = np.ones(len(side), bool)
+    for row in range(len(side) if len(side) <= _MOST_COMPARED else 0):
+        kept[row] = False
+        kept[row] = not (kept & (side <= side[row]) & (matrix >= matrix[row]).all(1)).any()
+    return matrix[kept], side[kept]
+
+
+def vertices(unit: Polytope, most: int) -> Floats | None:
+    """All the vertices of a scaled polytope, or None if they are more than `most`, or too costly to list."""
+    left, points = np.ones(len(unit.lower), bool), np.zeros((1, len(unit.lower)))
+    while left.any():
+        part = linked(unit.matrix, np.arange(len(left)) == left.argmax())
+        rows = unit.matrix[:, part].any(1)
+        own = _basic_points(*_undominated(unit.matrix[rows][:, part], unit.side[rows]))
+        if own is None or not 0 < len(own) * len(points) <= most:
+            return None
+        points = np.repeat(points, len(own), axis=0)
+        points[:, part] = np.tile(own, (len(points) // len(own), 1))
+        left &= ~part
+    return points
+
+
+def _basic_points(matrix: Floats, side: Floats) -> Floats | None:
+    """At a vertex, as many independent rows are tight as there are coordinates between their ends."""
+    height, size = matrix.shape
+    bases = [comb(height, rank) * comb(size, rank) for rank in range(min(height, size) + 1)]
+    if sum(bases) > _MOST_BASES or sum(count * 2 ** (size - rank) for rank, count in enumerate(bases)) > _MOST_TRIED:
+        return None
+    found = []
+    for rank in range(len(bases)):
+        corners = (np.arange(2 ** (size - rank))[:, None] >> np.arange(size - rank) & 1).astype(float)
+        for rows, free in product(combinations(range(height), rank), combinations(range(size), rank)):
+            tight, inside = matrix[list(rows)], np.isin(np.arange(size), free)
+            if rank and np.linalg.matrix_rank(tight[:, inside]) < rank:
+                continue
+            points = np.empty((len(corners), size))
+            points[:, ~inside] = corners
+            points[:, inside] = np.linalg.solve(
+                tight[:, inside], (side[list(rows)] - corners @ tight[:, ~inside].T).T
+            ).T
+            is_within = (np.abs(points - 0.5) <= 0.5 + _SLACK).all(1) & (points @ matrix.T <= side + _SLACK).all(1)
+            found.append(points[is_within].clip(0, 1))
+    listed = np.vstack(found)
+    return np.asarray(listed[np.unique(listed.round(12) + 0.0, axis=0, return_index=True)[1]])

@@ -6,7 +6,6 @@ from ....compiler.continuous.finite import why_not_finite
 from ....compiler.continuous.shape import continuous_factor
 from ....compiler.extensive import size_of
 from ....compiler.problem import Problem
-from ....compiler.robust.form import has_sets
 from ...monitor import Monitor, gap_between
 from ...options import Options
 from .. import extensive
@@ -29,8 +28,6 @@ def _findings(problem: Problem) -> dict[int, Findings]:
 
 
 def why_not(problem: Problem, options: Options) -> str | None:
-    if has_sets(problem):
-        return "it needs samples, and an uncertainty set has none"
     if not is_open(problem):
         return "it is for continuous supports that no short list of points can replace"
     findings = _findings(problem)

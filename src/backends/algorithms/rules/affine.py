@@ -1,0 +1,132 @@
+"""`affine`: the best affine decision rules, from one LP or MIP."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from ....compiler.problem import Problem
+from ....compiler.robust.counterpart import over_polytope
+from ....compiler.robust.form import Form, Level, has_sets, robust_form, why_no_form
+from ....compiler.robust.layout import Counterpart, multiplied
+from ....compiler.robust.trees import ancestors, over_tree
+from ....dsl.errors import SolverError, UsageError
+from ....dsl.members import Floats
+from ...monitor import Decision, Monitor, Stop
+from ...options import Options
+from ...solvers import Status, checks, open_solver
+from .paths import Paths, bound_by_paths
+from .rule import linear_rules, named_path
+
+
+def why_not(problem: Problem, options: Options) -> str | None:
+    if reason := why_no_form(problem):
+        return reason
+    form = robust_form(problem)
+    copies = [1] * len(form.stages) if has_sets(problem) else problem.tree_sizes()
+    entries = sum(
+        n * (len(own.rows.row) + len(own.columns) + 1) * (own.seen + 1) for n, own in zip(copies, form.stages)
+    )
+    if entries > options.size_limit:
+        return f"its counterpart would pass the limit of {options.size_limit:,} entries (--size-limit)"
+    return None
+
+
+def counterpart(problem: Problem) -> Counterpart:
+    form = robust_form(problem)
+    return over_polytope(form, problem.maximize) if form.polytope else over_tree(form, form.tree(), problem.maximize)
+
+
+def run(problem: Problem, monitor: Monitor) -> None:
+    """Over a polytope, the bound is from a tree of just three paths."""
+    form, worst = robust_form(problem), find_rules(problem, monitor)
+    if form.polytope:
+        bound_by_paths(form, monitor, worst, rounds=1 if worst is not None else 4)
+    if worst is None:
+        raise no_rule_error("affine rule")
+    monitor.report()
+    raise Stop("feasible")
+
+
+def no_rule_error(kind: str) -> UsageError:
+    return UsageError(
+        f"no {kind} meets the constraints on every path, though some other policy may",
+        hint="rules fix integers in advance; try --method ccg, or let a constraint be broken at a cost",
+    )
+
+
+def find_rules(problem: Problem, monitor: Monitor) -> Floats | None:
+    """Report the best rules, and return their worst path; None if no rule is feasible."""
+    form, (named, layout) = robust_form(problem), counterpart(problem)
+    program, options = named.program, monitor.options
+    found = open_solver(options.solver, program).solve(
+        values=np.arange(len(program.cost)), gap=options.gap / 2, seconds=monitor.seconds_left()
+    )
+    monitor.iterations += 1
+    if found.status is Status.INFEASIBLE:
+        return None
+    if found.values is None or found.status is Status.UNBOUNDED:
+        raise Stop(found.status.value)
+    values = np.where(program.integer, found.values.round(), found.values)
+    if not checks.satisfies_rows(program, values):
+        raise SolverError("the solver's rules break a constraint", hint="rescale the data, or try the other --solver")
+    worst = _report(form, monitor, *layout.rules(values))
+    if found.status is Status.LIMIT:
+        raise Stop("limit")
+    return worst
+
+
+def _report(form: Form, monitor: Monitor, constant: Floats, slopes: Floats) -> Floats:
+    """The objective is the rules' own cost on their worst path, not the solver's figure."""
+    if form.polytope:
+        path = Paths(form.polytope, monitor).farthest(_cost_slopes(form, constant, slopes))
+        x = constant + slopes @ path
+        cost = sum(float(own.cost.total(x, path, 1)[0]) for own in form.stages)
+        decisions, named = [Decision(form.stages[0].point(x, path))], named_path(form, path)
+    else:
+        cost, path, named = _worst_leaf(form, levels := form.tree(), constant, slopes)
+        first, seen = form.stages[0], form.stages[0].seen
+        decisions = [Decision(first.point(constant + slopes[:, :seen] @ own, own)) for own in levels[0].values]
+    if cost < monitor.objective:
+        monitor.prove_objective(cost, decisions)
+        monitor.rules, monitor.worst_path = linear_rules(form, constant, slopes), named
+        monitor.notes += _notes(form)
+    return path
+
+
+def _cost_slopes(form: Form, constant: Floats, slopes: Floats) -> Floats:
+    total = np.zeros(slopes.shape[1])
+    for _, column, coordinate, value in (own.cost for own in form.stages):
+        plain, random = (coordinate < 0) & (column >= 0), coordinate >= 0
+        total += value.base[plain] @ slopes[column[plain]]
+        np.add.at(total, coordinate[random], (value.base * np.append(constant, 1.0)[column])[random])
+    return total
+
+
+def _worst_leaf(
+    form: Form, levels: list[Level], constant: Floats, slopes: Floats
+) -> tuple[float, Floats, dict[int, dict[str, Any]]]:
+    """The largest total cost, the random values on its path, and those by name, with the scenario indices."""
+    paths, nodes = levels[-1].values, ancestors(levels)
+    costs = np.zeros(len(paths))
+    for own, level, node in zip(form.stages, levels, nodes):
+        paid, prices = own.cost.column >= 0, own.cost.value.across(level.outcome)
+        x = constant[own.cost.column[paid]] + level.values @ slopes[own.cost.column[paid], : own.seen].T
+        costs += ((prices[:, paid] * x).sum(1) + prices[:, ~paid].sum(1))[node]
+    leaf = int(costs.argmax())
+    values = named_path(form, paths[leaf])
+    named: dict[int, dict[str, Any]] = {
+        own.stage.number: {**own.stage.indices(int(level.outcome[node[leaf]])), **values.get(own.stage.number, {})}
+        for own, level, node in zip(form.stages, levels, nodes)
+    }
+    return float(costs[leaf]), paths[leaf], {number: own for number, own in named.items() if own}
+
+
+def _notes(form: Form) -> list[str]:
+    held = np.flatnonzero(multiplied(form) & ~form.integer & (form.seen > 0))
+    if not len(held):
+        return []
+    own = form.stages[form.decided[held[0]]]
+    name = own.stage.column_name(int(own.local[held[0] - own.columns[0]]))
+    return [f"decisions with a random coefficient, such as `{name}` in stage {own.stage.number}, are fixed in advance"]

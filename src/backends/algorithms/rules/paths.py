@@ -1,0 +1,89 @@
+"""Lower bounds from trees of some of a polytope's paths. Any such tree gives one, so the paths are chosen by trial."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from ....compiler.robust.form import Form, Polytope
+from ....compiler.robust.trees import entries_per_path, over_paths
+from ....dsl.errors import SolverError
+from ....dsl.members import Floats
+from ...monitor import Monitor, Stop
+from ...solvers import Status, open_solver
+
+_MOST_ENTRIES = 60_000
+_MOST_PATHS = 120
+_MOST_INTEGERS = 60
+_MIP_SECONDS = 5.0
+
+
+class Paths:
+    """Finds extreme paths of a polytope."""
+
+    def __init__(self, polytope: Polytope, monitor: Monitor) -> None:
+        self._polytope, self._all = polytope, np.arange(len(polytope.lower))
+        self._solver = open_solver(monitor.options.solver, polytope.program()) if len(polytope.side) else None
+
+    def farthest(self, direction: Floats, beginning: Floats | None = None) -> Floats:
+        """The path that goes farthest in a direction, among those with some beginning."""
+        lower, upper = self._polytope.lower.copy(), self._polytope.upper.copy()
+        if beginning is not None:
+            lower[: len(beginning)] = upper[: len(beginning)] = beginning
+        if self._solver is None:
+            return np.where(direction > 0, upper, lower)
+        self._solver.set_bounds(self._all, lower, upper)
+        self._solver.set_costs(self._all, -direction)
+        if (path := self._solver.solve(values=self._all).values) is None:
+            raise SolverError("no path of the uncertainty set could be found", hint="rescale the data")
+        return np.asarray(path.clip(lower, upper))
+
+
+def bound_by_paths(form: Form, monitor: Monitor, first: Floats | None, rounds: int) -> None:
+    """Start from `first`, the highest and the lowest path. Each round branches from those that the bound rests on."""
+    assert form.polytope is not None
+    finder, random = Paths(form.polytope, monitor), np.random.default_rng(monitor.options.seed) if rounds > 1 else None
+    scale = _scale(form.polytope)
+    paths = np.unique([finder.farthest(scale), finder.farthest(-scale), *([] if first is None else [first])], axis=0)
+    most = min(_MOST_PATHS, max(4, _MOST_ENTRIES // entries_per_path(form)))
+    for left in reversed(range(rounds)):
+        kept = paths[_prove(form, monitor, paths) > 1e-9][: most // 2 + 1]
+        if monitor.is_closed or not left or random is None:
+            return
+        monitor.finish_iteration()
+        kept = kept if len(kept) else paths[:1]
+        fresh = [_branch(form, finder, kept[k % len(kept)], random) for k in range(most - len(kept))]
+        paths = np.unique(np.vstack([kept, *fresh]), axis=0)
+
+
+def _scale(polytope: Polytope) -> Floats:
+    return 1 / np.where(polytope.upper > polytope.lower, polytope.upper - polytope.lower, 1.0)
+
+
+def _branch(form: Form, finder: Paths, path: Floats, random: np.random.Generator) -> Floats:
+    """A path that follows `path` up to some stage, and then leans up, down, its own way or no way in particular."""
+    assert form.polytope is not None
+    scale = _scale(form.polytope)
+    shared = int(np.searchsorted(form.revealed, random.choice(form.revealed)))
+    lean = (3.0, -3.0, 0.0, 6 * (path - form.polytope.lower) * scale - 2)[random.integers(4)]
+    return finder.farthest((lean + random.normal(size=len(path))) * scale, path[:shared])
+
+
+def _prove(form: Form, monitor: Monitor, paths: Floats) -> Floats:
+    """Report the bound of a tree, and return the weight of each path in it. Too many integers are partly relaxed."""
+    program, columns, costs = over_paths(form, paths)
+    if program.integer.sum() > _MOST_INTEGERS:
+        integer = program.integer.copy()
+        integer[columns[:, form.seen > 0]] = False
+        program = replace(program, integer=integer)
+    solver, whole = open_solver(monitor.options.solver, program), np.flatnonzero(program.integer)
+    seconds = min(monitor.seconds_left(), max(_MIP_SECONDS, monitor.seconds / 4) if len(whole) else np.inf)
+    found = solver.solve(values=whole, duals=costs, gap=monitor.options.gap / 2, seconds=seconds)
+    monitor.prove_bound(found.bound)
+    if found.status is Status.LIMIT and not len(whole):
+        raise Stop("limit")
+    if len(whole) and found.values is not None:
+        solver.set_bounds(whole, found.values.round(), found.values.round())
+        found = solver.solve(relax=True, duals=costs, seconds=monitor.seconds_left())
+    return np.ones(len(paths)) if found.duals is None else np.abs(found.duals)

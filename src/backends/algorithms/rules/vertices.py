@@ -1,0 +1,86 @@
+"""`vertices`: one LP or MIP over the tree of each stage's vertices.
+
+If the stages' sets are independent, no decision has a random coefficient, and all that follow a random value are
+continuous, then each stage's value is convex in its state and its random values. So some worst point is a vertex.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ....compiler.problem import Problem
+from ....compiler.robust.form import Form, has_sets, robust_form, why_no_form
+from ....compiler.robust.layout import multiplied
+from ....compiler.robust.polytopes import scaled, vertices
+from ....compiler.robust.trees import entries_per_path, over_paths
+from ....dsl.members import Bools, Floats
+from ...monitor import Decision, Monitor, Stop
+from ...options import Options
+from ...solvers import Status, open_solver
+from .rule import named_path
+
+_MOST_ENTRIES = 2_000_000
+
+
+def why_not(problem: Problem, options: Options) -> str | None:
+    if not has_sets(problem):
+        return "it is for uncertainty sets"
+    if reason := why_no_form(problem):
+        return reason
+    form = robust_form(problem)
+    if (integer := form.integer & (form.seen > 0)).any():
+        return f"{_first(form, integer)} is an integer, so the worst path need not be a vertex"
+    if (factors := multiplied(form) & (form.seen > 0)).any():
+        return f"{_first(form, factors)} has a random coefficient, so the worst path need not be a vertex"
+    assert form.polytope is not None
+    stage = form.revealed[form.polytope.upper > form.polytope.lower]
+    if any(np.ptp(stage[row != 0]) for row in scaled(form.polytope).matrix):
+        return "the set ties stages together, so the worst path need not pass through their vertices"
+    return "the tree of vertices is too large" if all_paths(problem, options) is None else None
+
+
+def _first(form: Form, marked: Bools) -> str:
+    own = form.stages[form.decided[column := int(marked.argmax())]]
+    return f"`{own.stage.column_name(int(own.local[column - own.columns[0]]))}` in stage {own.stage.number}"
+
+
+def all_paths(problem: Problem, options: Options) -> Floats | None:
+    """The vertices of the whole polytope, unless they are too many."""
+    form = robust_form(problem)
+    assert form.polytope is not None
+    most = min(_MOST_ENTRIES, options.size_limit) // entries_per_path(form)
+    if (key := f"at most {most} vertices") not in problem.derived:
+        problem.derived[key] = vertices(scaled(form.polytope), most)
+    if (unit := problem.derived[key]) is None:
+        return None
+    lower, upper = form.polytope[:2]
+    paths = np.tile(lower, (len(unit), 1))
+    paths[:, upper > lower] += unit * (upper - lower)[upper > lower]
+    return paths
+
+
+def run(problem: Problem, monitor: Monitor) -> None:
+    """The worst path is one with a positive multiplier: the program leaves the costs of others loose."""
+    form, paths = robust_form(problem), all_paths(problem, monitor.options)
+    assert paths is not None
+    program, columns, costs = over_paths(form, paths)
+    solver, every = open_solver(monitor.options.solver, program), np.arange(len(program.cost))
+    found = solver.solve(values=every, duals=costs, gap=monitor.options.gap / 2, seconds=monitor.seconds_left())
+    monitor.iterations += 1
+    if found.status in (Status.INFEASIBLE, Status.UNBOUNDED):
+        raise Stop(found.status.value)
+    monitor.prove_bound(found.bound)
+    if found.values is None:
+        raise Stop("limit")
+    priced = found
+    if len(whole := np.flatnonzero(program.integer)):
+        solver.set_bounds(whole, found.values[whole].round(), found.values[whole].round())
+        priced = solver.solve(relax=True, duals=costs)
+    worst = 0 if priced.duals is None else int(np.abs(priced.duals).argmax())
+    monitor.prove_objective(
+        found.objective, [Decision(form.stages[0].point(found.values[columns[worst]], paths[worst]))]
+    )
+    monitor.worst_path = None if priced.duals is None else named_path(form, paths[worst])
+    monitor.report()
+    if found.status is Status.LIMIT:
+        raise Stop("limit")
