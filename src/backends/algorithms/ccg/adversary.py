@@ -1,0 +1,133 @@
+"""Nature's search of a polytope for the paths on which a policy fails, or costs more than a target."""
+
+from __future__ import annotations
+
+from math import inf
+from typing import NamedTuple
+
+import numpy as np
+
+from ....dsl.members import Floats
+from .draft import Draft
+from .recourse import Recourse, Trial
+from .region import Region, extreme_rays
+
+TOLERANCE = 1e-7
+_ADAPTIVE_TOLERANCE = 1e-6
+_MAGNIFIED = 1e3
+_PATHS = 4
+_STARTS = 8
+_MOST_PIECES = 400
+
+
+class Finding(NamedTuple):
+    """The policy is feasible on every path and costs at most `value`, unless that is `inf`. Worst paths come first."""
+
+    value: float
+    paths: list[Floats]
+
+
+def worst_paths(recourse: Recourse, region: Region, target: float, known: list[Floats]) -> Finding:
+    """The least cost is convex in the path, so it is highest at a vertex. `known` are paths of the region."""
+    trial = Trial(recourse, target, region, region.monitor)
+    if region.vertices is not None:
+        return _among(trial, region.vertices)
+    drawn = np.random.default_rng([region.monitor.options.seed, len(known)]).normal(size=(_STARTS, len(region.lower)))
+    starts = [*known[-_STARTS:], *map(region.furthest, drawn)]
+    climbed = sorted((_climb(trial, region, start) for start in starts), key=lambda end: -end[0])
+    if climbed[0][0] > TOLERANCE:
+        return Finding(inf, [path for violation, path in climbed[:_PATHS] if violation > TOLERANCE])
+    violation, path = _most_violated(recourse, trial, region)
+    if violation > TOLERANCE:
+        return Finding(inf, [path])
+    seen = _among(trial, np.array([path, *known]))
+    return Finding(max(seen.value, target + max(violation, 0.0) * trial.sizes[-1]), seen.paths)
+
+
+def _among(trial: Trial, paths: Floats) -> Finding:
+    scores = np.array([trial.violation(path, with_cost=False)[0] for path in paths])
+    if feasible := scores.max() <= TOLERANCE:
+        scores = np.array([trial.cost(path, violation) for path, violation in zip(paths, scores)])
+    worst = [paths[k] for k in np.argsort(-scores, kind="stable")[:_PATHS] if feasible or scores[k] > TOLERANCE]
+    return Finding(float(scores.max()) if feasible else inf, worst)
+
+
+def _climb(trial: Trial, region: Region, path: Floats) -> tuple[float, Floats]:
+    """Go to the best vertex for the current multipliers, while the violation grows."""
+    violation, direction = trial.violation(path)
+    while True:
+        step = region.furthest(direction)
+        more, direction = trial.violation(step)
+        if more <= violation + 1e-9:
+            return violation, path
+        violation, path = more, step
+
+
+def _most_violated(recourse: Recourse, trial: Trial, region: Region) -> tuple[float, Floats]:
+    """A proven bound on the violation over the whole region, and a path that attains it.
+
+    By duality the violation is the most of `g @ p`, where `g = prices @ needs`, over `prices >= 0` with
+    `prices @ W = 0` and `prices @ sizes <= 1`. A path is best for g if and only if multipliers m >= 0 of its tight
+    sides give `g + m @ sides = 0` in every random value, and then `g @ p` is linear. For any other path q,
+    `m @ (sides @ q) = g @ (p - q)`, which the box and the prices' simplex bound. That over a side's greatest slack
+    bounds its multiplier. A side that is always tight needs no bound.
+    """
+    (sides, room), needs, scale = region.sides, trial.needs, trial.sizes.max()
+    spread = scale * (np.abs(needs) @ (region.upper - region.lower) / trial.sizes).max()
+    draft = Draft()
+    path = region.place(draft)
+    prices = draft.columns(len(needs), 0.0, scale / trial.sizes, cost=-needs[:, 0])
+    multipliers = draft.columns(len(sides), 0.0, cost=-sides[:, 0])
+    draft.put(draft.rows(recourse.width, 0.0, 0.0)[recourse.column], prices[recourse.row], recourse.value)
+    draft.put(draft.rows(1, upper=scale), prices, trial.sizes)
+    stationary = draft.rows(len(path) - 1, 0.0, 0.0)
+    draft.put(stationary, prices[:, None], needs[:, 1:])
+    draft.put(stationary, multipliers[:, None], sides[:, 1:])
+    loose = room > 1e-12
+    tight = draft.columns(int(loose.sum()), 0.0, 1.0, True)
+    priced, slack = draft.rows(len(tight), upper=0.0), draft.rows(len(tight), upper=room[loose])
+    draft.put(priced, multipliers[loose])
+    draft.put(priced, tight, -spread / room[loose])
+    draft.put(slack[:, None], path, sides[loose])
+    draft.put(slack, tight, room[loose])
+    found = draft.solve(region.monitor, gap=TOLERANCE / 10)
+    assert found.values is not None
+    return -found.bound / scale, region.furthest(found.values[prices] @ needs)
+
+
+def pieces_of(recourse: Recourse) -> Floats | None:
+    """The extreme rays r of `r >= 0, r @ W = 0`, or None if they are too many.
+
+    By Farkas' lemma, the rows can be met if and only if `r @ needs @ p <= 0` for each.
+    """
+    if len(recourse.needs) > _MOST_PIECES:
+        return None
+    matrix = np.zeros((recourse.width, len(recourse.needs)))
+    np.add.at(matrix, (recourse.column, recourse.row), recourse.value)
+    return extreme_rays(matrix[np.argsort((matrix != 0).sum(1), kind="stable")], _MOST_PIECES, equal=True)
+
+
+def worst_for_all(choices: list[Recourse], pieces: Floats, region: Region, target: float) -> Finding:
+    """The path on which the least violated of several recourses, which share W, is most violated.
+
+    Each violation is the largest of some affine pieces. A MIP picks one piece for each; the box gives its constants.
+    """
+    violations = []
+    for choice in choices:
+        needs, sizes = choice.aiming(target, region)
+        violations.append(_MAGNIFIED * (pieces @ needs) / (pieces @ sizes)[:, None])
+    top = max(0.0, min(region.ranges(each)[1].max(initial=0.0) for each in violations))
+    draft = Draft()
+    path, least = region.place(draft), draft.columns(1, -1.0, top, cost=-1.0)
+    for each in violations:
+        each = np.unique(each[region.ranges(each)[1] > 1e-9], axis=0)
+        room = np.maximum(top - region.ranges(each)[0], 0.0)
+        picked, rows = draft.columns(len(each), 0.0, 1.0, True), draft.rows(len(each), upper=room)
+        draft.put(draft.rows(1, 1.0, 1.0), picked)
+        draft.put(rows, least)
+        draft.put(rows[:, None], path, -each)
+        draft.put(rows, picked, room)
+    found = draft.solve(region.monitor, gap=1e-5)
+    violation = max(0.0, -found.bound / _MAGNIFIED)
+    paths = [] if found.values is None else [np.clip(found.values[path], region.lower, region.upper) + 0.0]
+    return Finding(target + violation * max(1.0, abs(target)) if violation <= _ADAPTIVE_TOLERANCE else inf, paths)

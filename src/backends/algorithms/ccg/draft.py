@@ -1,0 +1,70 @@
+"""A program that is put together from arrays of any shape."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from ....compiler.program import Program, Rows
+from ....dsl.members import Ints
+from ...monitor import Monitor, Stop
+from ...solvers import Solution, Solver, Status, open_solver
+
+
+class Draft:
+    """Columns and rows are handed out as arrays of positions, and all arguments broadcast."""
+
+    def __init__(self) -> None:
+        self.width = self.height = 0
+        self._columns: list[list[NDArray[Any]]] = []
+        self._rows: list[list[NDArray[Any]]] = []
+        self._entries: list[list[NDArray[Any]]] = []
+
+    def columns(
+        self,
+        shape: int | tuple[int, ...],
+        lower: ArrayLike = -np.inf,
+        upper: ArrayLike = np.inf,
+        integer: ArrayLike = False,
+        cost: ArrayLike = 0.0,
+    ) -> Ints:
+        new = self.width + np.arange(np.prod(shape, dtype=np.intp)).reshape(shape)
+        self.width += new.size
+        self._columns.append(_flat(new, cost, lower, upper, integer)[1:])
+        return new
+
+    def rows(self, shape: int | tuple[int, ...], lower: ArrayLike = -np.inf, upper: ArrayLike = np.inf) -> Ints:
+        new = self.height + np.arange(np.prod(shape, dtype=np.intp)).reshape(shape)
+        self.height += new.size
+        self._rows.append(_flat(new, lower, upper)[1:])
+        return new
+
+    def put(self, rows: ArrayLike, columns: ArrayLike, values: ArrayLike = 1.0) -> None:
+        self._entries.append(_flat(rows, columns, values))
+
+    def open(self, monitor: Monitor) -> Solver:
+        cost, lower, upper, integer = _stacked(self._columns, float, float, float, bool)
+        row, column, value = _stacked(self._entries, np.intp, np.intp, float)
+        rows = Rows.from_entries(row, column, value, *_stacked(self._rows, float, float))
+        return open_solver(monitor.options.solver, Program(cost, lower, upper, integer, rows))
+
+    def solve(self, monitor: Monitor, gap: float = 1e-9) -> Solution:
+        return finished(self.open(monitor), monitor, values=np.arange(self.width), gap=gap)
+
+
+def finished(solver: Solver, monitor: Monitor, **asked: Any) -> Solution:
+    """Solve to the end, or stop the method."""
+    found = solver.solve(seconds=monitor.seconds_left(), **asked)
+    if found.status is Status.LIMIT:
+        raise Stop("limit")
+    return found
+
+
+def _flat(*arrays: ArrayLike) -> list[NDArray[Any]]:
+    return [array.ravel() for array in np.broadcast_arrays(*arrays)]
+
+
+def _stacked(parts: list[list[NDArray[Any]]], *types: type) -> list[NDArray[Any]]:
+    return [np.concatenate([np.zeros(0), *(part[k] for part in parts)]).astype(kind) for k, kind in enumerate(types)]

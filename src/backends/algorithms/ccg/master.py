@@ -1,0 +1,120 @@
+"""The best policy of a given kind over some paths. It bounds only policies of that kind, never the model."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from itertools import product
+
+import numpy as np
+
+from ....dsl.members import Floats, Ints
+from ...monitor import Monitor
+from .chain import Chain, Role
+from .draft import finished
+from .paths import Paths, Unfolded
+from .steps import Steps, require_steps, widest_steps
+
+
+@dataclass(frozen=True)
+class Policy:
+    """`functions[j] @ p` is a fixed or linear column j. `settings` has a row for each setting, for all stages."""
+
+    roles: Ints
+    functions: Floats
+    steps: dict[int, Steps]
+    settings: Floats
+
+    def choices(self, stage_of: Ints) -> list[Floats]:
+        """`functions`, completed by each way to pick one setting in every stage."""
+        planned = np.flatnonzero(self.roles == Role.PLANNED)
+        stages, slot = np.unique(stage_of[planned], return_inverse=True)
+        picks = np.array(list(product(range(len(self.settings)), repeat=len(stages))), np.intp)
+        choices = []
+        for values in np.unique(self.settings[picks[:, slot], planned], axis=0) if len(planned) else [0.0]:
+            choices.append(self.functions.copy())
+            choices[-1][planned, 0] = values
+        return choices
+
+
+class Master:
+    """Minimises the highest total cost, with each column held to its role. `span` has the range of each entry of p."""
+
+    def __init__(self, chain: Chain, roles: Ints, paths: Paths, span: tuple[Floats, Floats], monitor: Monitor) -> None:
+        self._chain, self._roles, self._monitor, self.paths = chain, roles, monitor, paths
+        self._whole = Unfolded(chain.form, paths)
+        self._whole.minimise_worst()
+        lower, upper = span
+        unit, width = np.eye(chain.size), np.where(upper > lower, upper - lower, 1.0)
+        self._scaling = ((unit - np.outer(lower, unit[0])) / width[:, None])[1:]
+        self._slopes: list[tuple[Ints, Ints]] = []
+        self._settings: list[tuple[Ints, Ints]] = []
+        for own, first in zip(chain.form.stages, self._whole.firsts):
+            self._hold(own.columns, first, own.seen + 1)
+        self._solver = self._whole.draft.open(monitor)
+        self._every = np.arange(self._whole.draft.width)
+        self.found = finished(self._solver, monitor, values=self._every, gap=monitor.options.gap / 10)
+
+    def _hold(self, columns: Ints, first: Ints, known: int) -> None:
+        draft, roles, x, points = (
+            self._whole.draft,
+            self._roles[columns],
+            self._whole.x[first],
+            self.paths.points[first],
+        )
+        for ruled, size in (columns[roles == Role.FIXED], 1), (columns[roles == Role.LINEAR], known):
+            slopes, rows = draft.columns((len(ruled), size)), draft.rows((len(first), len(ruled)), 0.0, 0.0)
+            draft.put(rows, x[:, ruled], -1.0)
+            draft.put(rows[:, :, None], slopes, points[:, None, :size])
+            self._slopes.append((ruled, slopes))
+        for j in columns[roles == Role.STEPPED]:
+            scaled = points @ self._scaling[: known - 1].T
+            require_steps(draft, x[:, j], scaled, self._chain.lower[j], self._chain.upper[j])
+        if len(planned := columns[roles == Role.PLANNED]):
+            self._plan(planned, x[:, planned])
+
+    def _plan(self, planned: Ints, x: Ints) -> None:
+        """Each node picks a setting, and differs from the others by at most the columns' range.
+
+        Settings can be numbered in the order of their first use, so node n picks among the first n + 1.
+        """
+        draft, count = self._whole.draft, self._monitor.options.adaptability or 1
+        lower, upper = self._chain.lower[planned], self._chain.upper[planned]
+        settings = draft.columns((count, len(planned)), lower, upper, True)
+        picked = draft.columns((len(x), count), 0.0, np.tri(len(x), count), True)
+        draft.put(draft.rows((len(x), 1), 1.0, 1.0), picked)
+        for sign in 1.0, -1.0:
+            rows = draft.rows((len(x), count, len(planned)), upper=upper - lower)
+            draft.put(rows, x[:, None, :], sign)
+            draft.put(rows, settings, -sign)
+            draft.put(rows, picked[:, :, None], upper - lower)
+        self._settings.append((planned, settings))
+
+    def policy(self) -> Policy:
+        chain, values = self._chain, self.found.values
+        assert values is not None
+        functions = np.zeros((chain.form.width, chain.size))
+        for ruled, slopes in self._slopes:
+            functions[ruled, : slopes.shape[1]] = values[slopes]
+        functions[chain.form.integer] = functions[chain.form.integer].round()
+        functions[np.abs(functions) < 1e-12] = 0.0
+        settings = np.zeros((self._monitor.options.adaptability or 1, chain.form.width))
+        for planned, columns in self._settings:
+            settings[:, planned] = values[columns].round()
+        steps = {}
+        for j in np.flatnonzero(self._roles == Role.STEPPED).tolist():
+            levels, scaling = values[self._whole.x[:, j]].round(), self._scaling[: chain.known[j] - 1]
+            steps[j] = widest_steps(self.paths.points, levels, scaling, self._monitor)
+        return Policy(self._roles, functions + 0.0, steps, settings + 0.0)
+
+    def replay(self) -> tuple[Floats, Floats]:
+        """The decisions and the total on each path, once every path does its best under the rules found."""
+        whole, values = self._whole, self.found.values
+        assert values is not None
+        stepped = np.unique(whole.x[:, :-1][:, self._roles == Role.STEPPED])
+        held = np.concatenate([stepped, *(columns.ravel() for _, columns in self._slopes + self._settings)])
+        self._solver.set_bounds(held, values[held], values[held])
+        self._solver.set_costs(whole.totals, np.ones(len(whole.totals)))
+        better = self._solver.solve(values=self._every).values
+        if better is not None and better[whole.totals].max() <= self.found.objective + 1e-7 * abs(self.found.objective):
+            values = better
+        return values[whole.x[:, :-1]], values[whole.totals]

@@ -1,0 +1,106 @@
+"""A polytope of paths. A path is the vector of all random values, after a leading 1."""
+
+from __future__ import annotations
+
+from functools import cached_property
+
+import numpy as np
+
+from ....dsl.members import Floats, Ints
+from ...monitor import Monitor
+from .draft import Draft, finished
+
+_ZERO = 1e-10
+_MOST_VERTICES = 1200
+
+
+class Region:
+    """The paths p with `lower <= p <= upper` and `faces @ p >= 0`. The bounds are finite, and 1 at position 0."""
+
+    def __init__(self, lower: Floats, upper: Floats, faces: Floats, monitor: Monitor) -> None:
+        self.lower, self.upper, self.faces, self.monitor = lower, upper, faces, monitor
+        draft = Draft()
+        self._columns = self.place(draft)
+        self._solver = draft.open(monitor)
+
+    def place(self, draft: Draft) -> Ints:
+        """Add a path of the region to a program."""
+        path = draft.columns(len(self.lower), self.lower, self.upper)
+        draft.put(draft.rows(len(self.faces), 0.0)[:, None], path, self.faces)
+        return path
+
+    def cut(self, faces: Floats) -> Region:
+        return Region(self.lower, self.upper, np.vstack([self.faces, faces]), self.monitor)
+
+    def search(self, direction: Floats, past: Floats | None = None) -> Floats | None:
+        """The path that goes furthest in a direction, among those that begin with `past`, if there is one."""
+        lower, upper = self.lower.copy(), self.upper.copy()
+        if past is not None:
+            lower[: len(past)] = upper[: len(past)] = past
+        self._solver.set_bounds(self._columns, lower, upper)
+        self._solver.set_costs(self._columns, -direction / (np.abs(direction[1:]).max(initial=0.0) or 1.0))
+        found = finished(self._solver, self.monitor, values=self._columns).values
+        return None if found is None else np.clip(found, lower, upper) + 0.0
+
+    def furthest(self, direction: Floats) -> Floats:
+        found = self.search(np.append(0.0, direction[1:]))
+        assert found is not None
+        return found
+
+    def ranges(self, functions: Floats) -> tuple[Floats, Floats]:
+        """Bounds on some affine functions of the path, from the box alone."""
+        ends = functions * self.lower, functions * self.upper
+        return np.minimum(*ends).sum(-1), np.maximum(*ends).sum(-1)
+
+    @cached_property
+    def sides(self) -> tuple[Floats, Floats]:
+        """Every inequality, the box's too, as `side @ p >= 0`; and the most slack that each can have."""
+        unit = np.eye(len(self.lower))
+        above, below = unit - np.outer(self.lower, unit[0]), np.outer(self.upper, unit[0]) - unit
+        sides = np.vstack([self.faces, above[1:], below[1:]])
+        sides = sides[sides[:, 1:].any(1)]
+        sides /= np.abs(sides[:, 1:]).max(1, initial=0.0)[:, None]
+        return sides, np.array([side @ self.furthest(side) for side in sides])
+
+    @cached_property
+    def vertices(self) -> Floats | None:
+        """All of them, or None if they are too many. They are the rays of a cone over the unit box."""
+        moving = np.flatnonzero(self.upper > self.lower)
+        if len(moving) > _MOST_VERTICES // 10:
+            return None
+        to_path = np.vstack([self.lower, np.diag(self.upper - self.lower)[moving]])
+        caps = np.hstack([np.ones((len(moving), 1)), -np.eye(len(moving))])
+        rays = extreme_rays(np.vstack([self.faces @ to_path.T, caps]), _MOST_VERTICES)
+        if rays is None or not len(rays):
+            return None
+        return np.asarray(np.clip((rays / rays[:, :1]) @ to_path, self.lower, self.upper))
+
+
+def extreme_rays(rows: Floats, most: int, equal: bool = False) -> Floats | None:
+    """The extreme rays of `x >= 0, rows @ x >= 0` (or `== 0`), by double description; None if they pass `most`.
+
+    Each row keeps the rays on its side, and adds one between every two neighbours on opposite sides. Two rays are
+    neighbours if no third is tight wherever both are.
+    """
+    rays = np.eye(rows.shape[1])
+    slack = rays.astype(np.float32)
+    for row in rows:
+        values = rays @ row
+        values[np.abs(values) <= _ZERO * (rays @ np.abs(row))] = 0.0
+        above, below = np.flatnonzero(values > 0), np.flatnonzero(values < 0)
+        tight = 1 - slack
+        needed = 0 if equal else rays.shape[1] - 2
+        first, second = np.nonzero(tight[above] @ tight[below].T >= needed)
+        if len(first) > 20 * most:
+            return None
+        first, second = above[first], below[second]
+        near = ((tight[first] * tight[second]) @ slack.T == 0).sum(1) == 2
+        first, second = first[near], second[near]
+        new = values[first, None] * rays[second] - values[second, None] * rays[first]
+        kept = values == 0 if equal else values >= 0
+        rays = np.vstack([rays[kept], new / new.max(1, keepdims=True)])
+        slack = np.vstack([slack[kept], np.maximum(slack[first], slack[second])])
+        slack = np.column_stack([slack, np.append(values[kept] > 0, np.zeros(len(new)))]).astype(np.float32)
+        if len(rays) > most:
+            return None
+    return rays

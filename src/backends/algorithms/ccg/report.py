@@ -1,0 +1,57 @@
+"""Hands a proven policy to the monitor, in the user's names."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from ....compiler.robust.form import Form
+from ....dsl.members import Floats
+from ...monitor import Decision, Monitor
+from ..rules.rule import Rule, coordinate_keys, linear_rules, named_path
+from .chain import Role
+from .master import Master, Policy
+
+_SETTINGS = "the settings of stage"
+
+
+def adopt(form: Form, master: Master, policy: Policy, value: float, worst: Floats | None, monitor: Monitor) -> None:
+    """`worst` is the policy's dearest path, if that need not be one of the master's."""
+    x, totals = master.replay()
+    (points, outcomes), first = master.paths, form.stages[0]
+    order = np.argsort(-totals, kind="stable")
+    starts = [order[(outcomes[order, 0] == w).argmax()] for w in first.stage.supports[0].outcomes]
+    monitor.prove_objective(value, [Decision(first.point(x[k], points[k, 1:])) for k in starts])
+    path = named_path(form, (points[order[0]] if worst is None or first.seen else worst)[1:])
+    if form.polytope is None:
+        for own, outcome in zip(form.stages, outcomes[order[0]].tolist()):
+            if indices := own.stage.indices(outcome):
+                path[own.stage.number] = indices | path.get(own.stage.number, {})  # type: ignore[assignment]
+    monitor.worst_path, monitor.rules = dict(sorted(path.items())), list(_rules(form, policy))
+    monitor.notes[:] = [*(note for note in monitor.notes if not note.startswith(_SETTINGS)), *_settings(form, policy)]
+
+
+def _rules(form: Form, policy: Policy) -> Iterator[Rule]:
+    ruled = np.isin(policy.roles, [Role.FIXED, Role.LINEAR])
+    yield from linear_rules(form, policy.functions[:, 0], policy.functions[:, 1:], ruled)
+    flat = np.zeros((form.width, len(form.names)))
+    for column, steps in policy.steps.items():
+        alone = np.arange(form.width) == column
+        at_levels = [linear_rules(form, np.full(form.width, level), flat, alone) for level in steps.levels]
+        named = {key: slope for key, slope in zip(coordinate_keys(form), steps.slopes[1:].tolist()) if slope}
+        for rules in zip(*at_levels):
+            levels, thresholds = tuple(rule.constant for rule in rules), tuple(steps.thresholds.tolist())
+            stepped = replace(rules[0], constant=0.0, slopes=named, thresholds=thresholds, levels=levels)
+            yield stepped if thresholds else rules[0]
+
+
+def _settings(form: Form, policy: Policy) -> Iterator[str]:
+    flat = np.zeros((form.width, len(form.names)))
+    for position, own in enumerate(form.stages):
+        planned = (policy.roles == Role.PLANNED) & (form.decided == position)
+        settings = [linear_rules(form, setting, flat, planned) for setting in policy.settings]
+        if settings[0]:
+            texts = [", ".join(f"{r.name} = {r.constant:g}" for r in rules if r.constant) for rules in settings]
+            yield f"{_SETTINGS} {own.stage.number}: " + "; or ".join(text or "all 0" for text in dict.fromkeys(texts))
