@@ -3,7 +3,7 @@
 import argparse
 from pathlib import Path
 
-from . import compiling, hydro, interdiction, methods, moving_sets, published
+from . import compiling, hydro, interdiction, methods, moving_sets, published, rules
 from .harness import Folder
 
 BENCHMARKS = {
@@ -23,6 +23,7 @@ BENCHMARKS = {
         interdiction.against_extensive,
         interdiction.two_stage_methods,
         interdiction.many_outcomes,
+        rules.rules,
     )
 }
 

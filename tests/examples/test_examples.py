@@ -2,7 +2,7 @@
 
 import csv
 from functools import cache
-from itertools import combinations, pairwise
+from itertools import combinations, pairwise, product
 
 import numpy as np
 import pytest
@@ -156,3 +156,21 @@ def test_timber():
     best = min(np.arange(17) / 2, key=cost)
     for method in ("auto", "l2"):
         assert assert_value("timber", cost(best), method=method)["reserved"] == best
+
+
+def test_clinic():
+    """The rules keep the fridge within its limits at every vertex of the set, and cost `objective` at the worst."""
+    result = drolang.load(EXAMPLES / "clinic.dro").solve(method="affine")
+
+    def cost(surges):
+        plan = result.rules({t: {"surge": surge} for t, surge in enumerate(surges, 2)})
+        doses, total = 10, 0
+        for week, (usual, price, surge) in enumerate(zip([40, 50, 60, 50], [2, 2, 3, 3], surges), 1):
+            order, borrowed = plan[week]["order"], plan[week + 1]["borrowed"]
+            doses += order + borrowed - usual - 30 * surge
+            assert min(doses, 40 - doses, order, 90 - order, borrowed) >= -1e-6
+            total += price * order + 8 * borrowed + 0.5 * doses
+        return total
+
+    paths = [surges for surges in product((0, 0.5, 1), repeat=4) if sum(surges) <= 1.5]
+    assert max(map(cost, paths)) == pytest.approx(result.objective) == pytest.approx(634.015837)

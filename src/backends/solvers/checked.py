@@ -18,9 +18,12 @@ from .interrupts import interruptibly
 from .record import Record
 
 
-def open_solver(name: str, program: Program, *, repeated: bool = False) -> Solver:
-    """A live copy of `program` in the solver `name`. `repeated` marks a subproblem that is solved very often."""
-    return CheckedSolver(engine_type(name), program, repeated)
+def open_solver(name: str, program: Program, *, repeated: bool = False, interior: bool = False) -> Solver:
+    """A live copy of `program` in the solver `name`. `repeated` marks a subproblem that is solved very often.
+
+    `interior` marks a degenerate LP that is solved once, which suits an interior point method.
+    """
+    return CheckedSolver(engine_type(name), program, repeated, interior)
 
 
 def _are_ordered(lower: Floats, upper: Floats) -> bool:
@@ -38,12 +41,13 @@ class CheckedSolver(Solver):
     screens the record and loads it again.
     """
 
-    def __init__(self, library: type[Engine], program: Program, repeated: bool) -> None:
+    def __init__(self, library: type[Engine], program: Program, repeated: bool, interior: bool = False) -> None:
         self._library, self._record, self._repeated = library, Record(program), repeated
         self._integers = np.flatnonzero(program.integer)
         self._is_small = checks.is_small_lp(program)
         self._tuning = Tuning.LIGHT if repeated and self._is_small else Tuning.DEFAULT
         self._engine: Engine | None = None
+        self._interior = interior
 
     def set_bounds(self, columns: Ints, lower: Floats, upper: Floats) -> None:
         record = self._record
@@ -112,6 +116,8 @@ class CheckedSolver(Solver):
                 arrays = (None if wanted is None else np.zeros(len(wanted)) for wanted in (values, slopes, duals))
                 return Solution(Status.OPTIMAL, program.constant, program.constant, *arrays)
             engine = self._engine = self._library(program, self._tuning)
+            if self._interior:
+                engine.prefer_interior()
         started = monotonic()
         status = engine.relax(seconds) if self._repeated else self._relax_interruptibly(engine, seconds)
         if status is Status.OPTIMAL:

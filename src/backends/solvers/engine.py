@@ -47,6 +47,9 @@ class Engine(ABC):
     @abstractmethod
     def __init__(self, program: Program, tuning: Tuning) -> None: ...
 
+    def prefer_interior(self) -> None:  # noqa: B027
+        """Solve by an interior point method with crossover, if the library has a good one."""
+
     @abstractmethod
     def set_bounds(self, columns: Ints, lower: Floats, upper: Floats) -> bool: ...
 

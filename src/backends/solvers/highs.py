@@ -89,6 +89,9 @@ class HighsEngine(Engine):
         if status.value == _ERROR:
             raise SolverError("HiGHS refused to load a program")
 
+    def prefer_interior(self) -> None:
+        self._set({"solver": "ipm"})
+
     def set_bounds(self, columns: Ints, lower: Floats, upper: Floats) -> bool:
         return self._took(self._highs.changeColsBounds(len(columns), columns.astype(np.int32), lower, upper))
 

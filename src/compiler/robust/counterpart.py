@@ -18,6 +18,7 @@ from ..arrays import joined, sum_by
 from ..program import Block
 from ..system import Builder, Constraints, Entries
 from .form import Form, Polytope, Terms
+from .implied import needed_bounds
 from .layout import Counterpart, Layout, finish, start
 from .polytopes import bearing_on, has_interior, scaled
 
@@ -54,11 +55,11 @@ class _Group(NamedTuple):
 def over_polytope(form: Form, maximize: bool) -> Counterpart:
     assert form.polytope is not None
     lower, upper = form.polytope[:2]
-    unit = scaled(form.polytope)
-    builder, layout = start(form, lower, upper - lower, splits=not len(unit.side))
-    _bound_split_decisions(builder, form, layout)
+    unit, bounds = scaled(form.polytope), needed_bounds(form)
+    builder, layout = start(form, lower, upper - lower, np.isfinite(bounds).any(0) & (not len(unit.side)))
+    _bound_split_decisions(builder, bounds, layout)
     is_solid = has_interior(unit)
-    for group in _groups(*_all_rows(form, layout), len(layout.moving)):
+    for group in _groups(*_all_rows(form, layout, *bounds), len(layout.moving)):
         exact = (group.lower == group.upper) & is_solid | (not group.touched.any())
         if exact.any():
             _match(builder, group.select(exact))
@@ -67,14 +68,9 @@ def over_polytope(form: Form, maximize: bool) -> Counterpart:
     return finish(form, builder, layout, maximize)
 
 
-def _bounds(form: Form) -> tuple[Floats, Floats]:
-    lower, upper = zip(*((own.lower.base, own.upper.base) for own in form.stages))
-    return np.concatenate(lower), np.concatenate(upper)
-
-
-def _bound_split_decisions(builder: Builder, form: Form, layout: Layout) -> None:
+def _bound_split_decisions(builder: Builder, bounds: tuple[Floats, Floats], layout: Layout) -> None:
     """On a box a decision is at most its constant plus its positive slopes, and at least that less its negative."""
-    for sign, bound in zip((-1.0, 1.0), _bounds(form)):
+    for sign, bound in zip((-1.0, 1.0), bounds):
         decisions = np.flatnonzero((layout.negative >= 0) & (layout.counts > 0) & np.isfinite(bound))
         owner, _, columns, signs = layout.slopes_of(decisions)
         mine = signs == sign
@@ -82,9 +78,8 @@ def _bound_split_decisions(builder: Builder, form: Form, layout: Layout) -> None
         builder.add_rows(Constraints.of(Block("bound", len(decisions)), entries, upper=sign * bound[decisions]))
 
 
-def _all_rows(form: Form, layout: Layout) -> tuple[_Expanded, Floats, Floats]:
+def _all_rows(form: Form, layout: Layout, low: Floats, high: Floats) -> tuple[_Expanded, Floats, Floats]:
     """Row 0 holds the total cost below `worst`; the stages' rows follow, and then the bounds that are still open."""
-    low, high = _bounds(form)
     bounded = np.flatnonzero((layout.negative < 0) & (layout.counts > 0) & (np.isfinite(low) | np.isfinite(high)))
     parts = [_Expanded(np.zeros(1, np.intp), np.full(1, -1), np.full(1, layout.worst), -np.ones(1))]
     height = 1

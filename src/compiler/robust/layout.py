@@ -70,8 +70,8 @@ def multiplied(form: Form) -> Bools:
     return mask[:-1]
 
 
-def start(form: Form, origin: Floats, width: Floats, splits: bool) -> tuple[Builder, Layout]:
-    """A program with the rules' columns, which minimises `worst`. If `splits`, bounded decisions get signed slopes.
+def start(form: Form, origin: Floats, width: Floats, splits: Bools | bool) -> tuple[Builder, Layout]:
+    """A program with the rules' columns, which minimises `worst`. The decisions in `splits` get signed slopes.
 
     A decision without slopes has the bounds that hold in all outcomes; the others' are left to the caller.
     """
@@ -85,7 +85,7 @@ def start(form: Form, origin: Floats, width: Floats, splits: bool) -> tuple[Buil
     builder.add_columns(names, np.where(counts, -np.inf, lower), np.where(counts, np.inf, upper), form.integer)
     worst = builder.add_columns(Block("worst_cost", 1))
     builder.add_cost(worst, 1.0)
-    split = (np.isfinite(lower) | np.isfinite(upper)) & splits
+    split = np.broadcast_to(splits, form.width)
     first = builder.width + np.cumsum(counts) - counts
     builder.add_columns(Block("slope", int(counts.sum())), np.repeat(np.where(split, 0.0, -np.inf), counts))
     negative = np.where(split, builder.width + np.cumsum(counts * split) - counts * split, -1)

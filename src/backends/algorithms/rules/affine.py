@@ -16,8 +16,11 @@ from ....dsl.members import Floats
 from ...monitor import Decision, Monitor, Stop
 from ...options import Options
 from ...solvers import Status, checks, open_solver
+from ..ccg.method import prove_asked_bound
 from .paths import Paths, bound_by_paths
 from .rule import linear_rules, named_path
+
+_MOST_FOR_SIMPLEX = 5_000
 
 
 def why_not(problem: Problem, options: Options) -> str | None:
@@ -40,13 +43,20 @@ def counterpart(problem: Problem) -> Counterpart:
 
 def run(problem: Problem, monitor: Monitor) -> None:
     """Over a polytope, the bound is from a tree of just three paths."""
-    form, worst = robust_form(problem), find_rules(problem, monitor)
-    if form.polytope:
-        bound_by_paths(form, monitor, worst, rounds=1 if worst is not None else 4)
+    worst = find_rules(problem, monitor)
+    prove_bound(problem, monitor, worst, rounds=1 if worst is not None else 4)
     if worst is None:
         raise no_rule_error("affine rule")
     monitor.report()
     raise Stop("feasible")
+
+
+def prove_bound(problem: Problem, monitor: Monitor, worst: Floats | None, rounds: int) -> None:
+    """The bound that `--bound` names, or else that of some rounds of paths around `worst`."""
+    if monitor.options.bound is not None:
+        prove_asked_bound(problem, monitor)
+    elif (form := robust_form(problem)).polytope:
+        bound_by_paths(form, monitor, worst, rounds)
 
 
 def no_rule_error(kind: str) -> UsageError:
@@ -60,7 +70,8 @@ def find_rules(problem: Problem, monitor: Monitor) -> Floats | None:
     """Report the best rules, and return their worst path; None if no rule is feasible."""
     form, (named, layout) = robust_form(problem), counterpart(problem)
     program, options = named.program, monitor.options
-    found = open_solver(options.solver, program).solve(
+    is_large = form.polytope is not None and len(program.rows.values) > _MOST_FOR_SIMPLEX
+    found = open_solver(options.solver, program, interior=is_large).solve(
         values=np.arange(len(program.cost)), gap=options.gap / 2, seconds=monitor.seconds_left()
     )
     monitor.iterations += 1

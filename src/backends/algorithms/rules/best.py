@@ -1,15 +1,20 @@
-"""`rules`: the best of the rules that apply, with the best bound that trees of paths give."""
+"""`rules`: the better of the policies of `affine` and `ccg`, with the best bound that trees of paths give."""
 
 from __future__ import annotations
 
+from dataclasses import replace
+from math import inf
+
 from ....compiler.problem import Problem
-from ....compiler.robust.form import has_sets, robust_form
+from ....compiler.robust.form import has_sets
+from ....dsl.errors import SolverError, UsageError
 from ...monitor import Monitor, Stop
 from ...options import Options
+from ..ccg import method as ccg
 from . import affine
-from .paths import bound_by_paths
 
 _ROUNDS = 8
+_PATIENCE = 60.0
 
 
 def why_not(problem: Problem, options: Options) -> str | None:
@@ -17,9 +22,38 @@ def why_not(problem: Problem, options: Options) -> str | None:
 
 
 def run(problem: Problem, monitor: Monitor) -> None:
-    form, worst = robust_form(problem), affine.find_rules(problem, monitor)
-    bound_by_paths(form, monitor, worst, _ROUNDS)
-    if worst is None:
-        raise affine.no_rule_error("rule")
+    affine.prove_bound(problem, monitor, affine.find_rules(problem, monitor), _ROUNDS)
+    if not monitor.is_closed and ccg.why_not(problem, monitor.options) is None:
+        _try_ccg(problem, monitor)
+    if monitor.objective == inf:
+        raise affine.no_rule_error("rule that was tried")
     monitor.report()
     raise Stop("feasible")
+
+
+def _try_ccg(problem: Problem, monitor: Monitor) -> None:
+    """With a policy in hand and no time limit, the wait for a better one is limited."""
+    options, left = monitor.options, monitor.seconds_left()
+    seconds = _PATIENCE if left == inf and monitor.objective < inf else left
+    own = Monitor(replace(options, time_limit=seconds, bound=None, progress=None), "ccg", problem.sign)
+    try:
+        ccg.run(problem, own)
+    except Stop as stop:
+        if stop.status == "limit" and seconds != left:
+            monitor.notes.append(f"`ccg` was stopped after {seconds:g} s; --time-limit gives it longer")
+        elif stop.status in ("limit", "infeasible", "unbounded"):
+            raise
+    except (SolverError, UsageError) as error:
+        monitor.notes.append(f"`ccg` gave up: {error.message}")
+    finally:
+        _adopt(own, monitor)
+
+
+def _adopt(own: Monitor, monitor: Monitor) -> None:
+    monitor.iterations += own.iterations
+    if own.objective < monitor.objective:
+        monitor.prove_objective(own.objective, own.decisions)
+        monitor.rules, monitor.worst_path = own.rules, own.worst_path
+        monitor.notes += own.notes
+    if monitor.options.bound is None:
+        monitor.prove_bound(own.bound)

@@ -1,0 +1,41 @@
+"""Two robust models in RSOME, whose default solver is HiGHS: `python -m benchmarks.rsome_rules NAME SIZE`."""
+
+import json
+import sys
+
+import numpy as np
+from rsome import ro
+
+
+def production(periods: int) -> ro.Model:
+    season = 1 + 0.5 * np.sin(np.pi * np.arange(periods) / 12)
+    model = ro.Model()
+    demand, make = model.rvar(periods), model.ldr((3, periods))
+    for t in range(1, periods):
+        make[:, t].adapt(demand[:t])
+    model.minmax((np.outer([1, 1.5, 2], season) * make).sum(), (demand >= 800 * season, demand <= 1200 * season))
+    stock = 500 + np.tri(periods) @ (make.sum(axis=0) - demand)
+    model.st(make >= 0, make <= 567, make.sum(axis=1) <= 13600 * periods / 24, stock >= 500, stock <= 2000)
+    return model
+
+
+def transshipment(stores: int) -> ro.Model:
+    east, north = sites(stores)
+    distance = np.hypot(np.subtract.outer(east, east), np.subtract.outer(north, north))
+    model = ro.Model()
+    demand, stock, move = model.rvar(stores), model.dvar(stores), model.ldr((stores, stores))
+    move.adapt(demand)
+    paths = (demand >= 0, demand <= 20, demand.sum() <= 20 * stores**0.5)
+    model.minmax(20 * stock.sum() + (distance * move).sum(), paths)
+    model.st(stock + move.sum(axis=0) - move.sum(axis=1) >= demand, move >= 0, stock >= 0, stock <= 20)
+    return model
+
+
+def sites(stores: int) -> list[list[float]]:
+    return np.random.default_rng(0).uniform(0, 10, (2, stores)).round(2).tolist()
+
+
+if __name__ == "__main__":
+    solved = {"production": production, "transshipment": transshipment}[sys.argv[1]](int(sys.argv[2]))
+    solved.solve(display=False)
+    print(json.dumps({"objective": solved.get()}))
