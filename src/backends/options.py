@@ -57,6 +57,8 @@ class Options:
         if self.bound is not None:
             choose("bound", self.bound, BOUNDS)
         require_number("samples", self.samples, 1, whole=True)
+        if self.samples is not None and self.bound in (None, "pi"):
+            raise UsageError("--samples needs --bound na, dna or sample")
         require_number("adaptability", self.adaptability, 1, whole=True)
         require_number("gap", self.gap, 0)
         require_number("time-limit", self.time_limit, 0)

@@ -12,6 +12,7 @@ from ..compiler.robust.form import has_sets
 from ..dsl.errors import UsageError
 from ..dsl.members import counted
 from .algorithms import extensive, two_stage
+from .algorithms.ccg import method as ccg
 from .algorithms.cuts import method as cuts
 from .algorithms.cuts.master import Form
 from .algorithms.points import method as points
@@ -52,10 +53,8 @@ METHODS = {
     "points": Method("two bounds on continuous supports, by generating points", points.why_not, points.run),
     "vertices": Method("one LP or MIP over the tree of an uncertainty set's vertices", vertices.why_not, vertices.run),
     "affine": Method("affine decision rules, by one LP or MIP", affine.why_not, affine.run),
+    "ccg": Method("rules on the states alone, by column-and-constraint generation", ccg.why_not, ccg.run),
     "rules": Method("the best decision rules found, with a bound from trees of paths", best.why_not, best.run),
-}
-_PLANNED = {
-    "ccg": "it is for continuous uncertainty",
 }
 
 
@@ -70,6 +69,10 @@ def obstacles(problem: Problem, options: Options) -> dict[str, str | None]:
 
 
 def _why_not(method: str, problem: Problem, options: Options) -> str | None:
+    if method != "ccg" and options.adaptability is not None:
+        return "--adaptability is for `ccg`"
+    if method not in ("affine", "ccg") and options.bound is not None:
+        return "--bound is for `affine` and `ccg`"
     if has_sets(problem):
         return METHODS[method].why_not(problem, options) if method in _FOR_SETS else "it needs a `scenario`, not a set"
     if method != "points" and points.is_open(problem):
@@ -78,12 +81,10 @@ def _why_not(method: str, problem: Problem, options: Options) -> str | None:
 
 
 def make_plan(problem: Problem, options: Options) -> Plan:
-    choose("method", options.method, ["auto", *METHODS, *_PLANNED])
+    choose("method", options.method, ["auto", *METHODS])
     if options.method == "auto":
         return _automatic(problem, options)
-    if options.method in _PLANNED:
-        reason: str | None = f"{_PLANNED[options.method]}, and is not supported yet"
-    elif (reason := _why_not(options.method, problem, options)) is None:
+    if (reason := _why_not(options.method, problem, options)) is None:
         return Plan(options.method, "it was asked for")
     usable = [name for name, obstacle in obstacles(problem, options).items() if obstacle is None]
     hint = f"the methods that do: {', '.join(usable)}" if usable else None
@@ -91,6 +92,8 @@ def make_plan(problem: Problem, options: Options) -> Plan:
 
 
 def _automatic(problem: Problem, options: Options) -> Plan:
+    if options.adaptability is not None or options.bound is not None:
+        return _for_rules(problem, options)
     if has_sets(problem):
         return _over_sets(problem, options)
     if points.is_open(problem):
@@ -105,7 +108,17 @@ def _automatic(problem: Problem, options: Options) -> Plan:
     raise UsageError("no method applies to this model", notes=notes)
 
 
+def _for_rules(problem: Problem, options: Options) -> Plan:
+    flag = "--bound" if options.adaptability is None else "--adaptability"
+    for method in ("ccg", "affine"):
+        if _why_not(method, problem, options) is None:
+            return Plan(method, f"{flag} asks for decision rules")
+    raise UsageError(f"{flag} does not apply to this model: {ccg.why_not(problem, options)}")
+
+
 def _over_sets(problem: Problem, options: Options) -> Plan:
+    if len(problem.stages) == 2 and ccg.is_exact(problem, options):
+        return Plan("ccg", "there are two stages with continuous, fixed recourse, so no rule is needed")
     if (inexact := vertices.why_not(problem, options)) is None:
         return Plan("vertices", "some worst path passes through vertices, and they are few")
     if reason := best.why_not(problem, options):

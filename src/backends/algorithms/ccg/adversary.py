@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ....dsl.errors import SolverError
 from ....dsl.members import Floats
 from .draft import Draft
 from .recourse import Recourse, Trial
@@ -15,7 +16,7 @@ from .region import Region, extreme_rays
 TOLERANCE = 1e-7
 _ADAPTIVE_TOLERANCE = 1e-6
 _MAGNIFIED = 1e3
-_PATHS = 4
+_PATHS = 8
 _STARTS = 8
 _MOST_PIECES = 400
 
@@ -72,7 +73,7 @@ def _most_violated(recourse: Recourse, trial: Trial, region: Region) -> tuple[fl
     `m @ (sides @ q) = g @ (p - q)`, which the box and the prices' simplex bound. That over a side's greatest slack
     bounds its multiplier. A side that is always tight needs no bound.
     """
-    (sides, room), needs, scale = region.sides, trial.needs, trial.sizes.max()
+    (sides, room), needs, scale = region.sides, trial.needs, max(trial.sizes.max(), _MAGNIFIED)
     spread = scale * (np.abs(needs) @ (region.upper - region.lower) / trial.sizes).max()
     draft = Draft()
     path = region.place(draft)
@@ -83,7 +84,7 @@ def _most_violated(recourse: Recourse, trial: Trial, region: Region) -> tuple[fl
     stationary = draft.rows(len(path) - 1, 0.0, 0.0)
     draft.put(stationary, prices[:, None], needs[:, 1:])
     draft.put(stationary, multipliers[:, None], sides[:, 1:])
-    loose = room > 1e-12
+    loose = room > 1e-10 * (np.abs(sides) @ (np.abs(region.lower) + np.abs(region.upper)))
     tight = draft.columns(int(loose.sum()), 0.0, 1.0, True)
     priced, slack = draft.rows(len(tight), upper=0.0), draft.rows(len(tight), upper=room[loose])
     draft.put(priced, multipliers[loose])
@@ -91,7 +92,8 @@ def _most_violated(recourse: Recourse, trial: Trial, region: Region) -> tuple[fl
     draft.put(slack[:, None], path, sides[loose])
     draft.put(slack, tight, room[loose])
     found = draft.solve(region.monitor, gap=TOLERANCE / 10)
-    assert found.values is not None
+    if found.values is None:
+        raise SolverError("the uncertainty set is too thin to be searched", hint="write near-equalities as equalities")
     return -found.bound / scale, region.furthest(found.values[prices] @ needs)
 
 
@@ -108,19 +110,39 @@ def pieces_of(recourse: Recourse) -> Floats | None:
 
 
 def worst_for_all(choices: list[Recourse], pieces: Floats, region: Region, target: float) -> Finding:
-    """The path on which the least violated of several recourses, which share W, is most violated.
+    """A path on which each of several recourses, which share W, is violated.
 
-    Each violation is the largest of some affine pieces. A MIP picks one piece for each; the box gives its constants.
+    Measuring each piece against its range gives the most telling paths; the proof measures it against its rows' sizes.
     """
-    violations = []
+    balanced, strict = [], []
     for choice in choices:
         needs, sizes = choice.aiming(target, region)
-        violations.append(_MAGNIFIED * (pieces @ needs) / (pieces @ sizes)[:, None])
-    top = max(0.0, min(region.ranges(each)[1].max(initial=0.0) for each in violations))
+        functions, sizes = pieces @ needs, pieces @ sizes
+        low, high = region.ranges(functions)
+        matter = high > 1e-9 * sizes
+        strict.append((functions / sizes[:, None])[matter])
+        balanced.append((functions / np.maximum(high - low, sizes / 100)[:, None])[matter])
+    violation, paths = _highest_least(balanced, region)
+    if violation > 100 * _ADAPTIVE_TOLERANCE:
+        return Finding(inf, paths)
+    violation, others = _highest_least(strict, region)
+    if violation > _ADAPTIVE_TOLERANCE:
+        return Finding(inf, paths + others)
+    return Finding(target + violation * max(1.0, abs(target)), others)
+
+
+def _highest_least(violations: list[Floats], region: Region) -> tuple[float, list[Floats]]:
+    """A bound of at least 0 on the least of some maxima of affine pieces, and the path where that least is highest.
+
+    A MIP picks one piece of each maximum; the box gives its constants.
+    """
+    violations = [_MAGNIFIED * np.unique(each, axis=0) for each in violations]
+    top = min(region.ranges(each)[1].max(initial=0.0) for each in violations)
+    if top <= 0:
+        return 0.0, []
     draft = Draft()
     path, least = region.place(draft), draft.columns(1, -1.0, top, cost=-1.0)
     for each in violations:
-        each = np.unique(each[region.ranges(each)[1] > 1e-9], axis=0)
         room = np.maximum(top - region.ranges(each)[0], 0.0)
         picked, rows = draft.columns(len(each), 0.0, 1.0, True), draft.rows(len(each), upper=room)
         draft.put(draft.rows(1, 1.0, 1.0), picked)
@@ -128,6 +150,5 @@ def worst_for_all(choices: list[Recourse], pieces: Floats, region: Region, targe
         draft.put(rows[:, None], path, -each)
         draft.put(rows, picked, room)
     found = draft.solve(region.monitor, gap=1e-5)
-    violation = max(0.0, -found.bound / _MAGNIFIED)
     paths = [] if found.values is None else [np.clip(found.values[path], region.lower, region.upper) + 0.0]
-    return Finding(target + violation * max(1.0, abs(target)) if violation <= _ADAPTIVE_TOLERANCE else inf, paths)
+    return max(0.0, -found.bound / _MAGNIFIED), paths

@@ -75,7 +75,7 @@ def _by_multipliers(chain: Chain, paths: Paths, decomposed: bool, monitor: Monit
     for _ in range(_ROUNDS):
         whole = Unfolded(chain.form, paths, foresight=True)
         _decorrelate(chain, whole, weights)
-        rows = _limit_totals(whole, weights) if decomposed else whole.minimise_worst()
+        rows = _limit_totals(whole, weights) if decomposed else whole.minimise_worst()[1]
         solver = whole.draft.open(monitor)
         relaxed = finished(solver, monitor, relax=True, duals=rows)
         best = max(best, relaxed.bound)

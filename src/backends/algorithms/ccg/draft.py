@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from ....compiler.program import Program, Rows
-from ....dsl.members import Ints
+from ....dsl.members import Floats, Ints
 from ...monitor import Monitor, Stop
 from ...solvers import Solution, Solver, Status, open_solver
 
@@ -44,11 +44,22 @@ class Draft:
     def put(self, rows: ArrayLike, columns: ArrayLike, values: ArrayLike = 1.0) -> None:
         self._entries.append(_flat(rows, columns, values))
 
-    def open(self, monitor: Monitor) -> Solver:
+    def hold(self, columns: Ints, values: Floats) -> None:
+        """Fix some columns, which then need not be integer."""
+        self._columns = [_stacked(self._columns, float, float, float, bool)]
+        _, lower, upper, integer = self._columns[0]
+        lower[columns], upper[columns], integer[columns] = values, values, False
+
+    def integers(self) -> tuple[Ints, Floats, Floats]:
+        """The integer columns, and their bounds."""
+        _, lower, upper, integer = _stacked(self._columns, float, float, float, bool)
+        return np.flatnonzero(integer), lower[integer], upper[integer]
+
+    def open(self, monitor: Monitor, repeated: bool = False) -> Solver:
         cost, lower, upper, integer = _stacked(self._columns, float, float, float, bool)
         row, column, value = _stacked(self._entries, np.intp, np.intp, float)
         rows = Rows.from_entries(row, column, value, *_stacked(self._rows, float, float))
-        return open_solver(monitor.options.solver, Program(cost, lower, upper, integer, rows))
+        return open_solver(monitor.options.solver, Program(cost, lower, upper, integer, rows), repeated=repeated)
 
     def solve(self, monitor: Monitor, gap: float = 1e-9) -> Solution:
         return finished(self.open(monitor), monitor, values=np.arange(self.width), gap=gap)

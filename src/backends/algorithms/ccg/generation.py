@@ -23,6 +23,7 @@ from .steps import cells
 _STEP_ROUNDS = 40
 _MOST_PATHS = 4
 _WIDENINGS = 4
+_UNFINISHED = "the search for rules ended early, so better ones of the same kind may exist"
 
 
 class Generation:
@@ -44,40 +45,53 @@ class Generation:
         return len(self.known) > before
 
     def run(self, roles: Ints, proves_bound: bool) -> None:
-        """Improve the policy until none with these roles is better. `proves_bound` says that they restrict nothing."""
-        monitor, is_stepped = self._monitor, (roles == Role.STEPPED).any()
-        for _ in range(_STEP_ROUNDS) if is_stepped else count():
+        """Improve the policy until none with these roles is better. `proves_bound` says that they restrict nothing.
+
+        Where all integers are fixed in advance, each choice of them is pursued to its end, by masters that are LPs.
+        """
+        monitor, integer = self._monitor, self._chain.form.integer
+        pursues = integer.any() and (roles[integer] == Role.FIXED).all()
+        for _ in range(_STEP_ROUNDS) if (roles == Role.STEPPED).any() else count():
             master = self._master(roles)
             if proves_bound:
                 monitor.prove_bound(master.found.bound)
-            if master.found.status is Status.INFEASIBLE or self._reaches(master):
+            if not self._advance(master):
                 return
-            policy = master.policy()
-            if (finding := self._worst(policy, master.found.objective)) is None:
-                break
-            if finding.value < monitor.objective:
-                worst = None if (roles == Role.PLANNED).any() else finding.paths[0]
-                adopt(self._chain.form, master, policy, finding.value, worst, monitor)
-            monitor.finish_iteration()
-            if self._reaches(master):
-                return
-            if not self._add(finding.paths):
-                if finding.value < inf:
-                    return
-                break
-        monitor.notes.append("the search for rules ended early, so better ones of the same kind may exist")
+            like = master.policy() if pursues else None
+            while like is not None and self._advance(self._master(roles, like)):
+                pass
+        self._give_up()
+
+    def _advance(self, master: Master) -> bool:
+        """Try the master's policy. Returns whether that gave paths with which the master may yet beat the best."""
+        if master.found.status is Status.INFEASIBLE or self._reaches(master):
+            return False
+        policy, monitor = master.policy(), self._monitor
+        finding = self._worst(policy, master.found.objective)
+        if finding.value < monitor.objective:
+            worst = None if (policy.roles == Role.PLANNED).any() else finding.paths[0]
+            adopt(self._chain.form, master, policy, finding.value, worst, monitor)
+        monitor.finish_iteration()
+        if self._reaches(master):
+            return False
+        if not (has_grown := self._add(finding.paths)) and finding.value == inf:
+            self._give_up()
+        return has_grown
+
+    def _give_up(self) -> None:
+        self._monitor.notes += [_UNFINISHED] * (_UNFINISHED not in self._monitor.notes)
 
     def _reaches(self, master: Master) -> bool:
         best = self._monitor.objective
         return best < inf and best - master.found.bound <= self._monitor.options.gap * max(1.0, abs(best))
 
-    def _master(self, roles: Ints) -> Master:
+    def _master(self, roles: Ints, like: Policy | None = None) -> Master:
         """A master that is unbounded may only lack paths, unless it has every vertex and its costs are convex."""
         chain, region = self._chain, self._region
         random = np.random.default_rng(self._monitor.options.seed)
         for _ in range(_WIDENINGS):
             paths = Paths.through(chain.form, self.known)
-            master = Master(chain, roles, paths, (region.lower, region.upper), self._monitor)
+            master = Master(chain, roles, paths, (region.lower, region.upper), self._monitor, like)
             if master.found.status is not Status.UNBOUNDED:
                 return master
             if region.vertices is None:
@@ -86,10 +100,10 @@ class Generation:
                 raise Stop("unbounded")
         raise SolverError("the model seems unbounded: it is so on every path tried", hint="bound its variables")
 
-    def _worst(self, policy: Policy, target: float) -> Finding | None:
+    def _worst(self, policy: Policy, target: float) -> Finding:
         """Each cell of the piecewise-constant rules is searched with its boundary, so no path falls between them."""
         if (parts := cells(list(policy.steps.values()), self._region)) is None:
-            return None
+            return Finding(inf, [])
         findings, choices = [], policy.choices(self._chain.form.decided)
         for part, levels in parts:
             for functions in choices:

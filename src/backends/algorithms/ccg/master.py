@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import cached_property
 from itertools import product
 
 import numpy as np
@@ -37,20 +38,37 @@ class Policy:
 
 
 class Master:
-    """Minimises the highest total cost, with each column held to its role. `span` has the range of each entry of p."""
+    """Minimises the highest total cost, with each column held to its role. `span` has the range of each entry of p.
 
-    def __init__(self, chain: Chain, roles: Ints, paths: Paths, span: tuple[Floats, Floats], monitor: Monitor) -> None:
+    With `like`, the fixed integer columns keep that policy's values.
+    """
+
+    def __init__(
+        self,
+        chain: Chain,
+        roles: Ints,
+        paths: Paths,
+        span: tuple[Floats, Floats],
+        monitor: Monitor,
+        like: Policy | None = None,
+    ) -> None:
         self._chain, self._roles, self._monitor, self.paths = chain, roles, monitor, paths
         self._whole = Unfolded(chain.form, paths)
-        self._whole.minimise_worst()
+        self._worst = self._whole.minimise_worst()[0]
         lower, upper = span
         unit, width = np.eye(chain.size), np.where(upper > lower, upper - lower, 1.0)
         self._scaling = ((unit - np.outer(lower, unit[0])) / width[:, None])[1:]
+        self._width = width
+        self._sizes: list[Ints] = []
         self._slopes: list[tuple[Ints, Ints]] = []
         self._settings: list[tuple[Ints, Ints]] = []
         for own, first in zip(chain.form.stages, self._whole.firsts):
             self._hold(own.columns, first, own.seen + 1)
+        if like is not None:
+            held = np.flatnonzero(chain.form.integer & (roles == Role.FIXED))
+            self._whole.draft.hold(self._whole.x[:, held], like.functions[held, 0])
         self._solver = self._whole.draft.open(monitor)
+        self._integers, *self._ranges = self._whole.draft.integers()
         self._every = np.arange(self._whole.draft.width)
         self.found = finished(self._solver, monitor, values=self._every, gap=monitor.options.gap / 10)
 
@@ -66,6 +84,11 @@ class Master:
             draft.put(rows, x[:, ruled], -1.0)
             draft.put(rows[:, :, None], slopes, points[:, None, :size])
             self._slopes.append((ruled, slopes))
+            self._sizes.append(draft.columns(slopes[:, 1:].size, 0.0))
+            for sign in 1.0, -1.0:
+                rows = draft.rows(slopes[:, 1:].shape, 0.0)
+                draft.put(rows.ravel(), self._sizes[-1])
+                draft.put(rows, slopes[:, 1:], sign * self._width[1:size])
         for j in columns[roles == Role.STEPPED]:
             scaled = points @ self._scaling[: known - 1].T
             require_steps(draft, x[:, j], scaled, self._chain.lower[j], self._chain.upper[j])
@@ -89,9 +112,21 @@ class Master:
             draft.put(rows, picked[:, :, None], upper - lower)
         self._settings.append((planned, settings))
 
-    def policy(self) -> Policy:
-        chain, values = self._chain, self.found.values
+    @cached_property
+    def _values(self) -> Floats:
+        """The optimum with the same integers and the smallest slopes, since those stray least on other paths."""
+        values, sizes = self.found.values, np.concatenate(self._sizes)
         assert values is not None
+        held = np.append(self._integers, self._worst)
+        self._solver.set_bounds(held, values[held], values[held])
+        if not len(sizes):
+            return values
+        self._solver.set_costs(sizes, np.ones(len(sizes)))
+        flatter = self._solver.solve(relax=True, values=self._every).values
+        return values if flatter is None else flatter
+
+    def policy(self) -> Policy:
+        chain, values = self._chain, self._values
         functions = np.zeros((chain.form.width, chain.size))
         for ruled, slopes in self._slopes:
             functions[ruled, : slopes.shape[1]] = values[slopes]
@@ -108,13 +143,13 @@ class Master:
 
     def replay(self) -> tuple[Floats, Floats]:
         """The decisions and the total on each path, once every path does its best under the rules found."""
-        whole, values = self._whole, self.found.values
-        assert values is not None
+        whole, values = self._whole, self._values
+        self._solver.set_bounds(self._integers, *self._ranges)
         stepped = np.unique(whole.x[:, :-1][:, self._roles == Role.STEPPED])
         held = np.concatenate([stepped, *(columns.ravel() for _, columns in self._slopes + self._settings)])
         self._solver.set_bounds(held, values[held], values[held])
         self._solver.set_costs(whole.totals, np.ones(len(whole.totals)))
         better = self._solver.solve(values=self._every).values
-        if better is not None and better[whole.totals].max() <= self.found.objective + 1e-7 * abs(self.found.objective):
+        if better is not None:
             values = better
         return values[whole.x[:, :-1]], values[whole.totals]

@@ -122,6 +122,8 @@ def _on_region(chain: Chain, roles: Ints, region: Region, proves_bound: bool, mo
     if unasked.any() and monitor.options.adaptability is None:
         monitor.notes.append("integer variables are fixed in advance; --adaptability K gives each stage K settings")
     generation.run(np.where(adapts, Role.FIXED, roles), proves_bound)
-    if adapts.any():
-        generation.run(roles, False)
-    return generation.known[::-1]
+    if not adapts.any():
+        return generation.known[::-1]
+    adaptive = Generation(chain, region, monitor)
+    adaptive.run(roles, False)
+    return adaptive.known[::-1] + generation.known[::-1]

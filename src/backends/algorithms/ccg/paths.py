@@ -76,9 +76,9 @@ class Unfolded:
         values = terms.value.across(outcomes[:, position]) * points[:, terms.coordinate + 1]
         self.draft.put(rows[:, terms.row], self.x[chosen][:, terms.column], values)
 
-    def minimise_worst(self) -> Ints:
-        """Make the highest total the objective. Returns the row of each path."""
-        rows = self.draft.rows(self.paths.size, 0.0)
-        self.draft.put(rows, self.draft.columns(1, cost=1.0))
+    def minimise_worst(self) -> tuple[Ints, Ints]:
+        """Make the highest total the objective. Returns its column, and the row of each path."""
+        worst, rows = self.draft.columns(1, cost=1.0), self.draft.rows(self.paths.size, 0.0)
+        self.draft.put(rows, worst)
         self.draft.put(rows, self.totals, -1.0)
-        return rows
+        return worst, rows

@@ -57,8 +57,8 @@ class Trial:
         self.needs, self.sizes = recourse.aiming(target, region)
         self._scale = self.sizes.max()
         self._rows = np.arange(len(self.needs))
-        self._elastic = self._draft(recourse, self.sizes / self._scale).open(monitor)
-        self._exact = self._draft(recourse, 1.0 * (self._rows == self._rows[-1]), -inf).open(monitor)
+        self._elastic = self._draft(recourse, self.sizes / self._scale).open(monitor, repeated=True)
+        self._exact = self._draft(recourse, 1.0 * (self._rows == self._rows[-1]), -inf).open(monitor, repeated=True)
 
     def _draft(self, recourse: Recourse, relief: Floats, least: float = 0.0) -> Draft:
         draft = Draft()

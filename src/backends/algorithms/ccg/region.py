@@ -21,7 +21,7 @@ class Region:
         self.lower, self.upper, self.faces, self.monitor = lower, upper, faces, monitor
         draft = Draft()
         self._columns = self.place(draft)
-        self._solver = draft.open(monitor)
+        self._solver = draft.open(monitor, repeated=True)
 
     def place(self, draft: Draft) -> Ints:
         """Add a path of the region to a program."""
