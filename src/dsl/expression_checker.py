@@ -294,6 +294,9 @@ def _fault(name: str, traits: Traits, context: Context) -> tuple[str, str | None
         decisions = [trait for trait in _DECISIONS if not (lenient and trait is Trait.INCOMING)]
         if what := subject(decisions, "a decision") or subject([Trait.NATURE], "chosen by nature"):
             return f"{what}, but {context.data_for} must be data", _DATA_HINTS.get(context.data_for)
+        if what := subject([Trait.BOX], "any point of its range"):
+            hint = "with no `scenario` it has no distribution, and stands only in constraints and the objective"
+            return f"{what}, but {context.data_for} must be data", hint
     if context.not_random and (what := subject([Trait.OUTCOME], "random")):
         return f"{what}, but {context.not_random}", None
     if context.in_block and not (context.in_expectation or context.in_let) and (what := subject(_RANDOM, "random")):

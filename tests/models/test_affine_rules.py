@@ -170,6 +170,8 @@ def test_no_feasible_rule_is_not_an_infeasible_model(method):
         ("random d within [0, 1]; minmax { prev(d) <= d }", "stage 1 has no random value `d`"),
         ("random d within [0, 1]; minmax { abs(d) <= 1 }", "is not linear"),
         ("random d within [0, 1]; minmax { d <= prev(x) }", "depends on the state `x` is not supported yet"),
+        ("random d within [0, 1]; minmax { kl() <= 1 }", "`kl` is about probabilities"),
+        ("random d within [0, 1]; var y <= d", "`d` is any point of its range, but a bound must be data"),
         ("scenario w in {1, 2}; minimize w", "stage 2 weighs its outcomes"),
     ],
 )

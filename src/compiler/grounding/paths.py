@@ -10,6 +10,7 @@ import numpy as np
 from ...dsl import syntax
 from ...dsl.errors import ModelError, NotSupportedError
 from ...dsl.members import Members
+from ...dsl.signatures import FUNCTIONS
 from ..program import Block
 from ..system import Constraints
 from .constraints import RowWalker
@@ -82,6 +83,10 @@ class PathReader(StateReader):
         return Terms.total(parts)
 
 
+def _is_about_chances(function: str) -> bool:
+    return function in FUNCTIONS and FUNCTIONS[function].in_block_only
+
+
 def ground_limits(ev: Evaluator, block: syntax.Ambiguity, path: Path, number: int, index: str | None) -> Constraints:
     """The block's rows, whose columns are coordinates of the path."""
     sheet = Sheet(1)
@@ -91,6 +96,9 @@ def ground_limits(ev: Evaluator, block: syntax.Ambiguity, path: Path, number: in
     for node in block.walk():
         if isinstance(node, syntax.Disjunction):
             raise NotSupportedError("a disjunction in an uncertainty set is not supported yet", node.span)
+        if isinstance(node, syntax.Call) and node.function != "cumulative" and _is_about_chances(node.function):
+            message = f"`{node.function}` is about probabilities, but this stage's random values have no samples"
+            raise ModelError(message, node.span, hint="constrain the values themselves, or add a `scenario`")
     RowWalker(None, None, inner.scope.maps[0]).run(inner, block.body, Table())
     if sheet.definitions:
         span = sheet.definitions[0].span

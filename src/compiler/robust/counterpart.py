@@ -56,7 +56,8 @@ def over_polytope(form: Form, maximize: bool) -> Counterpart:
     assert form.polytope is not None
     lower, upper = form.polytope[:2]
     unit, bounds = scaled(form.polytope), needed_bounds(form)
-    builder, layout = start(form, lower, upper - lower, np.isfinite(bounds).any(0) & (not len(unit.side)))
+    is_bounded = np.isfinite(bounds[0]) | np.isfinite(bounds[1])
+    builder, layout = start(form, lower, upper - lower, splits=is_bounded & (not len(unit.side)))
     _bound_split_decisions(builder, bounds, layout)
     is_solid = has_interior(unit)
     for group in _groups(*_all_rows(form, layout, *bounds), len(layout.moving)):

@@ -31,7 +31,8 @@ def _drop(kept: Floats, known: Floats, own: StageForm, targets: Bools) -> None:
     row, column, coordinate, varied = own.rows
     value, height = varied.base, len(own.row_lower)
     is_target = np.append(targets, False)[column]
-    usable = (sum_by(row, 1.0 * is_target, height) == 1) & (sum_by(row, 1.0 * (coordinate >= 0), height) == 0)
+    usable = np.bincount(row[is_target], minlength=height) == 1
+    usable[row[coordinate >= 0]] = False
     others, mine = usable[row] & ~is_target & (value != 0), usable[row] & is_target & (value != 0)
     ends = np.sort(known[:, column[others]] * value[others], axis=0)
     least, most = (sum_by(row[others], end, height) for end in ends)

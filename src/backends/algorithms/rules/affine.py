@@ -91,7 +91,7 @@ def find_rules(problem: Problem, monitor: Monitor) -> Floats | None:
 def _report(form: Form, monitor: Monitor, constant: Floats, slopes: Floats) -> Floats:
     """The objective is the rules' own cost on their worst path, not the solver's figure."""
     if form.polytope:
-        path = Paths(form.polytope, monitor).farthest(_cost_slopes(form, constant, slopes))
+        path = Paths(form.polytope, monitor).dearest(_cost_slopes(form, constant, slopes))
         x = constant + slopes @ path
         cost = sum(float(own.cost.total(x, path, 1)[0]) for own in form.stages)
         decisions, named = [Decision(form.stages[0].point(x, path))], named_path(form, path)

@@ -32,9 +32,10 @@ def run(problem: Problem, monitor: Monitor) -> None:
 
 
 def _try_ccg(problem: Problem, monitor: Monitor) -> None:
-    """With a policy in hand and no time limit, the wait for a better one is limited."""
+    """With a policy in hand and no time limit, the wait for a better one is limited, unless it would be exact."""
     options, left = monitor.options, monitor.seconds_left()
-    seconds = _PATIENCE if left == inf and monitor.objective < inf else left
+    is_optional = left == inf and monitor.objective < inf and not ccg.is_exact(problem, options)
+    seconds = _PATIENCE if is_optional else left
     own = Monitor(replace(options, time_limit=seconds, bound=None, progress=None), "ccg", problem.sign)
     try:
         ccg.run(problem, own)

@@ -34,10 +34,17 @@ class Paths:
         if self._solver is None:
             return np.where(direction > 0, upper, lower)
         self._solver.set_bounds(self._all, lower, upper)
-        self._solver.set_costs(self._all, -direction)
+        self._solver.set_costs(self._all, -direction / (np.abs(direction).max() or 1.0))
         if (path := self._solver.solve(values=self._all).values) is None:
             raise SolverError("no path of the uncertainty set could be found", hint="rescale the data")
         return np.asarray(path.clip(lower, upper))
+
+    def dearest(self, prices: Floats) -> Floats:
+        """The path that costs the most. Rules often cost the same on many, and then a high one is more telling."""
+        scale = _scale(self._polytope)
+        size = max(1.0, float(np.abs(prices / scale).max()))
+        path, high = self.farthest(prices), self.farthest(prices + 1e-5 * size * scale)
+        return high if prices @ (path - high) <= 1e-11 * size else path
 
 
 def bound_by_paths(form: Form, monitor: Monitor, first: Floats | None, rounds: int) -> None:
