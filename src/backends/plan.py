@@ -118,6 +118,8 @@ def _for_rules(problem: Problem, options: Options) -> Plan:
 
 def _over_sets(problem: Problem, options: Options) -> Plan:
     if len(problem.stages) == 2 and ccg.is_exact(problem, options):
+        if options.time_limit is not None and best.why_not(problem, options) is None:
+            return Plan("rules", "`ccg` is exact here, and affine rules give a policy in case the time runs out")
         return Plan("ccg", "there are two stages with continuous, fixed recourse, so no rule is needed")
     if (inexact := vertices.why_not(problem, options)) is None:
         return Plan("vertices", "some worst path passes through vertices, and they are few")

@@ -121,6 +121,27 @@ def test_vertices_are_not_trusted_where_stages_share_a_budget():
         model.solve(method="vertices")
 
 
+@pytest.mark.parametrize("seed", range(12))
+def test_rows_that_touch_a_part_of_a_polytope(seed):
+    """Each row's extremes, from its dual and from the vertices, are those of an LP over the whole set."""
+    random = np.random.default_rng(seed)
+    matrix, rows = (random.integers(-2, 3, (4, 5)) * (random.random((4, 5)) < 0.5) for _ in range(2))
+    side = matrix @ random.uniform(-1, 2, 5) + random.integers(0, 2, 4)
+    text = """
+        param G[1..4, 1..5]; param h[1..4]; param a[1..4, 1..5]
+        stage 1 { state low[1..4]; state high[1..4]; minimize sum(high[i] - low[i] for i in 1..4) }
+        stage 2 {
+          random d[1..5] within [-1, 2]
+          minmax { sum(G[i, j] * d[j] for j in 1..5) <= h[i] for i in 1..4 }
+          low[i] <= sum(a[i, j] * d[j] for j in 1..5) <= high[i] for i in 1..4
+        }
+    """
+    model = drolang.parse(text, {"G": matrix, "h": side, "a": rows})
+    spread = -sum(linprog(row, matrix, side, bounds=(-1, 2)).fun for row in (*rows, *-rows))
+    for method in ("affine", "vertices"):
+        assert model.solve(method=method, solver="highs").objective == pytest.approx(spread, abs=1e-7)
+
+
 def solved(*stages, **options):
     text = "\n".join(f"stage {number} {{ {body} }}" for number, body in enumerate(stages, 1))
     return drolang.parse(text).solve(**options)

@@ -22,27 +22,28 @@ def why_not(problem: Problem, options: Options) -> str | None:
 
 
 def run(problem: Problem, monitor: Monitor) -> None:
-    affine.prove_bound(problem, monitor, affine.find_rules(problem, monitor), _ROUNDS)
+    is_exact = ccg.is_exact(problem, monitor.options)
+    affine.prove_bound(problem, monitor, affine.find_rules(problem, monitor), 1 if is_exact else _ROUNDS)
     if not monitor.is_closed and ccg.why_not(problem, monitor.options) is None:
-        _try_ccg(problem, monitor)
+        _try_ccg(problem, monitor, is_exact)
     if monitor.objective == inf:
         raise affine.no_rule_error("rule that was tried")
     monitor.report()
     raise Stop("feasible")
 
 
-def _try_ccg(problem: Problem, monitor: Monitor) -> None:
-    """With a policy in hand and no time limit, the wait for a better one is limited, unless it would be exact."""
+def _try_ccg(problem: Problem, monitor: Monitor, is_exact: bool) -> None:
+    """With a policy in hand and no limit given, the wait for a better one is limited, unless it would be exact."""
     options, left = monitor.options, monitor.seconds_left()
-    is_optional = left == inf and monitor.objective < inf and not ccg.is_exact(problem, options)
+    is_optional = left == inf and options.iterations is None and monitor.objective < inf and not is_exact
     seconds = _PATIENCE if is_optional else left
-    own = Monitor(replace(options, time_limit=seconds, bound=None, progress=None), "ccg", problem.sign)
+    own = Monitor(replace(options, time_limit=seconds, progress=lambda _: monitor.report()), "ccg", problem.sign)
     try:
         ccg.run(problem, own)
     except Stop as stop:
-        if stop.status == "limit" and seconds != left:
+        if stop.status == "limit" and is_optional:
             monitor.notes.append(f"`ccg` was stopped after {seconds:g} s; --time-limit gives it longer")
-        elif stop.status in ("limit", "infeasible", "unbounded"):
+        elif stop.status in ("limit", "interrupted", "infeasible", "unbounded"):
             raise
     except (SolverError, UsageError) as error:
         monitor.notes.append(f"`ccg` gave up: {error.message}")
@@ -56,5 +57,4 @@ def _adopt(own: Monitor, monitor: Monitor) -> None:
         monitor.prove_objective(own.objective, own.decisions)
         monitor.rules, monitor.worst_path = own.rules, own.worst_path
         monitor.notes += own.notes
-    if monitor.options.bound is None:
-        monitor.prove_bound(own.bound)
+    monitor.prove_bound(own.bound)
