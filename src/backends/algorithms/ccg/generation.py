@@ -23,6 +23,8 @@ from .steps import cells
 _STEP_ROUNDS = 40
 _MOST_PATHS = 4
 _WIDENINGS = 4
+_FIRST_STEPS = 3
+_SETTINGS_GAP = 5e-5
 _UNFINISHED = "the search for rules ended early, so better ones of the same kind may exist"
 
 
@@ -32,44 +34,66 @@ class Generation:
     def __init__(self, chain: Chain, region: Region, monitor: Monitor) -> None:
         self._chain, self._region, self._monitor = chain, region, monitor
         self.known: list[Floats] = []
-        self._seen: set[bytes] = set()
+        self._chosen: set[bytes] = set()
+        self._done: list[Policy] = []
+        self._gap = monitor.options.gap
         self._add([region.furthest(sign * np.ones(chain.size)) for sign in (1, -1)])
 
     def _add(self, paths: list[Floats]) -> bool:
         """Whether any was new."""
         before = len(self.known)
         for path in paths:
-            if (key := (path.round(10) + 0.0).tobytes()) not in self._seen:
-                self._seen.add(key)
+            if not self.known or np.abs(np.array(self.known) - path).max(1).min() > 1e-10:
                 self.known.append(path)
         return len(self.known) > before
 
     def run(self, roles: Ints, proves_bound: bool) -> None:
         """Improve the policy until none with these roles is better. `proves_bound` says that they restrict nothing.
 
-        Where all integers are fixed in advance, each choice of them is pursued to its end, by masters that are LPs.
+        Each choice of the integers that are fixed in advance, and of the settings, is pursued by easier masters.
         """
         monitor, integer = self._monitor, self._chain.form.integer
-        pursues = integer.any() and (roles[integer] == Role.FIXED).all()
+        if (roles == Role.PLANNED).any():
+            self._gap = max(self._gap, _SETTINGS_GAP)
+        pursues = integer.any() and not (roles == Role.STEPPED).any()
         for _ in range(_STEP_ROUNDS) if (roles == Role.STEPPED).any() else count():
             master = self._master(roles)
             if proves_bound:
                 monitor.prove_bound(master.found.bound)
             if not self._advance(master):
                 return
-            like = master.policy() if pursues else None
-            while like is not None and self._advance(self._master(roles, like)):
-                pass
+            if pursues:
+                self._pursue(master.policy())
         self._give_up()
+
+    def _pursue(self, like: Policy) -> None:
+        """Among settings, paths only close in on where one takes over from another, and that takes many.
+
+        So settings get a few steps when first chosen, and are pursued to the end only if chosen again. Binary ones
+        are then ruled out of the master, which can forget their paths.
+        """
+        chain, before = self._chain, len(self.known)
+        is_planned = (like.roles == Role.PLANNED).any()
+        key = np.sort(like.settings, axis=0).tobytes() + like.functions[chain.form.integer].tobytes()
+        for _ in range(_FIRST_STEPS) if is_planned and key not in self._chosen else count():
+            if not self._advance(self._master(like.roles, like)):
+                if is_planned and ((chain.upper - chain.lower)[chain.form.integer] <= 1).all():
+                    self._done.append(like)
+                    del self.known[before + _FIRST_STEPS :]
+                return
+        self._chosen.add(key)
 
     def _advance(self, master: Master) -> bool:
         """Try the master's policy. Returns whether that gave paths with which the master may yet beat the best."""
         if master.found.status is Status.INFEASIBLE or self._reaches(master):
             return False
         policy, monitor = master.policy(), self._monitor
-        finding = self._worst(policy, master.found.objective)
+        target, is_planned = master.found.objective, (policy.roles == Role.PLANNED).any()
+        finding = self._worst(policy, target + is_planned * self._gap / 2 * max(1.0, abs(target)))
+        if is_planned and finding.value < inf:
+            finding = min(finding, self._worst(policy, target), key=lambda found: found.value)
         if finding.value < monitor.objective:
-            worst = None if (policy.roles == Role.PLANNED).any() else finding.paths[0]
+            worst = None if is_planned else finding.paths[0]
             adopt(self._chain.form, master, policy, finding.value, worst, monitor)
         monitor.finish_iteration()
         if self._reaches(master):
@@ -83,7 +107,7 @@ class Generation:
 
     def _reaches(self, master: Master) -> bool:
         best = self._monitor.objective
-        return best < inf and best - master.found.bound <= self._monitor.options.gap * max(1.0, abs(best))
+        return best < inf and best - master.found.bound <= self._gap * max(1.0, abs(best))
 
     def _master(self, roles: Ints, like: Policy | None = None) -> Master:
         """A master that is unbounded may only lack paths, unless it has every vertex and its costs are convex."""
@@ -91,7 +115,7 @@ class Generation:
         random = np.random.default_rng(self._monitor.options.seed)
         for _ in range(_WIDENINGS):
             paths = Paths.through(chain.form, self.known)
-            master = Master(chain, roles, paths, (region.lower, region.upper), self._monitor, like)
+            master = Master(chain, roles, paths, (region.lower, region.upper), self._monitor, like, self._done)
             if master.found.status is not Status.UNBOUNDED:
                 return master
             if region.vertices is None:

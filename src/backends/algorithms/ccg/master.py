@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from itertools import product
+from itertools import islice, permutations, product
 
 import numpy as np
 
@@ -14,6 +15,8 @@ from .chain import Chain, Role
 from .draft import finished
 from .paths import Paths, Unfolded
 from .steps import Steps, require_steps, widest_steps
+
+_ORDERS = 24
 
 
 @dataclass(frozen=True)
@@ -40,7 +43,8 @@ class Policy:
 class Master:
     """Minimises the highest total cost, with each column held to its role. `span` has the range of each entry of p.
 
-    With `like`, the fixed integer columns keep that policy's values.
+    With `like`, the settings and the fixed integer columns keep that policy's values. Otherwise they
+    differ from those of each policy in `done`, which needs them to be binary.
     """
 
     def __init__(
@@ -51,8 +55,10 @@ class Master:
         span: tuple[Floats, Floats],
         monitor: Monitor,
         like: Policy | None = None,
+        done: Sequence[Policy] = (),
     ) -> None:
         self._chain, self._roles, self._monitor, self.paths = chain, roles, monitor, paths
+        self._like = like
         self._whole = Unfolded(chain.form, paths)
         self._worst = self._whole.minimise_worst()[0]
         lower, upper = span
@@ -67,7 +73,12 @@ class Master:
         if like is not None:
             held = np.flatnonzero(chain.form.integer & (roles == Role.FIXED))
             self._whole.draft.hold(self._whole.x[:, held], like.functions[held, 0])
-        self._solver = self._whole.draft.open(monitor)
+            for planned, columns in self._settings:
+                self._whole.draft.hold(columns, like.settings[:, planned])
+        else:
+            for policy in done:
+                self._rule_out(policy)
+        self._solver = self._whole.draft.open(monitor, repeated=like is not None and bool(self._settings))
         self._integers, *self._ranges = self._whole.draft.integers()
         self._every = np.arange(self._whole.draft.width)
         self.found = finished(self._solver, monitor, values=self._every, gap=monitor.options.gap / 10)
@@ -98,12 +109,12 @@ class Master:
     def _plan(self, planned: Ints, x: Ints) -> None:
         """Each node picks a setting, and differs from the others by at most the columns' range.
 
-        Settings can be numbered in the order of their first use, so node n picks among the first n + 1.
+        Settings yet to be chosen can be numbered in the order of their first use, so node n picks among n + 1.
         """
         draft, count = self._whole.draft, self._monitor.options.adaptability or 1
         lower, upper = self._chain.lower[planned], self._chain.upper[planned]
         settings = draft.columns((count, len(planned)), lower, upper, True)
-        picked = draft.columns((len(x), count), 0.0, np.tri(len(x), count), True)
+        picked = draft.columns((len(x), count), 0.0, 1.0 if self._like else np.tri(len(x), count), True)
         draft.put(draft.rows((len(x), 1), 1.0, 1.0), picked)
         for sign in 1.0, -1.0:
             rows = draft.rows((len(x), count, len(planned)), upper=upper - lower)
@@ -111,6 +122,20 @@ class Master:
             draft.put(rows, settings, -sign)
             draft.put(rows, picked[:, :, None], upper - lower)
         self._settings.append((planned, settings))
+
+    def _rule_out(self, policy: Policy) -> None:
+        """Some binary column must change, in each of several orders of the settings."""
+        chain, draft = self._chain, self._whole.draft
+        fixed = np.flatnonzero(chain.form.integer & (self._roles == Role.FIXED))
+        columns = np.concatenate([self._whole.x[0, fixed], *(own.ravel() for _, own in self._settings)])
+        count = len(policy.settings)
+        lowest = np.concatenate([chain.lower[fixed], *(np.tile(chain.lower[own], count) for own, _ in self._settings)])
+        orders = list(map(list, islice(permutations(range(count)), _ORDERS)))
+        for chosen in islice(product(orders, repeat=len(self._settings)), _ORDERS):
+            settings = [policy.settings[order][:, own].ravel() for order, (own, _) in zip(chosen, self._settings)]
+            values = np.concatenate([policy.functions[fixed, 0], *settings])
+            signs = np.where(values > lowest, -1.0, 1.0)
+            draft.put(draft.rows(1, 1 + signs @ values), columns, signs)
 
     @cached_property
     def _values(self) -> Floats:

@@ -13,6 +13,7 @@ from ...monitor import Decision, Monitor
 from ..rules.rule import Rule, coordinate_keys, linear_rules, named_path
 from .chain import Role
 from .master import Master, Policy
+from .paths import Paths, Unfolded
 
 _SETTINGS = "the settings of stage"
 
@@ -23,14 +24,28 @@ def adopt(form: Form, master: Master, policy: Policy, value: float, worst: Float
     (points, outcomes), first = master.paths, form.stages[0]
     order = np.argsort(-totals, kind="stable")
     starts = [order[(outcomes[order, 0] == w).argmax()] for w in first.stage.supports[0].outcomes]
-    monitor.prove_objective(value, [Decision(first.point(x[k], points[k, 1:])) for k in starts])
-    path = named_path(form, (points[order[0]] if worst is None or first.seen else worst)[1:])
+    decisions = [Decision(first.point(x[k], points[k, 1:])) for k in starts]
+    if worst is not None and first.seen and (along := _along(form, policy, worst, monitor)) is not None:
+        decisions = [Decision(first.point(along, worst[1:]))]
+    monitor.prove_objective(value, decisions)
+    path = named_path(form, (points[order[0]] if worst is None else worst)[1:])
     if form.polytope is None:
         for own, outcome in zip(form.stages, outcomes[order[0]].tolist()):
             if indices := own.stage.indices(outcome):
                 path[own.stage.number] = indices | path.get(own.stage.number, {})  # type: ignore[assignment]
     monitor.worst_path, monitor.rules = dict(sorted(path.items())), list(_rules(form, policy))
     monitor.notes[:] = [*(note for note in monitor.notes if not note.startswith(_SETTINGS)), *_settings(form, policy)]
+
+
+def _along(form: Form, policy: Policy, path: Floats, monitor: Monitor) -> Floats | None:
+    """The decisions, on one path, of a policy that has one setting."""
+    whole, values = Unfolded(form, Paths.through(form, [path]), weights=1.0), policy.functions @ path
+    for column, steps in policy.steps.items():
+        values[column] = steps.at(path)
+    x, ruled = whole.x[0, :-1], policy.roles != Role.FREE
+    whole.draft.hold(x[ruled], values[ruled])
+    found = whole.draft.solve(monitor).values
+    return None if found is None else found[x]
 
 
 def _rules(form: Form, policy: Policy) -> Iterator[Rule]:
