@@ -164,3 +164,9 @@ def test_a_piecewise_constant_rule_beats_every_fixed_integer(nature, points, val
 def test_refusals(body, options, message):
     with pytest.raises(drolang.DroError, match=message):
         drolang.parse(f"stage 1 {{ }}\nstage 2 {{ random d within [1, 2]; {body} }}").solve(**options)
+
+
+def test_rounding_under_a_steep_penalty_hides_no_cost(monkeypatch):
+    monkeypatch.setattr(region, "_MOST_VERTICES", 0)
+    text = "stage 1 { }\nstage 2 { random d within [0, 1]; var u >= 0; u >= 1e-8 * d; minimize 1e6 * u }"
+    assert drolang.parse(text).solve(method="ccg").objective >= 0.01 - 1e-9

@@ -16,6 +16,7 @@ from .region import Region, extreme_rays
 TOLERANCE = 1e-7
 _ADAPTIVE_TOLERANCE = 1e-6
 _MAGNIFIED = 1e3
+_RESOLUTION = 1e-9
 _PATHS = 8
 _STARTS = 8
 _MOST_PIECES = 400
@@ -29,7 +30,10 @@ class Finding(NamedTuple):
 
 
 def worst_paths(recourse: Recourse, region: Region, target: float, known: list[Floats]) -> Finding:
-    """The least cost is convex in the path, so it is highest at a vertex. `known` are paths of the region."""
+    """The least cost is convex in the path, so it is highest at a vertex. `known` are paths of the region.
+
+    A violation too small for the MIP to see can still be dear under a steep penalty, so the value allows for that.
+    """
     trial = Trial(recourse, target, region, region.monitor)
     if region.vertices is not None:
         return _among(trial, region.vertices)
@@ -42,7 +46,8 @@ def worst_paths(recourse: Recourse, region: Region, target: float, known: list[F
     if violation > TOLERANCE:
         return Finding(inf, [path])
     seen = _among(trial, np.array([path, *known]))
-    return Finding(max(seen.value, target + max(violation, 0.0) * trial.sizes[-1]), seen.paths)
+    hidden = (max(violation, 0.0) + _RESOLUTION) * (trial.sizes[-1] + recourse.dearest(trial.sizes))
+    return Finding(max(seen.value, target + hidden), seen.paths)
 
 
 def _among(trial: Trial, paths: Floats) -> Finding:
@@ -117,7 +122,7 @@ def worst_for_all(choices: list[Recourse], pieces: Floats, region: Region, targe
     balanced, strict = [], []
     for choice in choices:
         needs, sizes = choice.aiming(target, region)
-        functions, sizes = pieces @ needs, pieces @ sizes
+        functions, sizes = pieces @ needs, np.where(pieces[:, -1] > 0, pieces[:, -1] * sizes[-1], pieces @ sizes)
         low, high = region.ranges(functions)
         matter = high > 1e-9 * sizes
         strict.append((functions / sizes[:, None])[matter])

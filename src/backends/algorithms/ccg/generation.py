@@ -25,7 +25,7 @@ _MOST_PATHS = 4
 _WIDENINGS = 4
 _FIRST_STEPS = 3
 _SETTINGS_GAP = 5e-5
-_UNFINISHED = "the search for rules ended early, so better ones of the same kind may exist"
+UNFINISHED = "the search for rules ended early, so better ones of the same kind may exist"
 
 
 class Generation:
@@ -103,7 +103,7 @@ class Generation:
         return has_grown
 
     def _give_up(self) -> None:
-        self._monitor.notes += [_UNFINISHED] * (_UNFINISHED not in self._monitor.notes)
+        self._monitor.notes += [UNFINISHED] * (UNFINISHED not in self._monitor.notes)
 
     def _reaches(self, master: Master) -> bool:
         best = self._monitor.objective

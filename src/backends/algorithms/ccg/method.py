@@ -9,14 +9,14 @@ import numpy as np
 from ....compiler.extensive import size_of
 from ....compiler.problem import Problem
 from ....compiler.robust.form import Form, has_sets, robust_form, why_no_form
-from ....dsl.errors import UsageError
+from ....dsl.errors import SolverError, UsageError
 from ....dsl.members import Floats, Ints
 from ...monitor import Monitor, Stop
 from ...options import Options
 from ...solvers import Status
 from .bounds import asked_bound, over_tree
 from .chain import Chain, Role
-from .generation import Generation
+from .generation import UNFINISHED, Generation
 from .master import Master
 from .paths import Paths
 from .region import Region
@@ -87,6 +87,8 @@ def run(problem: Problem, monitor: Monitor) -> None:
         paths = Paths.of_tree(chain.form) if region is None else Paths.through(chain.form, known)
         monitor.prove_bound(over_tree(chain.form, paths, monitor))
     monitor.report()
+    if monitor.objective == inf and UNFINISHED in monitor.notes:
+        raise SolverError("`ccg` could not prove any of its policies", hint="rescale the data, or try --method affine")
     if monitor.objective == inf:
         raise UsageError(
             "`ccg` found no rules that are feasible on every path, though the model may have a feasible policy",

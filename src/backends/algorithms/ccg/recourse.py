@@ -13,6 +13,8 @@ from .chain import Chain
 from .draft import Draft, finished
 from .region import Region
 
+_SMALL_ENTRY = 1e-3
+
 
 class Recourse(NamedTuple):
     """The free columns y must meet `W y >= needs @ p` on the path p; `row`, `column` and `value` are W's entries.
@@ -47,6 +49,13 @@ class Recourse(NamedTuple):
         needs[-1, 0] -= target
         sizes[-1] = max(1.0, abs(target))
         return needs, sizes
+
+    def dearest(self, sizes: Floats) -> float:
+        """The most that a column of some row costs, if it is moved far enough to raise the row by its size."""
+        is_cost = self.row == len(self.needs) - 1
+        costs = -np.bincount(self.column[is_cost], self.value[is_cost], self.width)
+        moves = np.sign(self.value) * sizes[self.row] / np.maximum(np.abs(self.value), _SMALL_ENTRY)
+        return float((costs[self.column] * moves)[~is_cost].max(initial=0.0))
 
 
 class Trial:
