@@ -138,7 +138,8 @@ def _preferences(problem: Problem, options: Options) -> Iterator[Plan]:
     entries = entries if not problem.is_shaped else 2 * _SMALL_LP
     if not integers and entries <= _SMALL_LP:
         yield Plan("extensive", f"the whole tree is an LP of only about {entries:,} entries")
-    if 0 < integers <= _SMALL_MIP and entries <= _SMALL_LP // 10:
+    is_scaled = any(support.is_receptive for stage in problem.stages[1:] for support in stage.supports)
+    if 0 < integers <= _SMALL_MIP and not is_scaled and entries <= _SMALL_LP // 10:
         yield Plan("extensive", f"the whole tree is a MIP with only {counted(integers, 'integer column')}")
     is_discrete = not any(stage.continuous_state() for stage in problem.stages)
     if (

@@ -10,8 +10,11 @@ from ...dsl.members import Floats
 from ..monitor import Decision, Monitor, Stop
 from ..options import Options
 from ..solvers import Solution, Status, open_solver
+from ..solvers.checks import is_small_mip
 from .live import LiveSystem
 from .nature import Nature
+
+_QUICK_SECONDS = 2.0
 
 
 def why_not(problem: Problem, options: Options) -> str | None:
@@ -26,6 +29,11 @@ def why_not(problem: Problem, options: Options) -> str | None:
 def solve_whole(problem: Problem, monitor: Monitor, gap: float) -> Solution:
     """Solve a problem whose first stage has one outcome; the values are that stage's."""
     named, first = extensive_form(problem)
+    if named.program.integer.any() and is_small_mip(named.program):  # most end long before heuristics and cuts pay
+        quick = open_solver(monitor.options.solver, named.program, repeated=True)
+        found = quick.solve(values=first[0], gap=gap, seconds=min(_QUICK_SECONDS, monitor.seconds_left() / 2))
+        if found.status is not Status.LIMIT:
+            return found
     solver = open_solver(monitor.options.solver, named.program)
     return solver.solve(values=first[0], gap=gap, seconds=monitor.seconds_left())
 
