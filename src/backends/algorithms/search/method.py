@@ -28,9 +28,7 @@ if TYPE_CHECKING:
     from ...parallel.team import Team
 
 _MOST_SCORES = 4_000_000
-_BATCH = 4
-_CUT_WORK = 4
-"""An outcome's share of a cut takes about as long as so many solves for the cost of a step."""
+_BATCH = 3
 
 
 def why_not(problem: Problem, options: Options) -> str | None:
@@ -89,7 +87,7 @@ class Search:
         self._first, self.root = first, first.node(0, 0, NO_STATE)
         self._opened = [0] * len(self.layers)
         self._uncut: list[Visit] = []
-        self._closed = self._closed_seen = self._batches = self._backlog = self._priced = 0
+        self._closed = self._closed_seen = self._batches = 0
 
     def dive(self, team: Team | None) -> None:
         """Every other new state gets a Benders cut: at all of them, the cuts cost more than they save.
@@ -113,23 +111,8 @@ class Search:
                 self._uncut = []
             self._closed += position == 1 and node.is_closed
         if team and len(self._uncut) >= _BATCH:
-            self._hand_over(team)
-
-    def _hand_over(self, team: Team) -> None:
-        """Give a batch of cuts to the next process, or make them here if the others have fallen behind.
-
-        Work is counted in solves, so that a run does not depend on timing.
-        """
-        visits, self._uncut = self._uncut, []
-        work = _CUT_WORK * sum(len(self.layers[visit.position].stage.supports[visit.support]) for visit in visits)
-        priced = sum(layer.pricer.live.solves for layer in self.layers if isinstance(layer, Layer))
-        self._backlog, self._priced = max(self._backlog - team.size * (priced - self._priced), 0), priced
-        if self._backlog > work * team.size:
-            add_benders_cuts(visits, self.engine)
-            self._backlog -= work * team.size
-        else:
-            team.start(self._batches % team.size, partial(add_benders_cuts, visits))
-            self._backlog, self._batches = self._backlog + work, self._batches + 1
+            team.start(self._batches % team.size, partial(add_benders_cuts, self._uncut))
+            self._uncut, self._batches = [], self._batches + 1
 
     def record(self) -> None:
         """Record the root's bound, and its best choices among the children that are closed."""
