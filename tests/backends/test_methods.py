@@ -8,7 +8,10 @@ import pytest
 
 import drolang
 from drolang.backends.algorithms.cuts import method as cuts
+from drolang.backends.algorithms.cuts.hull import StageHull
 from drolang.backends.algorithms.search import method as search
+from drolang.backends.monitor import Monitor
+from drolang.backends.options import Options
 
 TANKS = """
 param T = 6
@@ -90,10 +93,15 @@ def test_the_tight_cut_families_close_the_gap(families, attitude):
     assert (result.status, result.objective) == ("optimal", pytest.approx(exact(UNITS, attitude)))
 
 
-def test_the_hull_hierarchy_rises_to_the_optimum():
-    model = drolang.parse(UNITS)
-    bounds = [model.solve(method="cuts", solver="highs", cuts="hull", hull_level=level).bound for level in range(3)]
-    assert bounds[0] < bounds[1] < bounds[2] == pytest.approx(exact(UNITS))
+def test_at_one_state_the_hull_hierarchy_rises_from_the_relaxation_to_the_true_cost():
+    problem, off, heights = drolang.parse(UNITS)._compile(None, None, "hull").linear, np.zeros(2), []
+    for level in range(3):
+        monitor = Monitor(Options(solver="highs", hull_level=level), "cuts", 1)
+        master = cuts.build_engine(problem, monitor, "cuts").separators[-1].master
+        heights.append([StageHull(master.form, monitor).solve(outcome, off).objective for outcome in range(3)])
+    assert heights[0] == pytest.approx([master.solve(outcome, off, relax=True).objective for outcome in range(3)])
+    assert (np.diff(heights, axis=0) > -1e-9).all() and (np.diff(np.sum(heights, 1)) > 0.1).all()
+    assert heights[2] == pytest.approx([9 + 3, 9 + 7, 9 + 7 + 9 + 2 * 4])
 
 
 @pytest.mark.parametrize("mix", [0, 1])
