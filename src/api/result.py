@@ -78,7 +78,7 @@ class Result:
             now.iterations,
             now.seconds,
             estimate,
-            [*warnings, *(Diagnostic("note", note) for note in monitor.notes)],
+            [*warnings, *(Diagnostic("note", note) for note in monitor.notes), *_emptied(problem, status)],
             monitor.history,
             moves,
             Rules(monitor.rules if has_answer else ()),
@@ -144,6 +144,20 @@ class Result:
 
 class UnknownNameError(UsageError, KeyError):
     """A result has no values under some name."""
+
+
+def _emptied(problem: Problem, status: str) -> list[Diagnostic]:
+    """The blocks that had a part in making a model infeasible."""
+    return [
+        Diagnostic(
+            "note",
+            f"decisions that lead to stage {stage.number} leave no distribution in this block, and so are forbidden",
+            emptied[0].span,
+            hint="loosen the block's constraints",
+        )
+        for stage in (problem.stages if status == "infeasible" else ())
+        if (emptied := [support for support in stage.supports if support.shape and support.shape.was_empty])
+    ]
 
 
 def _labelled(families: list[Values]) -> dict[str, Number]:

@@ -96,3 +96,18 @@ def test_an_infeasible_result_holds_no_decisions():
     assert (result.status, result.objective, result.bound, result.gap) == ("infeasible", None, None, None)
     with pytest.raises(drolang.UsageError, match="holds no decisions"):
         result["x"]
+
+
+@pytest.mark.parametrize("method", ["search", "cuts", "extensive", "reformulation"])
+def test_a_model_whose_every_decision_empties_a_set_names_the_block(method):
+    text = """stage 1 { state x binary }
+    stage 2 {
+      scenario w in 1..2
+      minmax { P(1) >= 1.1 + x }
+      minimize w
+    }"""
+    result = drolang.parse(text).solve(method=method)
+    assert result.status == "infeasible"
+    assert [(note.where.line, "stage 2 leave no distribution" in note.message) for note in result.warnings] == [
+        (4, True)
+    ]

@@ -58,6 +58,11 @@ class Shape:
             remember(self._known, key, pieces := self.describe(values).pieces(), pieces)
         return self._known[key]
 
+    @property
+    def was_empty(self) -> bool:
+        """Whether the set was empty in one of the states lately asked about."""
+        return not all(self._known.values())
+
     def bounded(self, lower: Floats, upper: Floats) -> Shape:
         """The same set, for a state between two bounds. Each value read must still be one entry of the state."""
         entry = self.matrix.argmax(1)
