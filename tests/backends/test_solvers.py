@@ -1,5 +1,6 @@
 """One suite for every solver. Answers are compared with enumeration, with SCIP, or with a certificate."""
 
+import ast
 import ctypes
 import itertools
 import pickle
@@ -389,6 +390,22 @@ def test_ctrl_c_ends_a_long_solve_and_leaves_the_solver_usable(name):
     program = pickle.dumps(market_split().program())
     ended = subprocess.run([sys.executable, "-c", INTERRUPTED, name], input=program, capture_output=True, timeout=60)
     assert (ended.returncode, ended.stdout, ended.stderr) == (0, b"0\n", b"")
+
+
+COLLECTED_WHILE_PARSING = """
+import gc, mip, pycparser, drolang
+gc.disable()
+mip.Model(solver_name="cbc")
+parse = pycparser.CParser.parse
+pycparser.CParser.parse = lambda *arguments, **keywords: (gc.collect(), parse(*arguments, **keywords))[1]
+model = drolang.parse("stage 1 { var x[1..2] integer, >= 0; 2 * x[1] + 3 * x[2] >= 7; minimize x[1] + x[2] }")
+print(model.solve()["x"])
+"""
+
+
+def test_a_mip_model_may_be_collected_while_cbc_is_loaded():
+    ended = subprocess.run([sys.executable, "-c", COLLECTED_WHILE_PARSING], capture_output=True, timeout=30)
+    assert sum(ast.literal_eval(ended.stdout.decode()).values()) == 3
 
 
 def test_unknown_and_missing_solvers_are_reported(monkeypatch):

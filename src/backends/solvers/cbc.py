@@ -20,8 +20,16 @@ from .engine import Claim, Engine, Tuning
 
 _DECLARATIONS = """
 void Cbc_loadProblem(void *, int, int, int *, int *, double *, double *, double *, double *, double *, double *);
-int Cbc_isSecondsLimitReached(void *);
-int Cbc_isNodeLimitReached(void *);
+typedef void (*cbc_cut_callback)(void *, void *, void *, int, int);
+void *Cbc_newModel(void), Cbc_deleteModel(void *), Cbc_setLogLevel(void *, int), Cbc_setInteger(void *, int);
+void Cbc_setIntParam(void *, int, int), Cbc_setDblParam(void *, int, double), Cbc_setMaximumNodes(void *, int);
+void Cbc_setAllowableGap(void *, double), Cbc_setAllowableFractionGap(void *, double);
+void Cbc_setMaximumSeconds(void *, double), Cbc_addCutCallback(void *, cbc_cut_callback, char *, void *, int, char);
+void OsiCuts_addGlobalRowCut(void *, int, int *, double *, char, double);
+int Cbc_setParam(void *, char *, char *), Cbc_solve(void *), Cbc_numberSavedSolutions(void *);
+int Cbc_isAbandoned(void *), Cbc_isProvenOptimal(void *), Cbc_isProvenInfeasible(void *);
+int Cbc_isSecondsLimitReached(void *), Cbc_isNodeLimitReached(void *);
+double *Cbc_getColSolution(void *), Cbc_getBestPossibleObjValue(void *);
 """
 # On small random MIPs, clique strengthening and lift-and-project cuts crash the process, and bound propagation calls
 # feasible programs infeasible. Under every setting tried, 3 to 12 in 1,000 tree programs still end at a wrong
@@ -35,7 +43,7 @@ _MIP_OPTIONS: dict[Tuning, dict[str, str]] = {
 _INTEGRALITY = 1e-9
 _MOST_NODES = 200
 
-_lib: Any = getattr(cbc, "cbclib", None)
+_lib: Any = ffi.dlopen(cbc.libfile) if cbc.has_cbc else None
 
 
 @cache
@@ -48,6 +56,7 @@ def load() -> type[Engine]:
 
 def make_safe(model: Model) -> None:
     """Turn off, in a python-mip model, the parts of CBC that crash or give wrong answers."""
+    load()
     _set(model.solver._model, _COMMON)
 
 

@@ -13,6 +13,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from cffi import FFI
 from mip import cbc
 
 from ...compiler.program import Program, Rows
@@ -43,14 +44,15 @@ _LEAVE_SIGNALS_ALONE = (2, 1, -1)
 _INFINITY = sys.float_info.max
 _SUSPECT_SQUARED_LENGTH = 1e18
 
-ffi: Any = cbc.ffi
+# Not python-mip's own: its lock is held while C is parsed, and a `mip.Model` collected just then would wait for ever.
+ffi: Any = FFI()
 
 
 @cache
 def _library() -> Any:
     ffi.cdef(_DECLARATIONS, override=True)
-    if hasattr(cbc.cbclib, "Clp_dual"):
-        return cbc.cbclib
+    if hasattr(library := ffi.dlopen(cbc.libfile), "Clp_dual"):
+        return library
     return ffi.dlopen(str(min(Path(cbc.libfile).parent.glob("libClp*"))))  # Windows does not search dependencies
 
 
