@@ -127,6 +127,15 @@ def test_a_matrix_that_is_always_singular_still_gives_an_optimum():
     assert (result.status, result.objective) == ("optimal", pytest.approx(7.6, abs=1e-5))
 
 
+@pytest.mark.parametrize("nature", ["minmax", "minmin"])
+def test_a_set_without_interior_never_lends_its_tolerance_to_a_bound(nature):
+    """The block forces P(4) = 0, so the dear outcome counts for nothing."""
+    block = ["psd((-P(4) if j == 1 else 1) * (j == k) for j in 1..2, k in 1..2)"]
+    costs = np.array([[1, 1, 1, 1e6 if nature == "minmax" else -1e6]] * 2)
+    result = model_of(block, costs, nature=nature).solve(solver="highs")
+    assert result.bound - 1e-3 <= 1 <= result.objective + 1e-3
+
+
 @pytest.mark.parametrize(("nature", "side"), [("minmax", 1), ("minmin", -1)])
 @pytest.mark.parametrize("statement", list(STATEMENTS)[-2:])
 def test_the_written_approximation_is_a_bound(statement, nature, side, tmp_path):

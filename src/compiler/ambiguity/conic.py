@@ -18,8 +18,6 @@ from ..system import Cone, System
 
 THIN = 1e-7
 """A set whose cones, scaled to numbers of size 1, leave less room than this is widened to have that much."""
-_HARMLESS = 5e-7
-"""The most that widening may gain, at its dual price and as a share of the values' spread, to count as rounding."""
 _TOLERANCE = 1e-10
 
 
@@ -132,8 +130,7 @@ class ConicSet:
         sides = self._sides + widening * self._inwards
         found = self._solve(cost, self._matrix, sides)
         point, prices = np.array(found.x), np.array(found.z)
-        is_harmless = room < _TOLERANCE and widening * (self._inwards @ prices) <= _HARMLESS
-        allowed = widening if is_harmless else max(-room, 0.0)
+        allowed = max(-room, 0.0)
         if (outside := -self._room(point) - allowed) > 0:
             point += (centre - point) * outside / (outside + (room + allowed))
         least = -sides @ prices - np.abs(cost + self._matrix.T @ prices) @ np.maximum(1.0, np.abs(point))

@@ -10,6 +10,8 @@ from ...dsl.members import Floats, Ints
 from ..program import Block
 from ..system import Builder, Cone, Constraints
 
+_DEPENDENT = 1e-14
+
 
 def _cone(kind: str, affine: Floats, probabilities: Ints) -> Cone:
     """`affine` has a coefficient for each outcome, and then a constant."""
@@ -62,6 +64,20 @@ class Semidefinite:
         i, j = np.tril_indices(len(size))
         weights = np.where(i == j, 1.0, np.sqrt(2.0)) / (size[i] * size[j])
         builder.cones.append(_cone("semidefinite", self.matrix[i, j] * weights[:, None], probabilities))
+
+
+def without_null_space(matrix: Floats) -> Floats:
+    """The matrix less the rows and columns that, in every distribution, are the same mixture of the others.
+
+    It is positive semidefinite just if the whole is, and unlike the whole it may be definite, as a conic solver needs.
+    """
+    from scipy.linalg import qr
+
+    rows = (matrix[..., :-1] + matrix[..., -1:]).reshape(len(matrix), -1)
+    lengths = np.linalg.norm(rows, axis=1, keepdims=True)
+    triangle, order = qr((rows / np.where(lengths > 0, lengths, 1.0)).T, mode="r", pivoting=True)
+    kept = np.sort(order[: max(1, int((np.abs(np.diagonal(triangle)) > _DEPENDENT).sum()))])
+    return np.asarray(matrix[kept][:, kept])
 
 
 def bordered(vector: Floats, shape: Floats, radius: float) -> Floats:

@@ -12,7 +12,7 @@ from ...dsl import syntax
 from ...dsl.errors import ModelError
 from ...dsl.members import Floats, Members, plain
 from ..ambiguity.divergences import KullbackLeibler, chi_squared, euclidean
-from ..ambiguity.matrices import Ellipsoid, Semidefinite, affine_rows, bordered, dominance_tests
+from ..ambiguity.matrices import Ellipsoid, Semidefinite, affine_rows, bordered, dominance_tests, without_null_space
 from ..ambiguity.pieces import Ball, Piece
 from ..ambiguity.scales import check_cone
 from ..ambiguity.shapes import Shape
@@ -184,6 +184,7 @@ class _BlockWalker(RowWalker):
         found: Ball | Constraints
         if call.function == "psd":
             matrix = _symmetric(_affine(ev, call.args[0], call.generator, table, size), call)
+            matrix = matrix if ev.widens_cones else without_null_space(matrix)
             found = (
                 affine_rows(block, dominance_tests(matrix))
                 if ev.widens_cones or len(matrix) == 1
