@@ -54,6 +54,7 @@ def replies(monkeypatch):
     monkeypatch.setattr(teamwork, "SOLO_SOLVES", 0)
     monkeypatch.setattr(search, "SOLO_SOLVES", 0)
     monkeypatch.setattr(search, "_BATCH", 1)
+    monkeypatch.setattr(search, "_BATCHES_AHEAD", 1)
     seen, wait = [], team.Team._wait
     monkeypatch.setattr(team.Team, "_wait", lambda *arguments: seen.append(reply := wait(*arguments)) or reply)
     return seen
@@ -65,6 +66,14 @@ def exact(text):
 
 def trace(result):
     return [(step.iterations, step.bound, step.objective) for step in result.history]
+
+
+def test_a_horizon_cut_into_legs_gives_the_same_optimum_every_time(replies, monkeypatch):
+    monkeypatch.setattr(teamwork, "_SHORTEST_LEG", 2)
+    first, second = (drolang.parse(POND).solve(method="cuts", solver="highs", workers=2) for _ in range(2))
+    assert (first.status, first.objective) == ("optimal", exact(POND))
+    assert trace(first) == trace(second)
+    assert any(path[0].position > 2 for path, _ in replies if path and isinstance(path[0], teamwork.Visit))
 
 
 @pytest.mark.parametrize(("text", "method"), [(POND, "cuts"), (POND, "multicut"), (SHOPS, "search"), (PRICES, "cuts")])

@@ -5,6 +5,7 @@ from __future__ import annotations
 import signal
 from abc import ABC, abstractmethod
 from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
 from ...dsl.errors import UsageError
@@ -17,7 +18,7 @@ class HostLostError(Exception):
 
 
 class Hosts(ABC):
-    """Numbered hosts. Calls to one host run in one process for as long as that lives, so it may keep objects."""
+    """Numbered hosts. Calls to one host run in order, in one process while that lives, so it may keep objects."""
 
     count: int
 
@@ -92,19 +93,25 @@ class Cluster(Hosts):
             raise UsageError(f"the Dask scheduler at `{address}` has no workers")
         self.count = count or len(self._workers)
         self._homes = [self._workers[host % len(self._workers)] for host in range(self.count)]
+        self._queues = [ThreadPoolExecutor(1) for _ in self._homes]  # Dask itself keeps no order
 
     def submit(self, host: int, function: Callable[..., Any], *arguments: Any) -> Any:
+        return self._queues[host].submit(self._call, host, function, *arguments)
+
+    def _call(self, host: int, function: Callable[..., Any], *arguments: Any) -> Any:
         where = {"workers": [self._homes[host]], "allow_other_workers": True}
-        return self._client.submit(_located, function, *arguments, pure=False, **where)
+        self._homes[host], result = self._client.submit(_located, function, *arguments, pure=False, **where).result()
+        return result
 
     def wait(self, host: int, handle: Any, seconds: float | None) -> Any:
         try:
-            self._homes[host], result = handle.result(seconds)
+            return handle.result(seconds)
         except self._dask.KilledWorker:
             raise HostLostError from None
-        return result
 
     def close(self, forget: Callable[[], None]) -> None:
+        for queue in self._queues:
+            queue.shutdown(wait=False, cancel_futures=True)
         try:
             self._client.run(forget, on_error="ignore")
         finally:

@@ -7,6 +7,7 @@ lost is rebuilt from the log.
 from __future__ import annotations
 
 import pickle
+from collections import deque
 from collections.abc import Callable
 from functools import partial
 from math import inf
@@ -70,19 +71,18 @@ class Team:
         self.size, self._run = hosts.count, uuid4().hex
         self._log: list[tuple[int, Any]] = []
         self._seen, self._steps = [0] * self.size, [0] * self.size
-        self._calls: list[_Call | None] = [self._send(host, _idle, afresh=True) for host in range(self.size)]
+        self._calls = [deque([self._send(host, _idle, afresh=True)]) for host in range(self.size)]
 
-    def start(self, host: int, task: Task) -> None:
-        """Set a host to work, once it has finished what it was doing."""
-        self.finish(host)
+    def start(self, host: int, task: Task, ahead: int = 0) -> list[Any]:
+        """Give a host a task, once it has at most `ahead` others left. Gives the results that were waited for."""
+        results = [self._finish(host) for _ in range(len(self._calls[host]) - ahead)]
         self._log.append((-1, self._own.share()))
-        self._calls[host] = self._send(host, task, afresh=False)
+        self._calls[host].append(self._send(host, task, afresh=False))
+        return results
 
-    def finish(self, host: int) -> Any:
-        """The result of a host's task, whose news this process then absorbs. None if it has no task."""
-        call, self._calls[host] = self._calls[host], None
-        if call is None:
-            return None
+    def _finish(self, host: int) -> Any:
+        """The result of a host's oldest task, whose news this process then absorbs."""
+        call = self._calls[host].popleft()
         for _ in range(_MOST_ATTEMPTS):
             if (reply := self._wait(host, call)) != _UNKNOWN:
                 result, news = reply
@@ -96,7 +96,7 @@ class Team:
         """Run the first task here and one more on each host."""
         for host, task in enumerate(tasks[1:]):
             self.start(host, task)
-        return [tasks[0](self._own), *(self.finish(host) for host in range(len(tasks) - 1))]
+        return [tasks[0](self._own), *map(self._finish, range(len(tasks) - 1))]
 
     def close(self) -> None:
         self._hosts.close(partial(_forget, self._run))

@@ -33,6 +33,9 @@ class Visit(NamedTuple):
     state: Floats
 
 
+ROOT = Visit(0, 0, NO_STATE)
+
+
 class CutEngine:
     """`pools[t]` is about what follows stage t, and `separators[t]` makes cuts at the states that enter stage t."""
 
@@ -101,10 +104,10 @@ class CutEngine:
         cumulative = np.cumsum(weights + (0.0 if support.is_expectation else 0.02 / len(support)))
         return int(support.outcomes[np.searchsorted(cumulative, random.random() * cumulative[-1])])
 
-    def iterate(self, random: np.random.Generator) -> None:
-        """Follow the policy along one sampled path, and add cuts on the way back."""
-        path = [Visit(0, 0, NO_STATE)]
-        while (visit := path[-1]).position + 1 < len(self.separators):
+    def iterate(self, random: np.random.Generator, start: Visit = ROOT, end: float = np.inf) -> list[Visit]:
+        """Follow the policy along one sampled path, up to the position `end`, and add cuts on the way back."""
+        path = [start]
+        while (visit := path[-1]).position < min(end, len(self.separators) - 1):
             if self.natures[visit.position][visit.support].at(visit.state) is None:
                 break
             outcome = self.sample(visit, random, self.monitor.options.sampling_mix)
@@ -114,10 +117,10 @@ class CutEngine:
                     self.separators[visit.position].forbid(visit.support, outcome, visit.state)
                 break
             path.append(self.after(visit.position, outcome, values))
-            self.visited[visit.position + 1].append(path[-1])
-        for visit in path[:0:-1]:
-            if not self.separators[visit.position].refine_roughly(visit.support, visit.state):
+        for visit in reversed(path):
+            if 0 < visit.position < end and not self.separators[visit.position].refine_roughly(*visit[1:]):
                 self.refine(visit)
+        return path[1:]
 
     def share(self) -> News:
         news: News = []

@@ -6,6 +6,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import replace
 from functools import partial
+from itertools import chain
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -16,7 +17,7 @@ from ...monitor import Monitor
 from ...options import Options
 from ...solvers import Solution
 from .bunches import Evaluation
-from .engine import CutEngine, Visit
+from .engine import ROOT, CutEngine, Visit
 from .master import Form
 
 if TYPE_CHECKING:
@@ -25,6 +26,7 @@ if TYPE_CHECKING:
 SOLO_SOLVES = 1_500
 """So much is done alone while the other processes start. Counting solves, not seconds, keeps runs alike."""
 _LEAST_SHARED = 40
+_SHORTEST_LEG = 8
 
 
 def _replica(problem: Problem, floors: list[Floats], form: Form, options: Options, relaxed: bool) -> CutEngine:
@@ -51,21 +53,38 @@ def team_for(engine: CutEngine) -> Iterator[Team | None]:
         team.close()
 
 
-def _iterate(seed: tuple[int, int], engine: CutEngine) -> None:
-    engine.iterate(np.random.default_rng(seed))
+def _iterate(seed: tuple[int, ...], start: Visit, end: float, engine: CutEngine) -> list[Visit]:
+    return engine.iterate(np.random.default_rng(seed), start, end)
 
 
 def iterate(engine: CutEngine, team: Team | None) -> int:
-    """One path for each worker, within the limit on iterations. Gives their number."""
-    monitor, options = engine.monitor, engine.monitor.options
-    count = 1 if team is None or engine.solves < SOLO_SOLVES else team.size + 1
-    count = min(count, (options.iterations or np.iinfo(int).max) - monitor.iterations)
-    tasks = [partial(_iterate, (options.seed, monitor.iterations + k)) for k in range(count)]
-    if team is None:
-        tasks[0](engine)
+    """Sample some paths, within the limit on iterations, and give their number.
+
+    Workers on whole paths each lack the others' latest cuts. So a long horizon is cut into legs, one for each worker,
+    and a leg starts where the one before it last ended.
+    """
+    done, options = engine.monitor.iterations, engine.monitor.options
+    workers = 1 if team is None or engine.solves < SOLO_SOLVES else team.size + 1
+    if team and workers > 1 and (legs := _legs(engine, workers)):
+        count, tasks = 1, [partial(_iterate, (options.seed, done, k), *leg) for k, leg in enumerate(legs)]
+        paths = [path for host, task in enumerate(tasks[1:]) for path in team.start(host, task, ahead=1) if path]
+        paths.append(tasks[0](engine))
     else:
-        team.map([*tasks])
+        count = min(workers, (options.iterations or done + workers) - done)
+        tasks = [partial(_iterate, (options.seed, done + k), ROOT, np.inf) for k in range(count)]
+        paths = team.map([*tasks]) if team else [tasks[0](engine)]
+    for visit in chain.from_iterable(paths):
+        engine.visited[visit.position].append(visit)
     return count
+
+
+def _legs(engine: CutEngine, count: int) -> list[tuple[Visit, float]] | None:
+    """The start and the end of each of some legs of like work, unless one would be short or has not been reached."""
+    work = np.cumsum([len(stage.system.rows.row) * len(stage.supports[0]) for stage in engine.problem.stages])
+    starts = (np.searchsorted(work, work[-1] * np.arange(1, count) / count) + 1).tolist()
+    if np.diff([0, *starts, len(work)]).min() < _SHORTEST_LEG or not all(engine.visited[k] for k in starts):
+        return None
+    return list(zip([ROOT, *(engine.visited[k][-1] for k in starts)], [*starts, np.inf]))
 
 
 def add_benders_cuts(visits: list[Visit], engine: CutEngine) -> None:

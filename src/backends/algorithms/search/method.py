@@ -28,7 +28,8 @@ if TYPE_CHECKING:
     from ...parallel.team import Team
 
 _MOST_SCORES = 4_000_000
-_BATCH = 3
+_BATCH = 2
+_BATCHES_AHEAD = 20
 
 
 def why_not(problem: Problem, options: Options) -> str | None:
@@ -92,8 +93,9 @@ class Search:
     def dive(self, team: Team | None) -> None:
         """Every other new state gets a Benders cut: at all of them, the cuts cost more than they save.
 
-        Other processes make those cuts while this one goes on searching.
+        Other processes make those cuts while this one goes on searching. One alone keeps pace with every third.
         """
+        spacing = 3 if team and team.size == 1 else 2
         path: list[tuple[Node, bool]] = []
         node: Node | None = self.root
         while node is not None:
@@ -104,14 +106,14 @@ class Search:
             if not node.is_closed and position + 1 < len(path):
                 self.layers[position].update(node)
             self._opened[position] += is_new
-            if is_new and position and self._opened[position] % 2 and _takes_cuts(self.layers[position]):
+            if is_new and position and self._opened[position] % spacing == 1 and _takes_cuts(self.layers[position]):
                 self._uncut.append(Visit(position, node.support, node.state))
             if team is None:
                 add_benders_cuts(self._uncut, self.engine)
                 self._uncut = []
             self._closed += position == 1 and node.is_closed
         if team and len(self._uncut) >= _BATCH:
-            team.start(self._batches % team.size, partial(add_benders_cuts, self._uncut))
+            team.start(self._batches % team.size, partial(add_benders_cuts, self._uncut), _BATCHES_AHEAD)
             self._uncut, self._batches = [], self._batches + 1
 
     def record(self) -> None:
