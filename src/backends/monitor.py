@@ -58,7 +58,8 @@ def gap_between(objective: float, bound: float) -> float:
 class Monitor:
     """`decisions` has an entry for each outcome of the first stage, from the policy that proves `objective` if any.
 
-    `rules` are that policy's decision rules, and `worst_path` its dearest path, by stage and name.
+    `rules` are that policy's decision rules, and `worst_path` its dearest path, by stage and name. A `caveat`
+    says what the proof of `objective` lacks; with one, the gap never counts as closed.
     """
 
     def __init__(self, options: Options, method: str, sign: int, started: float | None = None) -> None:
@@ -71,6 +72,7 @@ class Monitor:
         self.estimate: Estimate | None = None
         self.history: list[Progress] = []
         self.notes: list[str] = []
+        self.caveat: str | None = None
         self.rules: Sequence[Rule] = ()
         self.worst_path: dict[int, dict[str, Any]] | None = None
 
@@ -88,7 +90,8 @@ class Monitor:
 
     @property
     def is_closed(self) -> bool:
-        return gap_between(self.objective, min(self.bound, self.objective)) <= max(self.options.gap, _NOISE)
+        gap = gap_between(self.objective, min(self.bound, self.objective))
+        return gap <= max(self.options.gap, _NOISE) and self.caveat is None
 
     def prove_bound(self, bound: float) -> None:
         if bound == inf and self.objective == inf:

@@ -17,4 +17,6 @@ def run_plan(problem: Problem, plan: Plan, options: Options, started: float | No
         status = stop.status
     except KeyboardInterrupt:
         status = "interrupted"
+    if monitor.caveat:
+        monitor.notes.append(monitor.caveat)
     return "optimal" if monitor.is_closed else status, monitor

@@ -4,9 +4,10 @@ from itertools import combinations, pairwise, product
 
 import numpy as np
 import pytest
+from scipy.optimize import linprog
 
 import drolang
-from drolang.backends.algorithms.ccg import region
+from drolang.backends.algorithms.ccg import recourse, region, slopes
 from drolang.backends.monitor import Monitor
 from drolang.backends.options import Options
 
@@ -63,6 +64,28 @@ def test_bounds_and_rules_lie_on_their_sides_of_the_exact_value(seed, nature, fi
     assert bounds["na"] <= bounds["sample"] + NOISE
     affine = model.solve(method="affine", bound="pi")
     assert affine.bound == pytest.approx(bounds["pi"]) and result.objective <= affine.objective + NOISE
+
+
+VENDOR = """
+param need[2..3, 1..3]; param waste; param lost
+stage 1 { state order >= 0; state left >= 0; left == 12 - order }
+stage t in 2..3 {
+  scenario w in 1..3; random d = need[t, w]; minmax { }
+  state order >= 0; state left >= 0
+  left == prev(left) - order
+  minimize d + max(waste * (prev(order) - d), lost * (d - prev(order)))
+}"""
+
+
+def test_na_is_never_weaker_than_pi_on_trees_and_tighter_on_average():
+    gains = []
+    for random in map(np.random.default_rng, range(6)):
+        waste, lost = random.uniform(1, 4, 2)
+        model = drolang.parse(VENDOR, {"need": random.uniform(1, 9, (2, 3)), "waste": waste, "lost": lost})
+        pi, na = (model.solve(method="affine", bound=kind).bound for kind in ("pi", "na"))
+        assert pi - NOISE <= na <= model.solve(method="extensive").objective + NOISE
+        gains.append(na / pi - 1)
+    assert np.mean(gains) > 0.01
 
 
 @pytest.mark.parametrize("seed", range(3))
@@ -155,7 +178,6 @@ def test_a_piecewise_constant_rule_beats_every_fixed_integer(nature, points, val
 @pytest.mark.parametrize(
     ("body", "options", "message"),
     [
-        ("var y >= 0; d * y >= 1; minimize y", {"method": "ccg"}, "`y` of stage 2, is not supported yet"),
         ("var n integer; n >= d; minimize n", {"adaptability": 2}, "without bounds"),
         ("minimize d", {"method": "affine", "adaptability": 2}, "--adaptability is for `ccg`"),
         ("minimize d", {"samples": 5}, "--samples needs --bound"),
@@ -170,3 +192,130 @@ def test_rounding_under_a_steep_penalty_hides_no_cost(monkeypatch):
     monkeypatch.setattr(region, "_MOST_VERTICES", 0)
     text = "stage 1 { }\nstage 2 { random d within [0, 1]; var u >= 0; u >= 1e-8 * d; minimize 1e6 * u }"
     assert drolang.parse(text).solve(method="ccg").objective >= 0.01 - 1e-9
+
+
+STEEP = """
+param W[1..4, 1..6]; param A[1..4, 1..4]; param b[1..4]; param c[1..6]; param top[1..6]
+stage 1 { state x[1..4] >= 0; minimize 5 * sum(x[i] for i in 1..4) }
+stage 2 {
+  random d[1..4] within [0, 1]
+  minmax { sum(d[k] for k in 1..4) <= 2 }
+  var y[j in 1..6] >= 0, <= top[j]
+  x[i] + sum(W[i, j] * y[j] for j in 1..6) >= b[i] + sum(A[i, k] * d[k] for k in 1..4) for i in 1..4
+  minimize sum(c[j] * y[j] for j in 1..6)
+}"""
+
+
+def steep_data(kind, seed):
+    """Two columns cost up to a million. Only in a `complete` model can they make up for any shortage."""
+    random = np.random.default_rng(seed)
+    matrix, top = random.uniform(-1, 2, (4, 6)) * (random.random((4, 6)) < 0.7), random.uniform(1, 30, 6)
+    if kind == "network":
+        matrix = np.array([random.permutation([1.0, -(j % 2), 0, 0]) for j in range(6)]).T
+    if kind == "complete":
+        matrix[:, 5], top[5] = 1.0, np.inf
+    swings = random.uniform(-20, 60, (4, 4)) * 10.0 ** random.choice([0, 0, -5], (4, 4))
+    costs = np.append(random.uniform(1, 4, 4), 10 ** random.uniform(4, 6, 2))
+    return {"W": matrix, "A": swings, "b": random.uniform(0, 100, 4), "c": costs, "top": top.clip(max=1e5)}
+
+
+def over_vertices(data, x=None):
+    """The optimum of `STEEP`, or the worst cost of the first stage `x`."""
+    corners = np.array([d for d in product((0, 1), repeat=4) if sum(d) <= 2])
+    n, needs = len(corners), (data["b"] + corners @ data["A"].T).ravel()
+    rows = np.hstack([np.zeros((4 * n, 1)), np.tile(np.eye(4), (n, 1)), np.kron(np.eye(n), data["W"])])
+    costs = np.hstack([np.ones((n, 1)), np.zeros((n, 4)), -np.kron(np.eye(n), data["c"])])
+    first = [(0, None)] * 4 if x is None else [(value, value) for value in x]
+    bounds = [(None, None), *first, *[(0, top) for top in data["top"]] * n]
+    cost = np.r_[1, [5] * 4, np.zeros(6 * n)]
+    return linprog(cost, -np.vstack([rows, costs]), -np.append(needs, np.zeros(n)), bounds=bounds).fun
+
+
+@pytest.mark.parametrize(("kind", "seed"), list(product(("complete", "network", "general"), range(2))))
+def test_steep_penalties_are_priced_as_at_the_vertices(kind, seed, monkeypatch):
+    monkeypatch.setattr(region, "_MOST_VERTICES", 0)
+    if kind == "network":
+        monkeypatch.setattr(recourse, "_MOST_PIECES", 0)
+    data = steep_data(kind, seed)
+    result = drolang.parse(STEEP, data).solve(solver=("cbc", "highs")[seed % 2])
+    assert (result.status, result.objective) == ("optimal", pytest.approx(over_vertices(data)))
+    assert over_vertices(data, [result.first_stage[f"x[{i}]"] for i in range(1, 5)]) == pytest.approx(result.objective)
+
+
+@pytest.mark.parametrize("solver", ["cbc", "highs"])
+def test_a_penalty_that_rows_magnify_hides_no_cost(solver, monkeypatch):
+    """One path costs 100 by missing a large row by very little, and no column near that row has a cost."""
+    monkeypatch.setattr(region, "_MOST_VERTICES", 0)
+    result = drolang.parse("""
+        stage 1 { }
+        stage 2 {
+          random d[1..3] within [0, 1]
+          var made <= 100000; var short >= 0; var late >= 0; var lost >= 0
+          made + short >= 100000 + 0.001 * (d[1] - d[2] + d[3] - 1)
+          late >= 1000 * short; lost >= 100 * late
+          minimize lost + d[2]
+        }
+    """).solve(solver=solver)
+    assert result.objective == pytest.approx(100, rel=1e-5)
+
+
+@pytest.mark.parametrize("options", [{}, {"time_limit": 600}])
+def test_no_optimum_is_claimed_with_guessed_slopes(options, monkeypatch):
+    monkeypatch.setattr(region, "_MOST_VERTICES", 0)
+    monkeypatch.setattr(recourse, "_MOST_PIECES", 0)
+    result = drolang.parse(STEEP, data := steep_data("general", 0)).solve(**options)
+    assert (result.status, result.objective) == ("feasible", pytest.approx(over_vertices(data)))
+    assert "is not proven" in str(result.warnings[-1])
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_limits_for_a_network_hold_at_every_basic_price(seed):
+    random = np.random.default_rng(seed)
+    arcs = np.array([random.permutation([*random.choice([-1.0, 1.0], 2), 0, 0]) for _ in range(4)])
+    rows = (arcs if seed % 2 else arcs.T) * random.uniform(0.1, 9, (4, 1))
+    matrix = np.vstack([rows[rows.any(1)], np.eye(4), -np.eye(4), random.normal(size=4)])
+    needs = np.vstack([random.normal(size=(len(matrix) - 1, 3)), np.zeros(3)])
+    block = recourse.Recourse(4, *np.nonzero(matrix), matrix[matrix != 0], needs)
+    (low, high), is_network = slopes._as_network(block)
+    assert is_network
+    for basis in map(list, combinations(range(len(matrix) - 1), 4)):
+        if abs(np.linalg.det(matrix[basis])) > 1e-9:
+            prices = np.linalg.solve(matrix[basis].T, -matrix[-1])
+            slope = prices @ needs[basis, 1:]
+            assert prices.min() < 0 or ((low - NOISE <= slope) & (slope <= high + NOISE)).all()
+
+
+@pytest.mark.parametrize("method", ["ccg", "auto"])
+def test_a_decision_with_a_random_coefficient_is_fixed_while_the_others_adapt(method):
+    """With y fixed at 2, z is |d[2] - d[3]|, which no affine rule matches."""
+    result = drolang.parse("""
+        stage 1 { }
+        stage 2 {
+          random d[1..3] within [1, 2]
+          var y >= 0; var z
+          d[1] * y >= 2; z >= d[2] - d[3]; z >= d[3] - d[2]; z <= d[2] + d[3] - 2; z <= 4 - d[2] - d[3]
+          minimize y + z
+        }
+    """).solve(method=method)
+    assert (result.objective, result.rules["y", 2].constant) == (pytest.approx(3), pytest.approx(2))
+    assert ["`y` in stage 2, are fixed in advance" in str(note) for note in result.warnings] == [True]
+
+
+@pytest.mark.parametrize(("method", "seed"), [("ccg", 0), ("ccg", 1), ("auto", 2)])
+def test_random_costs_alone_are_solved_exactly(method, seed):
+    """Nature's best prices make the cheapest source as dear as she can, which is one LP."""
+    base, swing = np.random.default_rng(seed).uniform([[1], [2]], [[2], [5]], (2, 4))
+    text = """
+        param base[1..4]; param swing[1..4]
+        stage 1 { }
+        stage 2 {
+          random d[1..4] within [0, 1]
+          minmax { sum(d[i] for i in 1..4) <= 1.5 }
+          var y[1..4] >= 0
+          sum(y[i] for i in 1..4) >= 1
+          minimize sum((base[i] + swing[i] * d[i]) * y[i] for i in 1..4)
+        }"""
+    rows = np.vstack([np.column_stack([np.ones(4), -np.diag(swing)]), [0, 1, 1, 1, 1]])
+    exact = -linprog(-np.eye(5)[0], rows, [*base, 1.5], bounds=[(None, None), *[(0, 1)] * 4]).fun
+    result = drolang.parse(text, {"base": base, "swing": swing}).solve(method=method)
+    assert (result.status, result.objective) == ("optimal", pytest.approx(exact))

@@ -8,31 +8,36 @@ from typing import NamedTuple
 import numpy as np
 
 from ....dsl.errors import SolverError
-from ....dsl.members import Floats
+from ....dsl.members import Floats, Ints
+from ...solvers import Status
 from .draft import Draft
 from .recourse import Recourse, Trial
-from .region import Region, extreme_rays
+from .region import Region
+from .slopes import slopes_of
 
 TOLERANCE = 1e-7
 _ADAPTIVE_TOLERANCE = 1e-6
 _MAGNIFIED = 1e3
-_RESOLUTION = 1e-9
+_SLOPE_ROOM = 1e-3
 _PATHS = 8
 _STARTS = 8
-_MOST_PIECES = 400
 
 
 class Finding(NamedTuple):
-    """The policy is feasible on every path and costs at most `value`, unless that is `inf`. Worst paths come first."""
+    """The policy is feasible on every path and costs at most `value`, unless that is `inf`. Worst paths come first.
+
+    Unless `is_priced`, that cost may rest on rows that are missed within the tolerance, and meeting them may be dear.
+    """
 
     value: float
     paths: list[Floats]
+    is_priced: bool = True
 
 
 def worst_paths(recourse: Recourse, region: Region, target: float, known: list[Floats]) -> Finding:
     """The least cost is convex in the path, so it is highest at a vertex. `known` are paths of the region.
 
-    A violation too small for the MIP to see can still be dear under a steep penalty, so the value allows for that.
+    A violation too small for one MIP to see can still be dear under a steep penalty, so a second bounds the cost.
     """
     trial = Trial(recourse, target, region, region.monitor)
     if region.vertices is not None:
@@ -46,8 +51,14 @@ def worst_paths(recourse: Recourse, region: Region, target: float, known: list[F
     if violation > TOLERANCE:
         return Finding(inf, [path])
     seen = _among(trial, np.array([path, *known]))
-    hidden = (max(violation, 0.0) + _RESOLUTION) * (trial.sizes[-1] + recourse.dearest(trial.sizes))
-    return Finding(max(seen.value, target + hidden), seen.paths)
+    if seen.value == inf:
+        return seen
+    slopes = slopes_of(recourse, region.monitor)
+    bound, dearest = _dearest(recourse, slopes.ends, region)
+    is_priced = slopes.is_proven and bool(dearest)
+    seen = _among(trial, np.array([*dearest, *seen.paths]))
+    least = -inf if is_priced else target + max(violation, 0.0) * trial.sizes[-1]
+    return Finding(max(seen.value, bound, least), seen.paths, is_priced)
 
 
 def _among(trial: Trial, paths: Floats) -> Finding:
@@ -72,20 +83,46 @@ def _climb(trial: Trial, region: Region, path: Floats) -> tuple[float, Floats]:
 def _most_violated(recourse: Recourse, trial: Trial, region: Region) -> tuple[float, Floats]:
     """A proven bound on the violation over the whole region, and a path that attains it.
 
-    By duality the violation is the most of `g @ p`, where `g = prices @ needs`, over `prices >= 0` with
-    `prices @ W = 0` and `prices @ sizes <= 1`. A path is best for g if and only if multipliers m >= 0 of its tight
-    sides give `g + m @ sides = 0` in every random value, and then `g @ p` is linear. For any other path q,
-    `m @ (sides @ q) = g @ (p - q)`, which the box and the prices' simplex bound. That over a side's greatest slack
-    bounds its multiplier. A side that is always tight needs no bound.
+    By duality the violation is the most of `prices @ needs @ p` over `prices >= 0` with `prices @ W = 0` and
+    `prices @ sizes <= 1`.
     """
-    (sides, room), needs, scale = region.sides, trial.needs, max(trial.sizes.max(), _MAGNIFIED)
+    needs, scale = trial.needs, max(trial.sizes.max(), _MAGNIFIED)
     spread = scale * (np.abs(needs) @ (region.upper - region.lower) / trial.sizes).max()
     draft = Draft()
-    path = region.place(draft)
     prices = draft.columns(len(needs), 0.0, scale / trial.sizes, cost=-needs[:, 0])
-    multipliers = draft.columns(len(sides), 0.0, cost=-sides[:, 0])
     draft.put(draft.rows(recourse.width, 0.0, 0.0)[recourse.column], prices[recourse.row], recourse.value)
     draft.put(draft.rows(1, upper=scale), prices, trial.sizes)
+    _add_best_path(draft, region, prices, needs, spread)
+    found = draft.solve(region.monitor, gap=TOLERANCE / 10)
+    if found.values is None:
+        raise SolverError("the uncertainty set is too thin to be searched", hint="write near-equalities as equalities")
+    return -found.bound / scale, region.furthest(found.values[prices] @ needs)
+
+
+def _dearest(recourse: Recourse, slopes: Floats, region: Region) -> tuple[float, list[Floats]]:
+    """A bound on the least cost of every path where its slopes lie between these, and the path found, if any."""
+    draft, needs = Draft(), recourse.needs
+    prices, room = recourse.place_prices(draft, -needs[:, 0]), _SLOPE_ROOM * np.abs(slopes).max(0)
+    draft.put(draft.rows(len(room), slopes[0] - room, slopes[1] + room), prices[:, None], needs[:, 1:])
+    _add_best_path(draft, region, prices, needs, (np.abs(slopes).max(0) + room) @ (region.upper - region.lower)[1:])
+    try:
+        found = draft.solve(region.monitor, gap=min(TOLERANCE, region.monitor.options.gap / 10))
+    except SolverError:
+        return -inf, []
+    if found.status is not Status.OPTIMAL or found.values is None:
+        return -inf, []
+    return -found.bound, [region.furthest(found.values[prices] @ needs)]
+
+
+def _add_best_path(draft: Draft, region: Region, prices: Ints, needs: Floats, spread: float) -> None:
+    """Reward the random part of `g @ p`, where `g = prices @ needs`, and no two paths differ in it by over `spread`.
+
+    A path is best for g if and only if multipliers m >= 0 of its tight sides give `g + m @ sides = 0` in every random
+    value, and then `g @ p` is linear. For any other path q, `m @ (sides @ q) = g @ (p - q)`. So `spread` over a side's
+    greatest slack bounds its multiplier. A side that is always tight needs no bound.
+    """
+    (sides, room), path = region.sides, region.place(draft)
+    multipliers = draft.columns(len(sides), 0.0, cost=-sides[:, 0])
     stationary = draft.rows(len(path) - 1, 0.0, 0.0)
     draft.put(stationary, prices[:, None], needs[:, 1:])
     draft.put(stationary, multipliers[:, None], sides[:, 1:])
@@ -96,22 +133,6 @@ def _most_violated(recourse: Recourse, trial: Trial, region: Region) -> tuple[fl
     draft.put(priced, tight, -spread / room[loose])
     draft.put(slack[:, None], path, sides[loose])
     draft.put(slack, tight, room[loose])
-    found = draft.solve(region.monitor, gap=TOLERANCE / 10)
-    if found.values is None:
-        raise SolverError("the uncertainty set is too thin to be searched", hint="write near-equalities as equalities")
-    return -found.bound / scale, region.furthest(found.values[prices] @ needs)
-
-
-def pieces_of(recourse: Recourse) -> Floats | None:
-    """The extreme rays r of `r >= 0, r @ W = 0`, or None if they are too many.
-
-    By Farkas' lemma, the rows can be met if and only if `r @ needs @ p <= 0` for each.
-    """
-    if len(recourse.needs) > _MOST_PIECES:
-        return None
-    matrix = np.zeros((recourse.width, len(recourse.needs)))
-    np.add.at(matrix, (recourse.column, recourse.row), recourse.value)
-    return extreme_rays(matrix[np.argsort((matrix != 0).sum(1), kind="stable")], _MOST_PIECES, equal=True)
 
 
 def worst_for_all(choices: list[Recourse], pieces: Floats, region: Region, target: float) -> Finding:

@@ -52,21 +52,27 @@ class Chain:
         self.is_blind: Bools = np.logical_and.accumulate(blind)[form.decided]
 
     def roles(self, adaptability: int | None, frees_last: bool = False) -> Ints:
-        """Over a polytope, integer variables have one setting unless more are asked for; on a tree they are free."""
+        """Over a polytope, integer variables have one setting unless more are asked for; on a tree they are free.
+
+        A continuous decision that a polytope's value multiplies is fixed, so that the least cost is convex in the path.
+        """
         integer, roles = self.form.integer, np.full(self.form.width, Role.FREE.value)
         ruled = self.is_state & ~(frees_last & (self.form.decided == len(self.form.stages) - 1))
         if adaptability is not None or self.form.polytope is not None:
             roles[integer] = Role.PLANNED if (adaptability or 1) > 1 else Role.FIXED
         roles[ruled] = np.where(integer[ruled], Role.STEPPED, Role.LINEAR)
+        roles[self.has_random_coefficient & ~integer] = Role.FIXED
         roles[self.is_blind | (self.lower == self.upper)] = Role.FIXED
         return roles
 
     def name(self, column: int) -> str:
         own = self.form.stages[self.form.decided[column]]
-        return f"`{own.stage.column_name(own.local[column - own.columns[0]])}` of stage {own.stage.number}"
+        return f"`{own.stage.column_name(own.local[column - own.columns[0]])}` in stage {own.stage.number}"
 
     @cached_property
     def has_random_coefficient(self) -> Bools:
+        if self.form.polytope is None:
+            return np.zeros(self.form.width, bool)
         terms = self.inequalities
         return np.bincount(terms.column[terms.coordinate > 0], minlength=self.form.width) > 0
 

@@ -10,7 +10,7 @@ import numpy as np
 from ....compiler.robust.form import Form
 from ....dsl.members import Floats
 from ...monitor import Monitor
-from .adversary import pieces_of, worst_for_all, worst_paths
+from .adversary import worst_for_all, worst_paths
 from .chain import Chain
 from .paths import Paths, Unfolded
 from .recourse import Recourse
@@ -77,11 +77,11 @@ def over_region(chain: Chain, region: Region, known: list[Floats], monitor: Moni
         finding = worst_paths(leading, region, best.value, [best.path])
         fresh = [path for path in finding.paths if path.round(9).tobytes() not in tried]
         enough = best.value + 2e-6 * max(1.0, abs(best.value))
-        if finding.value > enough and not fresh and (pieces := pieces_of(leading)) is not None:
+        if finding.value > enough and not fresh and (pieces := leading.pieces()) is not None:
             finding = worst_for_all(list(choices.values()), pieces, region, best.value)
             fresh = [path for path in finding.paths if path.round(9).tobytes() not in tried]
         if finding.value <= enough:
-            return best._replace(is_highest=True)
+            return best._replace(is_highest=finding.is_priced)
         if not fresh:
             rest = [] if region.vertices is None else list(region.vertices)
             if not (fresh := [path for path in rest if path.round(9).tobytes() not in tried]):

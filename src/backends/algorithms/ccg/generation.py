@@ -11,7 +11,7 @@ from ....dsl.errors import SolverError, UsageError
 from ....dsl.members import Floats, Ints
 from ...monitor import Monitor, Stop
 from ...solvers import Status
-from .adversary import Finding, pieces_of, worst_for_all, worst_paths
+from .adversary import Finding, worst_for_all, worst_paths
 from .chain import Chain, Role
 from .master import Master, Policy
 from .paths import Paths
@@ -26,6 +26,7 @@ _WIDENINGS = 4
 _FIRST_STEPS = 3
 _SETTINGS_GAP = 5e-5
 UNFINISHED = "the search for rules ended early, so better ones of the same kind may exist"
+_UNPRICED = "the objective holds with rows met to 1e-7 of their size; what it costs to meet them exactly is not proven"
 
 
 class Generation:
@@ -66,6 +67,11 @@ class Generation:
                 self._pursue(master.policy())
         self._give_up()
 
+    def centre(self, roles: Ints) -> list[Floats]:
+        """Nature's best mix of the known paths, as one path. If only costs are random, no LP does better on it."""
+        weights = self._master(roles).weights()
+        return [] if weights is None else [weights @ np.array(self.known)]
+
     def _pursue(self, like: Policy) -> None:
         """Among settings, paths only close in on where one takes over from another, and that takes many.
 
@@ -95,6 +101,7 @@ class Generation:
         if finding.value < monitor.objective:
             worst = None if is_planned else finding.paths[0]
             adopt(self._chain.form, master, policy, finding.value, worst, monitor)
+            monitor.caveat = None if finding.is_priced else _UNPRICED
         monitor.finish_iteration()
         if self._reaches(master):
             return False
@@ -135,7 +142,7 @@ class Generation:
             recourses = [Recourse.of(self._chain, policy.roles != Role.FREE, functions) for functions in choices]
             if len(recourses) == 1:
                 findings.append(worst_paths(recourses[0], part, target, self.known if part is self._region else []))
-            elif (pieces := pieces_of(recourses[0])) is not None:
+            elif (pieces := recourses[0].pieces()) is not None:
                 findings.append(worst_for_all(recourses, pieces, part, target))
             else:
                 raise UsageError(
@@ -146,4 +153,5 @@ class Generation:
         if len(findings) == 1:
             return findings[0]
         worse = [finding for finding in findings if finding.value > target] or findings[:1]
-        return Finding(findings[0].value, [path for finding in worse[:_MOST_PATHS] for path in finding.paths[:1]])
+        paths = [path for finding in worse[:_MOST_PATHS] for path in finding.paths[:1]]
+        return Finding(findings[0].value, paths, all(finding.is_priced for finding in findings))

@@ -60,7 +60,7 @@ class Master:
         self._chain, self._roles, self._monitor, self.paths = chain, roles, monitor, paths
         self._like = like
         self._whole = Unfolded(chain.form, paths)
-        self._worst = self._whole.minimise_worst()[0]
+        self._worst, self._limits = self._whole.minimise_worst()
         lower, upper = span
         unit, width = np.eye(chain.size), np.where(upper > lower, upper - lower, 1.0)
         self._scaling = ((unit - np.outer(lower, unit[0])) / width[:, None])[1:]
@@ -136,6 +136,14 @@ class Master:
             values = np.concatenate([policy.functions[fixed, 0], *settings])
             signs = np.where(values > lowest, -1.0, 1.0)
             draft.put(draft.rows(1, 1 + signs @ values), columns, signs)
+
+    def weights(self) -> Floats | None:
+        """Each path's share in the optimum, with the integers held. It must be asked for before the policy."""
+        if (values := self.found.values) is None:
+            return None
+        self._solver.set_bounds(self._integers, values[self._integers], values[self._integers])
+        duals = finished(self._solver, self._monitor, relax=True, duals=self._limits).duals
+        return None if duals is None else np.abs(duals) / np.abs(duals).sum()
 
     @cached_property
     def _values(self) -> Floats:

@@ -14,6 +14,7 @@ from ....dsl.members import Floats, Ints
 from ...monitor import Monitor, Stop
 from ...options import Options
 from ...solvers import Status
+from ..rules.rule import fixed_note
 from .bounds import asked_bound, over_tree
 from .chain import Chain, Role
 from .generation import UNFINISHED, Generation
@@ -56,8 +57,6 @@ def why_not(problem: Problem, options: Options) -> str | None:
         "--adaptability for an integer variable without bounds": (roles == Role.PLANNED) & (span == inf),
     }
     if chain.form.polytope is not None:
-        adapts = np.isin(roles, [Role.FREE, Role.LINEAR])
-        faults["a random coefficient on a continuous decision that adapts"] = adapts & chain.has_random_coefficient
         stages = len(np.unique(chain.form.decided[roles == Role.PLANNED]))
         if (options.adaptability or 1) ** stages > _MOST_CHOICES:
             return f"more than {_MOST_CHOICES} sequences of settings are not supported yet"
@@ -123,9 +122,13 @@ def _on_region(chain: Chain, roles: Ints, region: Region, proves_bound: bool, mo
     unasked = chain.form.integer & (roles == Role.FIXED) & ~chain.is_blind & (chain.lower < chain.upper)
     if unasked.any() and monitor.options.adaptability is None:
         monitor.notes.append("integer variables are fixed in advance; --adaptability K gives each stage K settings")
-    generation.run(np.where(adapts, Role.FIXED, roles), proves_bound)
+    held = chain.has_random_coefficient & ~chain.form.integer & ~chain.is_blind & (chain.lower < chain.upper)
+    if held.any():
+        monitor.notes.append(fixed_note(chain.name(int(held.argmax()))))
+    generation.run(fixed := np.where(adapts, Role.FIXED, roles), proves_bound)
+    known = (generation.centre(fixed) if held.any() else []) + generation.known[::-1]
     if not adapts.any():
-        return generation.known[::-1]
+        return known
     adaptive = Generation(chain, region, monitor)
     adaptive.run(roles, False)
-    return adaptive.known[::-1] + generation.known[::-1]
+    return adaptive.known[::-1] + known

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from math import inf
 from typing import NamedTuple
 
@@ -11,9 +12,9 @@ from ....dsl.members import Bools, Floats, Ints
 from ...monitor import Monitor
 from .chain import Chain
 from .draft import Draft, finished
-from .region import Region
+from .region import Region, extreme_rays
 
-_SMALL_ENTRY = 1e-3
+_MOST_PIECES = 400
 
 
 class Recourse(NamedTuple):
@@ -50,12 +51,46 @@ class Recourse(NamedTuple):
         sizes[-1] = max(1.0, abs(target))
         return needs, sizes
 
-    def dearest(self, sizes: Floats) -> float:
-        """The most that a column of some row costs, if it is moved far enough to raise the row by its size."""
-        is_cost = self.row == len(self.needs) - 1
-        costs = -np.bincount(self.column[is_cost], self.value[is_cost], self.width)
-        moves = np.sign(self.value) * sizes[self.row] / np.maximum(np.abs(self.value), _SMALL_ENTRY)
-        return float((costs[self.column] * moves)[~is_cost].max(initial=0.0))
+    def matrix(self) -> Floats:
+        matrix = np.zeros((len(self.needs), self.width))
+        np.add.at(matrix, (self.row, self.column), self.value)
+        return matrix
+
+    def pieces(self) -> Floats | None:
+        """The extreme rays r of `r >= 0, r @ W = 0`, or None if they are too many.
+
+        By Farkas' lemma, the rows can be met if and only if `r @ needs @ p <= 0` for each.
+        """
+        if len(self.needs) > _MOST_PIECES:
+            return None
+        matrix = self.matrix().T
+        return extreme_rays(matrix[np.argsort((matrix != 0).sum(1), kind="stable")], _MOST_PIECES, equal=True)
+
+    def place_prices(self, draft: Draft, cost: Floats | float = 0.0) -> Ints:
+        """Add the dual of the least cost to a program. A row with no free column gets no price."""
+        lower, upper = np.zeros(len(self.needs)), np.zeros(len(self.needs))
+        upper[self.row] = inf
+        lower[-1] = upper[-1] = 1.0
+        prices = draft.columns(len(lower), lower, upper, cost=cost)
+        draft.put(draft.rows(self.width, 0.0, 0.0)[self.column], prices[self.row], self.value)
+        return prices
+
+    def blocks(self) -> Iterator[Recourse]:
+        """The groups of columns that rows tie together, each with its rows and its own part of the cost."""
+        last, label = len(self.needs) - 1, np.arange(self.width)
+        row, column = self.row[self.row < last], self.column[self.row < last]
+        while True:
+            least = np.full(last, self.width)
+            np.minimum.at(least, row, label[column])
+            if (least[row] == label[column]).all():
+                break
+            np.minimum.at(label, column, least[row])
+        for group in np.unique(label[column]):
+            mine = label[self.column] == group
+            rows = np.union1d(self.row[mine], [last])
+            columns, own = np.unique(self.column[mine], return_inverse=True)
+            needs = self.needs[rows] * (rows < last)[:, None]
+            yield Recourse(len(columns), np.searchsorted(rows, self.row[mine]), own, self.value[mine], needs)
 
 
 class Trial:
@@ -65,6 +100,8 @@ class Trial:
         self._monitor, self._target = monitor, target
         self.needs, self.sizes = recourse.aiming(target, region)
         self._scale = self.sizes.max()
+        self._is_idle = np.bincount(recourse.row, minlength=len(self.needs)) == 0
+        self._is_idle[-1] = False
         self._rows = np.arange(len(self.needs))
         self._elastic = self._draft(recourse, self.sizes / self._scale).open(monitor, repeated=True)
         self._exact = self._draft(recourse, 1.0 * (self._rows == self._rows[-1]), -inf).open(monitor, repeated=True)
@@ -86,8 +123,11 @@ class Trial:
         return max(0.0, found.objective / self._scale), np.abs(found.duals) @ self.needs
 
     def cost(self, path: Floats, violation: float = 0.0) -> float:
-        """The least total cost, where rounding has left the rows with this violation."""
-        lower = self.needs @ path
-        lower[:-1] -= violation * self.sizes[:-1]
-        self._exact.set_row_bounds(self._rows, lower, np.full(len(lower), inf))
-        return finished(self._exact, self._monitor).objective + self._target
+        """The least total cost. If rounding has left rows violated, they are eased, and what that saves is charged."""
+        lower, eased = np.where(self._is_idle, -inf, self.needs @ path), np.append(violation * self.sizes[:-1], 0.0)
+        for relief in np.zeros(len(lower)), eased:
+            self._exact.set_row_bounds(self._rows, lower - relief, np.full(len(lower), inf))
+            found = finished(self._exact, self._monitor, duals=self._rows)
+            if found.duals is not None:
+                return found.objective + float(np.abs(found.duals) @ relief) + self._target
+        return found.objective

@@ -18,7 +18,7 @@ from ...options import Options
 from ...solvers import Status, checks, open_solver
 from ..ccg.method import prove_asked_bound
 from .paths import Paths, bound_by_paths
-from .rule import linear_rules, named_path
+from .rule import fixed_note, linear_rules, named_path
 
 _MOST_FOR_SIMPLEX = 5_000
 
@@ -140,4 +140,4 @@ def _notes(form: Form) -> list[str]:
         return []
     own = form.stages[form.decided[held[0]]]
     name = own.stage.column_name(int(own.local[held[0] - own.columns[0]]))
-    return [f"decisions with a random coefficient, such as `{name}` in stage {own.stage.number}, are fixed in advance"]
+    return [fixed_note(f"`{name}` in stage {own.stage.number}")]

@@ -55,6 +55,6 @@ def _adopt(own: Monitor, monitor: Monitor) -> None:
     monitor.iterations += own.iterations
     if own.objective < monitor.objective:
         monitor.prove_objective(own.objective, own.decisions)
-        monitor.rules, monitor.worst_path = own.rules, own.worst_path
-        monitor.notes += own.notes
+        monitor.rules, monitor.worst_path, monitor.caveat = own.rules, own.worst_path, own.caveat
+        monitor.notes += [note for note in own.notes if note not in monitor.notes]
     monitor.prove_bound(own.bound)

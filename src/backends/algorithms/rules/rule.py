@@ -117,6 +117,10 @@ def linear_rules(form: Form, constant: Floats, slopes: Floats, ruled: Bools | No
     return rules
 
 
+def fixed_note(example: str) -> str:
+    return f"decisions with a random coefficient, such as {example}, are fixed in advance"
+
+
 def coordinate_keys(form: Form) -> list[tuple[int, str]]:
     """The stage's number and the name of each coordinate."""
     return [(form.stages[position].stage.number, name) for position, name in zip(form.revealed.tolist(), form.names)]
