@@ -3,7 +3,7 @@
 import argparse
 from pathlib import Path
 
-from . import compiling, hydro, interdiction, methods, moving_sets, published, rules
+from . import compiling, gaps, hydro, interdiction, methods, moving_sets, published, rules
 from .harness import Folder
 
 BENCHMARKS = {
@@ -24,6 +24,7 @@ BENCHMARKS = {
         interdiction.two_stage_methods,
         interdiction.many_outcomes,
         rules.rules,
+        gaps.gaps,
     )
 }
 
