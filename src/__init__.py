@@ -6,29 +6,40 @@ from typing import TYPE_CHECKING, Any
 from .dsl.errors import DataError, DroError, ModelError, NotSupportedError, SolverError, UsageError
 
 if TYPE_CHECKING:
-    from .api import Model, Progress, Result, Values, load, parse
+    from .api import Model, Policy, Progress, Result, Values, load, parse
+    from .api.policies.decision import Decision
+    from .api.policies.loading import load_policy
+    from .api.policies.simulation import Simulation
 
 __all__ = [
     "DataError",
+    "Decision",
     "DroError",
     "Model",
     "ModelError",
     "NotSupportedError",
+    "Policy",
     "Progress",
     "Result",
+    "Simulation",
     "SolverError",
     "UsageError",
     "Values",
     "load",
+    "load_policy",
     "parse",
 ]
+
+
+_HOMES = {"Decision": ".policies.decision", "Simulation": ".policies.simulation", "load_policy": ".policies.loading"}
+"""The modules under `api` that a plain solve does not need."""
 
 
 def __getattr__(name: str) -> Any:
     """NumPy and the compiler are imported on first use, so that `dro --help` is instant."""
     if name not in __all__:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    return getattr(import_module(".api", __name__), name)
+    return getattr(import_module(".api" + _HOMES.get(name, ""), __name__), name)
 
 
 def __dir__() -> list[str]:

@@ -2,7 +2,8 @@
 
 from ..backends.options import Progress
 from .model import Model, load, parse
+from .policies.policy import Policy
 from .result import Result
 from .values import Values
 
-__all__ = ["Model", "Progress", "Result", "Values", "load", "parse"]
+__all__ = ["Model", "Policy", "Progress", "Result", "Values", "load", "parse"]

@@ -11,13 +11,17 @@ from typing import TYPE_CHECKING, Any, NamedTuple, cast
 
 from ..backends.algorithms.points.method import OPEN, is_open
 from ..backends.algorithms.rules.affine import counterpart
+from ..backends.formats.files import require_writable
+from ..backends.monitor import Monitor
 from ..backends.options import Options, Progress, choose, require_number
 from ..backends.plan import make_plan
-from ..backends.solve import run_plan
+from ..backends.policies.solved import Solved
+from ..backends.solve import run_method
 from ..compiler.ambiguity.support import Attitude
 from ..compiler.continuous.finite import made_finite
 from ..compiler.extensive import extensive_form
 from ..compiler.grounding import SIZE_LIMIT, Inputs, MissingDataError, ground
+from ..compiler.grounding.ledger import Ledger
 from ..compiler.lowering.pipeline import lower
 from ..compiler.problem import Problem
 from ..compiler.program import NamedProgram
@@ -27,6 +31,7 @@ from ..dsl.checker import check
 from ..dsl.data import read_text
 from ..dsl.errors import Diagnostic, DroError, ModelError, Source, UsageError
 from ..dsl.parser import parse_model
+from .policies.policy import Policy
 from .result import Result
 
 if TYPE_CHECKING:
@@ -47,6 +52,7 @@ class Compiled(NamedTuple):
     written: Problem
     linear: Problem
     warnings: list[Diagnostic]
+    data: Ledger
 
 
 def load(
@@ -59,7 +65,7 @@ def load(
 ) -> Model:
     """Read a `.dro` file. The paths in its `data` statements start at its folder. See `parse` for the rest."""
     source = Source(os.fspath(path), read_text(Path(path)))
-    return _model(source, Inputs(_sources(data), dict(settings or {}), Path(path).parent, seed, None, size_limit))
+    return model_of(source, Inputs(sources_of(data), dict(settings or {}), Path(path).parent, seed, None, size_limit))
 
 
 def parse(
@@ -80,10 +86,10 @@ def parse(
     if not isinstance(text, str):
         raise UsageError("`parse` takes the text of a model", hint="use `load` for a file")
     source = Source(name, text.removeprefix("\ufeff"))
-    return _model(source, Inputs(_sources(data), dict(settings or {}), Path(), seed, None, size_limit))
+    return model_of(source, Inputs(sources_of(data), dict(settings or {}), Path(), seed, None, size_limit))
 
 
-def _model(source: Source, inputs: Inputs) -> Model:
+def model_of(source: Source, inputs: Inputs) -> Model:
     require_number("seed", inputs.seed, 0, whole=True)
     require_number("size-limit", inputs.size_limit, 1)
     tree = parse_model(source)
@@ -103,7 +109,7 @@ def _require_finite(problem: Problem) -> None:
         raise UsageError(f"the model cannot be written as MIPs: {OPEN}", hint="`dro explain` says why")
 
 
-def _sources(data: Data) -> tuple[Any, ...]:
+def sources_of(data: Data) -> tuple[Any, ...]:
     sources = () if data is None else tuple(data) if isinstance(data, list | tuple) else (data,)
     for source in sources:
         if not isinstance(source, str | os.PathLike | Mapping):
@@ -142,7 +148,7 @@ class Model:
 
     def with_data(self, data: Data = None, /, **values: Any) -> Model:
         """The same model with more data, which replaces what it had under those names."""
-        added = (*_sources(data), *([values] if values else []))
+        added = (*sources_of(data), *([values] if values else []))
         named = {name for source in added if isinstance(source, Mapping) for name in source}
         settings = {name: text for name, text in self._inputs.settings.items() if name not in named}
         inputs = replace(self._inputs, sources=(*self._inputs.sources, *added), settings=settings)
@@ -159,9 +165,9 @@ class Model:
             inputs = replace(
                 self._inputs, attitude=cast(Attitude | None, attitude), seed=key[1], widens_cones=widens_cones
             )
-            written, warnings = ground(self._tree, inputs)
+            written, warnings, data = ground(self._tree, inputs)
             warnings += [Diagnostic("warning", _WIDENED, self.name)] * widens_cones
-            self._compiled[key] = Compiled(*made_finite(written, lower(written, disjunctions)), warnings)
+            self._compiled[key] = Compiled(*made_finite(written, lower(written, disjunctions)), warnings, data)
         return self._compiled[key]
 
     def _options(self, seed: int | None = None, **options: Any) -> Options:
@@ -199,11 +205,14 @@ class Model:
         workers: int = 1,
         scheduler: str | None = None,
         progress: Callable[[Progress], object] | None = None,
+        save: PathLike | None = None,
+        resume: PathLike | Policy | None = None,
     ) -> Result:
         """Solve the model. The keywords mirror the flags of `dro solve`.
 
         An infeasible or unbounded model gives a result with that status, not an error. `progress` is called after
-        each iteration, and stops the solve by returning True.
+        each iteration, and stops the solve by returning True. `save` writes the policy at the end, and at intervals
+        before; if that fails, `warnings` has the error. `resume` goes on from a policy, for `iterations` more.
         """
         started = monotonic()
         options = self._options(
@@ -224,9 +233,37 @@ class Model:
             scheduler=scheduler,
             progress=progress,
         )
-        written, linear, warnings = self._compile(attitude, seed, disjunctions)
-        status, monitor = run_plan(linear, make_plan(linear, options), options, started)
-        return Result.of(written, status, monitor, warnings)
+        if save is not None:
+            require_writable(save)
+        compiled = self._compile(attitude, seed, disjunctions)
+        monitor = Monitor(options, make_plan(compiled.linear, options).method, compiled.linear.sign, started)
+        return self._run(compiled, attitude, monitor, save, resume)
+
+    def _run(
+        self,
+        compiled: Compiled,
+        attitude: str | None,
+        monitor: Monitor,
+        save: PathLike | None,
+        resume: PathLike | Policy | None,
+    ) -> Result:
+        def policy_of(status: str, monitor: Monitor) -> Policy:
+            return Policy(self, compiled, attitude, monitor.options, Solved.of(status, monitor))
+
+        if save is not None or resume is not None:
+            from .policies.loading import Checkpoints, resumable
+
+            monitor.on_report = None if save is None else Checkpoints(save, policy_of)
+            if resume is not None:
+                resumable(resume, self, compiled, attitude, monitor.options.disjunctions)._solved.hand_to(monitor)
+        status, warnings = run_method(compiled.linear, monitor), list(compiled.warnings)
+        policy = None if status in ("infeasible", "unbounded") else policy_of(status, monitor)
+        if save is not None and policy is not None:
+            try:
+                policy.save(save)
+            except UsageError as error:
+                warnings += error.diagnostics
+        return Result.of(compiled.written, status, monitor, warnings, policy)
 
     def explain(
         self, *, method: str = "auto", solver: str = "cbc", attitude: str | None = None, disjunctions: str = "hull"

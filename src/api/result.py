@@ -5,31 +5,17 @@ from __future__ import annotations
 import json
 from dataclasses import dataclass, field
 from math import isfinite
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any
 
-import numpy as np
-
-from ..backends.algorithms.nature import Nature
 from ..backends.algorithms.rules.rule import Rules
-from ..backends.monitor import Decision, Monitor, Scatter, gap_between
+from ..backends.monitor import Monitor, gap_between
 from ..backends.options import Progress
-from ..backends.points import restore
-from ..compiler.problem import Problem, Shown, Stage
-from ..compiler.program import Block
-from ..dsl.errors import Diagnostic, UsageError, did_you_mean
-from ..dsl.members import Floats, plain
-from .values import Number, Values, tidy
+from ..compiler.problem import Problem
+from ..dsl.errors import Diagnostic, UsageError
+from .moves import Move, Record, UnknownNameError, labelled, look_up, move_of
 
-Record = dict[str, Any]
-
-
-class Move(NamedTuple):
-    """The first stage in one of its outcomes."""
-
-    indices: Record
-    variables: list[Values]
-    followers: dict[str, list[Values]]
-    worst_case: list[Record] | None
+if TYPE_CHECKING:
+    from .policies.policy import Policy
 
 
 @dataclass(frozen=True, repr=False)
@@ -57,13 +43,17 @@ class Result:
     moves: list[Move] = field(default_factory=list)
     rules: Rules = field(default_factory=Rules)
     worst_path: dict[int, Record] | None = None
+    _policy: Policy | None = field(default=None, compare=False)
 
     @staticmethod
-    def of(problem: Problem, status: str, monitor: Monitor, warnings: list[Diagnostic]) -> Result:
+    def of(
+        problem: Problem, status: str, monitor: Monitor, warnings: list[Diagnostic], policy: Policy | None = None
+    ) -> Result:
         has_answer = status not in ("infeasible", "unbounded")
         outcomes = problem.stages[0].supports[0].outcomes.tolist()
         decisions = monitor.decisions if has_answer and len(monitor.decisions) == len(outcomes) else []
-        moves = [_move(problem, w, decision, monitor.options.solver) for w, decision in zip(outcomes, decisions)]
+        first, solver, after = problem.stages[0], monitor.options.solver, problem.stages[1:2]
+        moves = [move_of(first, w, decision, solver, *after) for w, decision in zip(outcomes, decisions)]
         now, gap, estimate = monitor.progress(), gap_between(monitor.objective, monitor.bound), None
         if monitor.estimate:
             mean, *ends = (problem.sign * value for value in monitor.estimate[:3])
@@ -83,7 +73,15 @@ class Result:
             moves,
             Rules(monitor.rules if has_answer else ()),
             monitor.worst_path if has_answer else None,
+            policy,
         )
+
+    @property
+    def policy(self) -> Policy:
+        """What to do in every stage, whatever happens: it decides, simulates and saves."""
+        if self._policy is None:
+            raise UsageError(f"a result with the status `{self.status}` holds no policy")
+        return self._policy
 
     def _each(self, parts: list[Any], if_none: Any) -> Any:
         return parts if len(parts) > 1 else parts[0] if parts else if_none
@@ -95,12 +93,12 @@ class Result:
         If that stage has several outcomes, a list of such dicts, each with its scenario indices too.
         """
         several = len(self.moves) > 1
-        return self._each([(move.indices if several else {}) | _labelled(move.variables) for move in self.moves], {})
+        return self._each([(move.indices if several else {}) | labelled(move.variables) for move in self.moves], {})
 
     @property
     def followers(self) -> Any:
         """For each follower of stage 1, its own variables. A list of those if the stage has several outcomes."""
-        return self._each([{name: _labelled(own) for name, own in move.followers.items()} for move in self.moves], {})
+        return self._each([{name: labelled(own) for name, own in move.followers.items()} for move in self.moves], {})
 
     @property
     def worst_case(self) -> Any:
@@ -121,7 +119,7 @@ class Result:
         """
         if not self.moves:
             raise UnknownNameError(f"a result with the status `{self.status}` holds no decisions")
-        return self._each([_look_up(move, name) for move in self.moves], None)
+        return self._each([look_up(move, name, "the first stage") for move in self.moves], None)
 
     def to_dict(self) -> Record:
         """What `dro solve --json` prints."""
@@ -142,10 +140,6 @@ class Result:
         return summary(self)
 
 
-class UnknownNameError(UsageError, KeyError):
-    """A result has no values under some name."""
-
-
 def _emptied(problem: Problem, status: str) -> list[Diagnostic]:
     """The blocks that had a part in making a model infeasible."""
     return [
@@ -157,60 +151,4 @@ def _emptied(problem: Problem, status: str) -> list[Diagnostic]:
         )
         for stage in (problem.stages if status == "infeasible" else ())
         if (emptied := [support for support in stage.supports if support.shape and support.shape.was_empty])
-    ]
-
-
-def _labelled(families: list[Values]) -> dict[str, Number]:
-    return {label: value for family in families for label, value in family.labelled().items()}
-
-
-def _look_up(move: Move, name: str) -> Any:
-    families = {family.name: family for own in move.followers.values() for family in own}
-    families |= {f"{follower}.{family.name}": family for follower, own in move.followers.items() for family in own}
-    families |= {family.name: family for family in move.variables}
-    if name in families:
-        return families[name].get((), families[name])
-    if name in (entries := _labelled(move.variables)):
-        return entries[name]
-    raise UnknownNameError(f"the first stage has no `{name}`", hint=did_you_mean(str(name), families))
-
-
-def _families(shown: tuple[Shown, ...], point: Floats) -> list[Values]:
-    return [Values(family.block, tidy(family.values(point))) for family in shown]
-
-
-def _move(problem: Problem, outcome: int, decision: Decision, solver: str) -> Move:
-    stage = problem.stages[0]
-    point, responses = restore(stage, outcome, decision.point, solver)
-    values = tuple(Shown(Block(follower.name, 1), np.array([follower.value])) for follower in stage.followers)
-    followers = {follower.name: _families(follower.shown, own) for follower, own in zip(stage.followers, responses)}
-    worst_case = None
-    if decision.next_costs is not None and np.isfinite(decision.next_costs).all():
-        worst_case = _worst_case(
-            problem.stages[1], int(stage.follows[outcome]), point[stage.outgoing], decision.next_costs
-        )
-    if decision.scatter:
-        worst_case = _scattered(problem.stages[1], decision.scatter)
-    return Move(stage.indices(outcome), _families(stage.shown + values, point), followers, worst_case)
-
-
-def _scattered(stage: Stage, scatter: Scatter) -> list[Record]:
-    assert stage.box is not None
-    return [
-        {"outcome": dict(zip(stage.box.names, map(plain, point))), "probability": probability, "nominal": nominal}
-        for point, probability, nominal in zip(*(part.round(12).tolist() for part in scatter))
-    ]
-
-
-def _worst_case(stage: Stage, position: int, state: Floats, costs: Floats) -> list[Record] | None:
-    support = stage.supports[position].at(state)
-    if support is None or support.attitude == "neutral":
-        return None
-    chosen = Nature(support).probabilities(costs).round(12) + 0.0
-    return [
-        {"outcome": stage.indices(outcome), "probability": probability, "nominal": nominal}
-        for outcome, probability, nominal in zip(
-            support.outcomes.tolist(), chosen.tolist(), support.nominal.round(12).tolist()
-        )
-        if probability or nominal or not stage.box
     ]

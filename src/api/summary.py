@@ -6,7 +6,8 @@ from collections.abc import Iterator, Mapping, Sequence
 from itertools import islice
 from textwrap import shorten
 
-from .result import Move, Record, Result
+from .moves import Move, Record
+from .result import Result
 from .values import Values
 
 _MOST_ENTRIES = 12
@@ -90,10 +91,10 @@ def _worst_path(result: Result) -> Iterator[str]:
 def _move(move: Move, is_one_of_many: bool) -> Iterator[str]:
     if move.variables:
         yield from ("", "first stage" + f", if {outcome_name(move.indices)}" * is_one_of_many)
-        yield from _entries(move.variables)
+        yield from entries(move.variables)
     for name, own in move.followers.items():
         if own:
-            yield from ("", f"follower {name}", *_entries(own))
+            yield from ("", f"follower {name}", *entries(own))
     if move.worst_case:
         moved = sorted(move.worst_case, key=lambda row: -abs(row["probability"] - row["nominal"]))[:_MOST_ENTRIES]
         shown = [row for row in move.worst_case if row in moved]
@@ -106,16 +107,16 @@ def _move(move: Move, is_one_of_many: bool) -> Iterator[str]:
             yield f"  ... and {counted(more, 'other outcome')}, moved no more than these"
 
 
-def _entries(families: list[Values]) -> list[str]:
+def entries(families: list[Values]) -> list[str]:
     """Each family's entries; of a large one, the first that are not zero."""
     rows = []
     for family in families:
-        entries = family.labelled()
-        if len(entries) > 4:
-            entries = {label: value for label, value in entries.items() if value}
-        rows += [(label, f"{value:.7g}") for label, value in islice(entries.items(), _MOST_ENTRIES)]
-        if (more := len(entries) - _MOST_ENTRIES) > 0:
+        shown = family.labelled()
+        if len(shown) > 4:
+            shown = {label: value for label, value in shown.items() if value}
+        rows += [(label, f"{value:.7g}") for label, value in islice(shown.items(), _MOST_ENTRIES)]
+        if (more := len(shown) - _MOST_ENTRIES) > 0:
             rows.append((f"{family.name}[...]", f"{more} more that are not 0; --json has them all"))
-        elif zeros := len(family) - len(entries):
-            rows.append((f"{family.name}[...]", f"0 in {'the other' if entries else 'all'} {zeros}"))
+        elif zeros := len(family) - len(shown):
+            rows.append((f"{family.name}[...]", f"0 in {'the other' if shown else 'all'} {zeros}"))
     return table(rows)

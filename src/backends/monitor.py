@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from math import inf, isfinite
 from time import monotonic
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from ..dsl.errors import SolverError
 from ..dsl.members import Floats
+from .learned import Learned
 from .options import Options, Progress
 
 if TYPE_CHECKING:
@@ -58,8 +59,12 @@ def gap_between(objective: float, bound: float) -> float:
 class Monitor:
     """`decisions` has an entry for each outcome of the first stage, from the policy that proves `objective` if any.
 
-    `rules` are that policy's decision rules, and `worst_path` its dearest path, by stage and name. A `caveat`
-    says what the proof of `objective` lacks; with one, the gap never counts as closed.
+    `rules` are that policy's decision rules, beside which each stage picks one of `settings`, if there are any.
+    `worst_path` is its dearest path, by stage and name. A `caveat` says
+    what the proof of `objective` lacks; with one, the gap never counts as closed.
+
+    `learned` gives what the method knows of the cost to go, and `proof` what the proven policy acts on besides.
+    `resumed` is what an earlier solve had learnt. `on_report` is called whenever those are in a state to be saved.
     """
 
     def __init__(self, options: Options, method: str, sign: int, started: float | None = None) -> None:
@@ -74,7 +79,12 @@ class Monitor:
         self.notes: list[str] = []
         self.caveat: str | None = None
         self.rules: Sequence[Rule] = ()
+        self.settings: Sequence[Sequence[Rule]] = ()
         self.worst_path: dict[int, dict[str, Any]] | None = None
+        self.learned: Callable[[], Learned] = Learned
+        self.proof: Callable[[], Learned] = Learned
+        self.resumed = Learned()
+        self.on_report: Callable[[Monitor], None] | None = None
 
     @property
     def seconds(self) -> float:
@@ -99,9 +109,11 @@ class Monitor:
         self.bound = max(self.bound, float(bound))
         self._reconcile()
 
-    def prove_objective(self, objective: float, decisions: list[Decision]) -> None:
+    def prove_objective(
+        self, objective: float, decisions: list[Decision], proof: Callable[[], Learned] = Learned
+    ) -> None:
         if objective < self.objective:
-            self.objective, self.decisions = float(objective), decisions
+            self.objective, self.decisions, self.proof = float(objective), decisions, proof
             self._reconcile()
 
     def suggest(self, decisions: list[Decision]) -> None:
@@ -127,6 +139,8 @@ class Monitor:
         now = self.progress()
         if not self.history or self.history[-1][3:] != now[3:]:
             self.history.append(now)
+        if self.on_report:
+            self.on_report(self)
         if self.options.progress and self.options.progress(now) is True:
             raise Stop("interrupted")
 

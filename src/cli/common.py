@@ -72,6 +72,6 @@ def show(output: object) -> None:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
 
 
-def warn(findings: Iterable[Diagnostic]) -> None:
+def warn(findings: Iterable[Diagnostic | str]) -> None:
     for finding in findings:
         print(finding, file=sys.stderr)

@@ -38,6 +38,10 @@ def solve(
         int, Option(metavar="N", help="How many processes work at once, in the cut methods and search.")
     ] = 1,
     scheduler: Annotated[str | None, Option(metavar="ADDRESS", help="Run the workers on a Dask cluster.")] = None,
+    save: Annotated[
+        str | None, Option(metavar="POLICY", help="Keep the policy in a file, at the end and at intervals before.")
+    ] = None,
+    resume: Annotated[str | None, Option(metavar="POLICY", help="Go on from a saved policy.")] = None,
     size_limit: common.SizeLimit = None,
     as_json: common.Json = False,
     quiet: Annotated[bool, Option("--quiet", help="Show no progress or warnings.")] = False,
@@ -67,8 +71,11 @@ def solve(
             workers=workers,
             scheduler=scheduler,
             progress=progress,
+            save=save,
+            resume=resume,
         )
-    common.warn([] if quiet else result.warnings)
+    errors = [finding for finding in result.warnings if finding.severity == "error"]
+    common.warn(errors if quiet else result.warnings)
     common.show(result.to_json() if as_json else result)
     statuses = {"infeasible": common.NO_ANSWER, "unbounded": common.NO_ANSWER, "interrupted": common.INTERRUPTED}
-    raise Exit(statuses.get(result.status, 0))
+    raise Exit(common.ERROR if errors else statuses.get(result.status, 0))

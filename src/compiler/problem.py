@@ -10,7 +10,6 @@ import numpy as np
 
 from ..dsl.errors import Span
 from ..dsl.members import Atom, Bools, Column, Floats, Ints, plain, quoted
-from .ambiguity.pieces import Piece
 from .ambiguity.support import Support
 from .arrays import NO_INDICES, joined
 from .continuous.box import Box
@@ -138,6 +137,7 @@ class Stage:
     `supports` has one entry for each history that the stage tells apart, and `follows[w]` is the next stage's support
     after outcome w. `scenario` holds the value of each scenario index in each outcome.
     With a `box`, the outcomes are only samples of a continuous support. `basis` is what decision rules read.
+    `passed` names the outgoing state as it was written, and `remembered` the scenario indices that decide `follows`.
     """
 
     number: int
@@ -157,6 +157,8 @@ class Stage:
     notes: tuple[str, ...] = ()
     box: Box | None = None
     basis: tuple[Basis, ...] = ()
+    passed: tuple[Shown, ...] = ()
+    remembered: tuple[str, ...] = ()
 
     @property
     def outcomes(self) -> int:
@@ -237,8 +239,7 @@ class Problem:
 
     def below(self, position: int, state: Floats, outcome: int) -> Problem:
         """What remains once the stage at `position` has been entered in `state`, and has seen `outcome`."""
-        stage, sure = self.stages[position], np.ones(1)
-        support = Support(np.array([outcome]), sure, "neutral", (Piece.between(sure, sure),))
+        stage, support = self.stages[position], Support.fixed(np.array([outcome]))
         system = stage.system.within(stage.incoming, state, state)
         first = replace(stage, system=system, incoming=NO_INDICES, supports=(support,))
         return Problem((first, *self.stages[position + 1 :]), self.maximize)

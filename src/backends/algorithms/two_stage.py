@@ -69,7 +69,7 @@ def run_l2(problem: Problem, monitor: Monitor, regularized: bool) -> None:
     while True:
         bound, cost, point, visit = loop.propose()
         monitor.prove_bound(bound)
-        steered = regularized and monitor.objective < np.inf and not monitor.is_closed and _steer(loop)
+        steered = regularized and len(loop.best) > 0 and not monitor.is_closed and _steer(loop)
         is_stuck = not steered and not monitor.is_closed and not loop.answer(cost, point, visit)[1]
         monitor.finish_iteration()
         if is_stuck:

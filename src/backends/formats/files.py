@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import errno
 import os
 import stat
 from collections.abc import Iterator
@@ -23,8 +24,22 @@ def atomic_write(path: str | os.PathLike[str]) -> Iterator[BinaryIO]:
         with target.open("wb") if target.exists() and not target.is_file() else _replacement(target) as file:
             yield file
     except OSError as error:
-        hint = None if os.path.isdir(target.parent) else f"there is no folder `{target.parent}`"
-        raise UsageError(f"cannot write `{target}`: {error.strerror or error}", hint=hint) from error
+        raise _refusal(target, error.strerror or str(error)) from error
+
+
+def require_writable(path: str | os.PathLike[str]) -> None:
+    """Refuse, before long work, a path that plainly cannot be written."""
+    if not isinstance(path, str | os.PathLike):
+        raise UsageError(f"a path is needed to write to, not a {type(path).__name__}")
+    if os.path.isdir(target := Path(path)):
+        raise _refusal(target, os.strerror(errno.EISDIR))
+    if not os.path.exists(target) and not os.access(target.parent, os.W_OK):
+        raise _refusal(target, os.strerror(errno.EACCES if os.path.isdir(target.parent) else errno.ENOENT))
+
+
+def _refusal(target: Path, reason: str) -> UsageError:
+    hint = None if os.path.isdir(target.parent) else f"there is no folder `{target.parent}`"
+    return UsageError(f"cannot write `{target}`: {reason}", hint=hint)
 
 
 @contextmanager

@@ -56,6 +56,18 @@ class Support:
     shape: Shape | None = None
     embedding: Embedding | None = None
 
+    @staticmethod
+    def fixed(outcomes: Ints, weights: Floats | None = None) -> Support:
+        """Nature has no choice: the outcomes have these weights, or equal ones."""
+        weights = np.full(len(outcomes), 1 / len(outcomes)) if weights is None else weights
+        return Support(outcomes, weights, "neutral", (Piece.between(weights, weights),))
+
+    @staticmethod
+    def worst_of(count: int) -> Support:
+        """Nature picks any of the first outcomes."""
+        anything = Piece.between(np.zeros(count), np.ones(count))
+        return Support(np.arange(count), np.full(count, 1 / count), "robust", (anything,))
+
     def at(self, state: Floats) -> Support | None:
         """The support as it is in a state, or None if its set is empty there."""
         if self.shape is None:

@@ -89,16 +89,17 @@ def at_points(stage: Stage, points: Floats, norm: float | None = None) -> Stage:
     listed = np.vstack([box.samples, points]) + 0.0
     _, first, slot = np.unique(listed, axis=0, return_index=True, return_inverse=True)
     points, place = listed[np.sort(first)], np.argsort(np.argsort(first))[slot.ravel()]
-    builder = Builder.extending(with_values(stage, points, points))
+    supports = tuple(_on_points(support, points, place, norm or box.norm) for support in stage.supports)
+    return fixed_at(stage, points, supports)
+
+
+def fixed_at(stage: Stage, points: Floats, supports: tuple[Support, ...]) -> Stage:
+    """The stage with an outcome for each of the points."""
+    box, builder = box_of(stage), Builder.extending(with_values(stage, points, points))
     ties = [(box.products, Varied(np.ones(len(box.products)))), (box.factors, -Varied.of(points[:, box.coordinate]))]
     builder.add_rows(Constraints.alike(Block("product", len(box.products)), ties, 0.0, 0.0))
-    return replace(
-        stage,
-        system=builder.build(),
-        supports=tuple(_on_points(support, points, place, norm or box.norm) for support in stage.supports),
-        follows=np.full(len(points), stage.follows[0]),
-        scenario=dict(zip(box.names, points.T)),
-    )
+    follows, scenario = np.full(len(points), stage.follows[0]), dict(zip(box.names, points.T))
+    return replace(stage, system=builder.build(), supports=supports, follows=follows, scenario=scenario)
 
 
 def with_values(stage: Stage, lower: Floats, upper: Floats) -> System:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+from collections import Counter
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from pathlib import Path
@@ -18,6 +19,7 @@ from ...dsl.parser import parse_expression
 from ..ambiguity.support import Attitude
 from . import generators, sets
 from .expressions import Evaluator
+from .ledger import Datum, Ledger, Origin
 from .names import entry_name
 from .symbols import Formula, Listed, Missing, MissingDataError, Parameter
 from .table import Table, written
@@ -31,16 +33,25 @@ class Inputs:
     """What a model's text is grounded with.
 
     `sources` are paths and mappings, of which the later win. `settings` hold the text of constant expressions, and
-    win over those. `folder` is where the paths of `data` statements start.
+    win over those. `folder` is where the paths of `data` statements start; without one they are skipped.
+    `recorded` data comes after all of these, and `redraws` gives some `~` parameters a seed of their own.
+
+    With `observed`, which is by stage number, the model is grounded to be played: it has no ambiguity, no box around
+    its samples, and those observations in the place of its outcomes. `passed` then names, for each stage, states
+    that it must pass on though only a block would read them.
     """
 
     sources: tuple[Any, ...] = ()
     settings: Mapping[str, str] = field(default_factory=dict)
-    folder: Path = Path()
+    folder: Path | None = Path()
     seed: int = 0
     attitude: Attitude | None = None
     size_limit: int = SIZE_LIMIT
     widens_cones: bool = False
+    recorded: Ledger = field(default_factory=dict)
+    redraws: Mapping[str, int] = field(default_factory=dict)
+    observed: Mapping[int, Mapping[str, Any]] | None = None
+    passed: tuple[tuple[str, ...], ...] = ()
 
 
 class Declarations:
@@ -50,6 +61,12 @@ class Declarations:
         self._inputs = inputs
         self._notes: list[Diagnostic] = []
         declared = [node for node in _statements(model) if isinstance(node, syntax.SetDeclaration | syntax.Param)]
+        self.stage: int | None = None
+        self.ledger: dict[str, Datum] = {}
+        counts = Counter[str]()
+        self._ordinals: dict[syntax.Statement, int] = {}
+        for node in declared:
+            counts[node.name] = self._ordinals[node] = counts[node.name] + 1
         params = [node for node in declared if isinstance(node, syntax.Param)]
         carried = {
             node.name: [param.name for param in params if _only_index(param) == node.name]
@@ -70,7 +87,7 @@ class Declarations:
     def _default_sources(self, model: syntax.ModelFile) -> list[Path]:
         paths = []
         for node in model.statements:
-            if isinstance(node, syntax.DataSource):
+            if isinstance(node, syntax.DataSource) and self._inputs.folder is not None:
                 if (path := self._inputs.folder / node.path).exists():
                     paths.append(path)
                 elif self._inputs.sources:
@@ -87,6 +104,10 @@ class Declarations:
             ev.scope[node.name] = self._param(ev, node) if isinstance(node, syntax.Param) else self._set(ev, node)
         except MissingDataError as error:
             ev.scope[node.name] = Missing(error.declaration)
+
+    def _key(self, node: syntax.SetDeclaration | syntax.Param) -> str:
+        ordinal = self._ordinals[node]
+        return node.name + f"#{ordinal}" * (ordinal > 1) + f"@{self.stage}" * bool(self.stage)
 
     def _setting(self, ev: Evaluator, name: str) -> syntax.Expr | None:
         if name not in self._inputs.settings:
@@ -107,13 +128,17 @@ class Declarations:
         arity = sum(factor.arity for factor in factors) or None
         setting = self._setting(ev, node.name)
         supplied = setting is None and self._supplied.has(node.name)
+        recorded = None if setting else self._inputs.recorded.get(self._key(node))
         if supplied:
             members = self._supplied.members(node.name, arity or _written_arity(ev, node))
+        elif recorded:
+            members = recorded.members
         else:
             value = setting or node.value
             members = sets.whole(ev, value, Table()) if value else None
         if members is None:
             return Missing(node)
+        self.ledger[self._key(node)] = Datum(node.name, "given" if setting or supplied or recorded else "text", members)
         if arity and not members.size:
             return Members([np.zeros(0)] * arity)
         if node.within and (stray := _first_outside(members, factors)) is not None:
@@ -128,6 +153,9 @@ class Declarations:
         domain, table = generators.domain(ev, node.index)
         setting = self._setting(ev, node.name)
         entries = None if setting else self._supplied.entries(node.name, domain)
+        origin: Origin = "given" if setting or entries else "drawn" if node.draw else "text"
+        if origin != "given" and (recorded := self._inputs.recorded.get(self._key(node))):
+            entries, origin = recorded.entries(domain.members), recorded.origin
         if entries is not None:
             symbol = Parameter(domain.members, entries.values, entries.present, entries.origin, entries.first_text)
         elif value := setting or node.value:
@@ -138,6 +166,7 @@ class Declarations:
             symbol = Parameter(domain.members, np.zeros(table.size), np.zeros(table.size, bool))
         else:
             return Missing(node)
+        self.ledger[self._key(node)] = Datum.of(node.name, origin, symbol)
         symbol = _completed(ev, node, symbol, table)
         _check_allowed(ev, node, symbol, table)
         return symbol
@@ -147,7 +176,7 @@ class Declarations:
 
         arguments = [ev.numbers(argument, table) for argument in call.args]
         try:
-            return draw(call.function, arguments, self._inputs.seed, name, table.size)
+            return draw(call.function, arguments, self._inputs.redraws.get(name, self._inputs.seed), name, table.size)
         except ValueError as error:
             raise ModelError(str(error), call.span) from None
 

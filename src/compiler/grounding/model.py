@@ -21,6 +21,8 @@ from .boxes import with_box
 from .declarations import Declarations, Inputs
 from .expressions import Evaluator
 from .functions import earlier_name
+from .ledger import Ledger
+from .observed import Observation
 from .outcomes import IncomingStates, NatureWalker, Outcomes, StageText
 from .paths import Path
 from .shaping import columns_read, reading
@@ -45,8 +47,8 @@ class _Draft(NamedTuple):
     basis: list[Basis]
 
 
-def ground(model: syntax.ModelFile, inputs: Inputs) -> tuple[Problem, list[Diagnostic]]:
-    """The model on its data, and any warnings about the data."""
+def ground(model: syntax.ModelFile, inputs: Inputs) -> tuple[Problem, list[Diagnostic], Ledger]:
+    """The model on its data, any warnings about the data, and the data itself."""
     walker = _ModelWalker(declarations := Declarations(model, inputs), inputs)
     with np.errstate(all="ignore"):
         walker.run(
@@ -56,13 +58,13 @@ def ground(model: syntax.ModelFile, inputs: Inputs) -> tuple[Problem, list[Diagn
         raise ModelError("the model has no stage", model.source.name, hint="add `stage 1 { ... }`")
     problem = Problem(_linked(walker.drafts), _maximizes(model))
     require_a_path(problem)
-    return problem, declarations.warnings
+    return problem, declarations.warnings, declarations.ledger
 
 
 class _ModelWalker(Walker):
     def __init__(self, declarations: Declarations, inputs: Inputs) -> None:
         super().__init__(declarations, None)
-        self._inputs = inputs
+        self._inputs, self._data = inputs, declarations
         self._families: dict[str, Family] = {}
         self._path = Path()
         self.drafts: list[_Draft] = []
@@ -78,17 +80,21 @@ class _ModelWalker(Walker):
             inner = ev.nested(memory={})
             if node.name:
                 inner.scope[node.name] = Parameter(Members([], 1), np.array([float(expected)]))
+            self._data.stage = expected
             try:
                 self.drafts.append(self._stage(inner, text, expected))
             except DroError as error:
                 if not isinstance(error, MissingDataError):
                     error.add_context(f"in stage {number}" + (f" ({node.name} = {number})" if node.name else ""))
                 raise
+        self._data.stage = None
 
     def _stage(self, ev: Evaluator, text: StageText, number: int) -> _Draft:
         before = self.drafts[-1].outcomes if self.drafts else Outcomes.before_the_first()
         context = (self._families, number, text.node.body, text.indices | set(before.names))
-        nature = NatureWalker(self.declarations, text, before, self._inputs.attitude)
+        observed = self._inputs.observed
+        seen = None if observed is None else Observation(text.node, observed.get(number, {}))
+        nature = NatureWalker(self.declarations, text, before, self._inputs.attitude, seen)
         outcomes = nature.ground(ev.nested(memory={}, states=IncomingStates(*context)))
         sheet = Sheet(outcomes.size)
         states = StageStates(*context, sheet)
@@ -96,8 +102,10 @@ class _ModelWalker(Walker):
         ev.random.update(outcomes.names, nature.earlier)
         ev.scope.update(outcomes.arrays)
         ev.scope.update({earlier_name(name): array for name, array in before.arrays.items()})
-        walker = StageWalker(self.declarations, outcomes.table(), ev, self._path, number, text.node.name)
-        walker.run(ev, text.node.body, Table())
+        walker = StageWalker(self.declarations, outcomes.table(), ev, self._path, number, text.node.name, seen)
+        walker.run_stage(ev, text.node.body)
+        for name in self._inputs.passed[number - 2] if 1 < number <= len(self._inputs.passed) else ():
+            states.keep(name)
         self._path.remember(number, ev)
         return _Draft(text.node, outcomes, sheet, states, walker.followers, walker.box, walker.basis)
 
@@ -115,16 +123,17 @@ def _linked(drafts: list[_Draft]) -> tuple[Stage, ...]:
     stages = []
     needed: list[Version] = []
     follows: Ints = np.zeros(drafts[-1].outcomes.size, np.intp)
+    remembered: tuple[str, ...] = ()
     for node, outcomes, sheet, states, followers, box, basis in reversed(drafts):
         read = [columns_read(support, states) for support in outcomes.supports]
-        needed, incoming, outgoing = states.link(needed)
+        needed, incoming, passed = states.link(needed)
         stages.append(
             Stage(
                 states.number,
                 node.span,
                 sheet.builder.build(),
                 incoming,
-                outgoing,
+                joined([family.columns for family in passed]),
                 joined(list(states.decided.values())),
                 joined([states.before(version) for version in states.decided]),
                 tuple(reading(support, columns, incoming) for support, columns in zip(outcomes.supports, read)),
@@ -135,10 +144,12 @@ def _linked(drafts: list[_Draft]) -> tuple[Stage, ...]:
                 sheet.disjunctions(),
                 tuple(followers),
                 basis=tuple(basis),
+                passed=passed,
+                remembered=remembered,
             )
         )
         stages[-1] = with_box(stages[-1], box)
-        follows = outcomes.history
+        follows, remembered = outcomes.history, outcomes.looks_back
     return tuple(reversed(stages))
 
 

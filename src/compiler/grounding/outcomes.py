@@ -20,6 +20,7 @@ from .blocks import Walker
 from .declarations import Declarations
 from .expressions import Evaluator
 from .functions import earlier_name
+from .observed import Observation, scenario_indices
 from .states import StateReader
 from .symbols import Parameter, ScenarioArray, Undecided, Variable
 from .table import Data, Table, flat, gather
@@ -33,7 +34,8 @@ class Outcomes:
     """`columns` holds the scenario indices, and the previous ones that the stage's rows read, for each outcome.
 
     `names` gives the columns of each of the stage's own indices: one, or one for each entry of an array.
-    `history` gives, for each outcome of the stage before, the support that follows it.
+    `history` gives, for each outcome of the stage before, the support that follows it; that stage's columns
+    `looks_back` decide which.
     """
 
     size: int
@@ -42,6 +44,7 @@ class Outcomes:
     arrays: dict[str, ScenarioArray]
     supports: tuple[Support, ...]
     history: Ints
+    looks_back: tuple[str, ...] = ()
 
     @staticmethod
     def before_the_first() -> Outcomes:
@@ -76,8 +79,7 @@ class StageText:
     def __init__(self, node: syntax.Stage) -> None:
         self.node = node
         nodes = list(node.walk())
-        lines = [line for line in nodes if isinstance(line, syntax.Scenario)]
-        self.indices = {name for line in lines for binding in line.generator for name in binding.names}
+        self.indices = scenario_indices(node)
         self.looks_back = _bare_prevs(nodes)
         self.rows_look_back = _bare_prevs(list(_under(node, _NATURE)))
 
@@ -104,10 +106,15 @@ class NatureWalker(Walker):
     """Runs nature's statements on a table with one row for each history that the stage tells apart."""
 
     def __init__(
-        self, declarations: Declarations | None, text: StageText, before: Outcomes, attitude: Attitude | None
+        self,
+        declarations: Declarations | None,
+        text: StageText,
+        before: Outcomes,
+        attitude: Attitude | None,
+        seen: Observation | None,
     ) -> None:
         super().__init__(declarations, None)
-        self._text, self._before, self._attitude = text, before, attitude
+        self._text, self._before, self._attitude, self._seen = text, before, "neutral" if seen else attitude, seen
         self.earlier = [name for name in before.names if name in text.looks_back]
         columns = before.as_earlier(self.earlier)
         first, self._history = distinct(flat(list(columns.values())), before.size)
@@ -138,11 +145,12 @@ class NatureWalker(Walker):
             self._support(ev, k, pairs.take(rows), outcome[rows], probability[rows]) for k, rows in enumerate(groups)
         ]
         columns = {name: gather(value, first) for name, value in columns.items()}
-        return Outcomes(len(first), columns, self._names, self._arrays, tuple(supports), self._history)
+        looks_back = tuple(column for name in self.earlier for column in self._before.names[name])
+        return Outcomes(len(first), columns, self._names, self._arrays, tuple(supports), self._history, looks_back)
 
     def step(self, ev: Evaluator, node: syntax.Statement, table: Table) -> None:
         if isinstance(node, syntax.Random) and node.value is None:
-            if self._attitude not in (None, "robust"):
+            if self._attitude not in (None, "robust") and not self._seen:
                 message = f"`{node.name}` has a range but no samples, so the attitude cannot be {self._attitude}"
                 raise ModelError(message, node.span)
             self._has_set = True
@@ -186,7 +194,8 @@ class NatureWalker(Walker):
                 message = f"the probabilities sum to {totals[table.outcome][wrong][0]:.9g}, not 1"
                 raise table.error(message, node.probability.span, int(wrong.argmax()), "divide them by their sum")
             probability = probability / totals[rows.outcome]
-        return _Draw(rows.outcome, {column: rows[column] for parts in names.values() for column in parts}, probability)
+        columns = {column: rows[column] for parts in names.values() for column in parts}
+        return _Draw(rows.outcome, columns | (self._seen.indices(ev, names, rows) if self._seen else {}), probability)
 
     def _array(self, ev: Evaluator, binding: syntax.Binding, rows: Table) -> tuple[Table, list[str]]:
         """Expand by each entry of `rain[Dams] in S` in turn."""

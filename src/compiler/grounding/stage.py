@@ -16,6 +16,7 @@ from .boxes import basis_of, declare_box, joined_box, with_norm
 from .constraints import RowWalker
 from .declarations import Declarations
 from .expressions import Evaluator
+from .observed import Observation
 from .paths import Path, ground_limits
 from .sheet import FollowerSheet
 from .states import StageStates
@@ -86,7 +87,10 @@ class DecisionWalker(RowWalker):
 
 
 class StageWalker(DecisionWalker):
-    """Also grounds the stage's part of an uncertainty set. `index` is the name of the stage's `number`, if any."""
+    """Also grounds the stage's part of an uncertainty set. `index` is the name of the stage's `number`, if any.
+
+    With `seen`, the stage is grounded to be played.
+    """
 
     def __init__(
         self,
@@ -96,11 +100,36 @@ class StageWalker(DecisionWalker):
         path: Path,
         number: int,
         index: str | None,
+        seen: Observation | None,
     ) -> None:
         super().__init__(declarations, outcomes, ev)
-        self._path, self._number, self._index = path, number, index
+        self._path, self._number, self._index, self._seen = path, number, index, seen
+
+    def run_stage(self, ev: Evaluator, body: syntax.Body) -> None:
+        if self._seen:
+            self._seen.replace_tables(ev)
+        self.run(ev, body, Table())
+        if self._seen:
+            self._seen.require_all_used(ev)
+
+    def _play(self, ev: Evaluator, node: syntax.Statement, table: Table, seen: Observation) -> None:
+        if isinstance(node, syntax.Random) and (given := seen.random(ev, node)):
+            assert self.outcomes is not None
+            ev.scope[node.name] = given
+            ev.random.discard(node.name)
+            block = Block(node.name, given.members.size, given.members.columns, node.span)
+            self.basis.append(Basis(block, np.tile(given.values, (self.outcomes.size, 1))))
+        elif isinstance(node, syntax.Random) and node.value:
+            super().step(ev, replace(node, within=None), table)
+        elif not isinstance(node, syntax.Ambiguity):
+            super().step(ev, node, table)
+            if isinstance(node, syntax.Param):
+                seen.replace_tables(ev, node.name)
 
     def step(self, ev: Evaluator, node: syntax.Statement, table: Table) -> None:
+        if self._seen:
+            self._play(ev, node, table, self._seen)
+            return
         if isinstance(node, syntax.Ambiguity) and self._number in self._path.steps:
             limits = ground_limits(ev, node, self._path, self._number, self._index)
             if self.box:

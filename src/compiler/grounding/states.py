@@ -11,6 +11,7 @@ from ...dsl import syntax
 from ...dsl.errors import ModelError, Span
 from ...dsl.members import Floats, Ints, Members
 from ..arrays import joined
+from ..problem import Shown
 from ..program import Block
 from . import generators
 from .expressions import Evaluator
@@ -117,6 +118,12 @@ class StageStates(StateReader):
             self.incoming[version] = self._sheet.add_columns(block, -np.inf, np.inf, version.integer)
         return self.incoming[version]
 
+    def keep(self, passed: str) -> None:
+        """Receive what the stage before passes on as `x` or `prev(x,2)`, whether or not this one reads it."""
+        name, _, lag = passed.removeprefix("prev(").removesuffix(")").partition(",")
+        if name in self.families and (version := self.families[name].after(self.number - int(lag or 1))):
+            self.receive(version)
+
     def declare(self, ev: Evaluator, node: syntax.Variable, variable: Variable, integer: bool) -> None:
         if early := self._carried.get(node.name):
             hint = f"move its declaration up, or write `prev({node.name})` for the incoming value"
@@ -146,9 +153,16 @@ class StageStates(StateReader):
             return np.full(members.size, -1)
         return self.incoming[earlier][earlier.variable.members.find(members.columns, members.size)]
 
-    def link(self, needed_later: list[Version]) -> tuple[list[Version], Ints, Ints]:
-        """Pass on what later stages need. Gives the versions that must enter, and the columns in and out."""
-        outgoing = joined([self.decided[v] if v in self.decided else self.receive(v) for v in needed_later])
+    def link(self, needed_later: list[Version]) -> tuple[list[Version], Ints, tuple[Shown, ...]]:
+        """Pass on what later stages need. Gives the versions that must enter, their columns, and what goes out."""
+        passed = tuple(map(self._passed, needed_later))
         order = list(self.families)
         needed = sorted(self.incoming, key=lambda version: (order.index(version.name), version.stage))
-        return needed, joined([self.incoming[version] for version in needed]), outgoing
+        return needed, joined([self.incoming[version] for version in needed]), passed
+
+    def _passed(self, version: Version) -> Shown:
+        is_latest = version is self.families[version.name].after(self.number)
+        name = version.name if is_latest else f"prev({version.name},{self.number + 1 - version.stage})"
+        members, columns = version.variable.members, self.decided.get(version)
+        block = Block(name, members.size, members.columns, version.span)
+        return Shown(block, self.receive(version) if columns is None else columns, *(version.variable.lattice or ()))

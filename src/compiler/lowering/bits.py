@@ -21,14 +21,11 @@ def with_binary_states(problem: Problem) -> Problem:
     stages = list(problem.stages)
     for position in range(1, len(stages)):
         before, stage = stages[position - 1], stages[position]
-        lower, upper = stage.system.lower.base[stage.incoming], stage.system.upper.base[stage.incoming]
-        wide = np.flatnonzero(
-            stage.system.integer[stage.incoming] & np.isfinite(upper - lower) & ((lower != 0) | (upper != 1))
-        )
+        wide, lower, upper = _wide(stage)
         if len(wide):
-            before, outgoing = _expanded(before, before.outgoing, wide, lower[wide], upper[wide])
-            stage = _reading_bits(stage, wide, lower[wide], upper[wide]) if stage.is_shaped else stage
-            stage, incoming = _expanded(stage, stage.incoming, wide, lower[wide], upper[wide])
+            before, outgoing = _expanded(before, before.outgoing, wide, lower, upper)
+            stage = _reading_bits(stage) if stage.is_shaped else stage
+            stage, incoming = _expanded(stage, stage.incoming, wide, lower, upper)
             stages[position - 1], stages[position] = (
                 replace(before, outgoing=outgoing),
                 replace(stage, incoming=incoming),
@@ -36,14 +33,34 @@ def with_binary_states(problem: Problem) -> Problem:
     return replace(problem, stages=tuple(stages))
 
 
-def _reading_bits(stage: Stage, wide: Ints, lower: Floats, upper: Floats) -> Stage:
-    owner, weights = digits(lower, upper)
-    identity = np.eye(len(stage.incoming))
-    offset, matrix = (
-        identity[:, wide] @ lower,
-        np.hstack([np.delete(identity, wide, 1), identity[:, wide[owner]] * weights]),
-    )
+def _wide(stage: Stage) -> tuple[Ints, Floats, Floats]:
+    """Which entries of the incoming state become bits, and their bounds."""
+    lower, upper = stage.system.lower.base[stage.incoming], stage.system.upper.base[stage.incoming]
+    wide = stage.system.integer[stage.incoming] & np.isfinite(upper - lower) & ((lower != 0) | (upper != 1))
+    return np.flatnonzero(wide), lower[wide], upper[wide]
+
+
+def _restating(stage: Stage) -> tuple[Floats, Floats]:
+    """The incoming state is `offset + matrix @ bits`."""
+    wide, lower, upper = _wide(stage)
+    (owner, weights), identity = digits(lower, upper), np.eye(len(stage.incoming))
+    return identity[:, wide] @ lower, np.hstack([np.delete(identity, wide, 1), identity[:, wide[owner]] * weights])
+
+
+def _reading_bits(stage: Stage) -> Stage:
+    offset, matrix = _restating(stage)
     return replace(stage, supports=tuple(support.restated(offset, matrix) for support in stage.supports))
+
+
+def width_in_bits(stage: Stage) -> int:
+    wide, lower, upper = _wide(stage)
+    return len(stage.incoming) - len(wide) + len(digits(lower, upper)[0])
+
+
+def from_bits(stage: Stage, states: Floats) -> Floats:
+    """Rows of bits, as the states that enter a stage."""
+    offset, matrix = _restating(stage)
+    return offset + states @ matrix.T
 
 
 def _expanded(stage: Stage, state: Ints, wide: Ints, lower: Floats, upper: Floats) -> tuple[Stage, Ints]:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -34,7 +34,9 @@ def adopt(form: Form, master: Master, policy: Policy, value: float, worst: Float
             if indices := own.stage.indices(outcome):
                 path[own.stage.number] = indices | path.get(own.stage.number, {})  # type: ignore[assignment]
     monitor.worst_path, monitor.rules = dict(sorted(path.items())), list(_rules(form, policy))
-    monitor.notes[:] = [*(note for note in monitor.notes if not note.startswith(_SETTINGS)), *_settings(form, policy)]
+    flat, planned = np.zeros((form.width, len(form.names))), policy.roles == Role.PLANNED
+    monitor.settings = [linear_rules(form, setting, flat, planned) for setting in policy.settings if planned.any()]
+    monitor.notes[:] = [*(note for note in monitor.notes if not note.startswith(_SETTINGS)), *_listed(monitor.settings)]
 
 
 def _along(form: Form, policy: Policy, path: Floats, monitor: Monitor) -> Floats | None:
@@ -62,11 +64,9 @@ def _rules(form: Form, policy: Policy) -> Iterator[Rule]:
             yield stepped if thresholds else rules[0]
 
 
-def _settings(form: Form, policy: Policy) -> Iterator[str]:
-    flat = np.zeros((form.width, len(form.names)))
-    for position, own in enumerate(form.stages):
-        planned = (policy.roles == Role.PLANNED) & (form.decided == position)
-        settings = [linear_rules(form, setting, flat, planned) for setting in policy.settings]
-        if settings[0]:
-            texts = [", ".join(f"{r.name} = {r.constant:g}" for r in rules if r.constant) for rules in settings]
-            yield f"{_SETTINGS} {own.stage.number}: " + "; or ".join(text or "all 0" for text in dict.fromkeys(texts))
+def _listed(settings: Sequence[Sequence[Rule]]) -> Iterator[str]:
+    for number in dict.fromkeys(rule.stage for setting in settings for rule in setting):
+        texts = [
+            ", ".join(f"{r.name} = {r.constant:g}" for r in own if r.constant and r.stage == number) for own in settings
+        ]
+        yield f"{_SETTINGS} {number}: " + "; or ".join(text or "all 0" for text in dict.fromkeys(texts))

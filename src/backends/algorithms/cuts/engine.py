@@ -10,13 +10,14 @@ import numpy as np
 
 from ....compiler.problem import Problem
 from ....dsl.members import Floats
+from ...learned import Learned
 from ...monitor import Decision, Monitor
 from ...solvers import Solution
 from ..nature import natures_of
 from .bunches import Evaluation
 from .floors import empty_pools
 from .master import Form, Master, MasterForm
-from .pool import Cuts, Pool
+from .pool import Cuts, Pool, saved_cuts
 from .separation import Separator
 
 News = list[tuple[int, Cuts, list[tuple[int, Floats]]]]
@@ -69,6 +70,13 @@ class CutEngine:
     @property
     def solves(self) -> int:
         return sum(separator.master.live.solves for separator in self.separators)
+
+    def keep_cuts(self, form: str) -> None:
+        """Start from the cuts of an earlier solve, and offer this one's to the monitor."""
+        if self.monitor.resumed.form == form:
+            for position, saved in self.monitor.resumed.cuts.items():
+                self.pools[position].restore(saved, self.problem.stages[position + 1])
+        self.monitor.learned = lambda: Learned(form, saved_cuts(self.pools))
 
     def after(self, position: int, outcome: int, values: Floats) -> Visit:
         """Where a solution of a stage leads, with the solver's rounding errors removed."""

@@ -9,7 +9,6 @@ from __future__ import annotations
 
 from dataclasses import replace
 from itertools import product
-from typing import NamedTuple
 
 import numpy as np
 
@@ -19,23 +18,13 @@ from ....compiler.problem import Problem, Stage
 from ....compiler.program import Block
 from ....compiler.system import Builder, Constraints, Entries, System
 from ....compiler.varied import Varied, lift
-from ....dsl.members import Floats, Ints
+from ....dsl.members import Floats
+from ...learned import Ceiling, Learned
 from ...monitor import Decision
 from ..live import LiveSystem
 from .engine import NO_STATE, CutEngine, Visit
 
 _MOST_BOXED_STATES = 3
-
-
-class Ceiling(NamedTuple):
-    """The cost to go in the support `supports[i]` at `states[i]` is at most `values[i]`. A unit more of a state
-    costs at most `rising`, and a unit less at most `falling`."""
-
-    supports: Ints
-    states: Floats
-    values: Floats
-    rising: Floats
-    falling: Floats
 
 
 def is_convex(problem: Problem) -> bool:
@@ -65,7 +54,8 @@ def prove_from_inside(engine: CutEngine, points: int) -> list[Ceiling]:
         if solution.values is not None:
             visit = engine.after(0, outcome, solution.values[stages[0].outgoing])
             decisions.append(Decision(solution.values, _costs(live, stages[1], visit)))
-    engine.monitor.prove_objective(nature.move(np.array([solution.objective for solution in found])).high, decisions)
+    objective = nature.move(np.array([solution.objective for solution in found])).high
+    engine.monitor.prove_objective(objective, decisions, lambda: Learned(ceilings=dict(enumerate(ceilings))))
     return ceilings
 
 

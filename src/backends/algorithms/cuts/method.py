@@ -71,7 +71,9 @@ def floors_of(problem: Problem, options: Options) -> list[Floats]:
 
 def build_engine(problem: Problem, monitor: Monitor, form: Form) -> CutEngine:
     ready = embeddable(problem) if form == "reformulation" else problem
-    return CutEngine(with_binary_states(ready.folded()), floors_of(problem, monitor.options), form, monitor)
+    engine = CutEngine(with_binary_states(ready.folded()), floors_of(problem, monitor.options), form, monitor)
+    engine.keep_cuts(form)
+    return engine
 
 
 def run(problem: Problem, monitor: Monitor, form: Form) -> None:

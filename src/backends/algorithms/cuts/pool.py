@@ -6,7 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ....compiler.problem import Stage
 from ....dsl.members import Floats, Ints
+from ...learned import StageCuts
 
 _TINY_SLOPE = 1e-9
 
@@ -77,3 +79,19 @@ class Pool:
             return bounds
         np.maximum.at(bounds, self.cuts.target, self.cuts.constant + self.cuts.slopes @ state)
         return bounds
+
+    def saved(self) -> StageCuts:
+        mixed = np.array([support for support, _ in self.mixtures], np.intp)
+        weights = np.concatenate([np.zeros(0), *(weights for _, weights in self.mixtures)])
+        return StageCuts(self.floors, *self.cuts, mixed, weights)
+
+    def restore(self, saved: StageCuts, after: Stage) -> None:
+        self.extend(Cuts(saved.target, saved.constant, saved.slopes))
+        ends = np.cumsum([len(after.supports[support]) for support in saved.mixed.tolist()], dtype=np.intp)
+        for support, weights in zip(saved.mixed.tolist(), np.split(saved.weights, ends)):
+            self.mix(support, weights)
+
+
+def saved_cuts(pools: list[Pool]) -> dict[int, StageCuts]:
+    """Nothing follows the last stage."""
+    return {position: pool.saved() for position, pool in enumerate(pools[:-1])}

@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from itertools import islice
+from itertools import islice, pairwise
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from ....dsl.members import Floats, Ints
+from ...learned import Learned, Route
 from ...monitor import Decision
 from ...solvers import Solution
 from .bunches import Evaluation
@@ -91,7 +92,18 @@ class Walk:
             for solution, child in zip(root.solutions or [], root.children)
             if solution.values is not None
         ]
-        engine.monitor.prove_objective(later[0], decisions)
+        engine.monitor.prove_objective(later[0], decisions, self._routes)
+
+    def _routes(self) -> Learned:
+        """Solved again, a stage may break a tie another way, and so leave the states on which the proof rests."""
+        routes = {}
+        for position, (level, below) in enumerate(pairwise(self._levels)):
+            supports = self._engine.problem.stages[position].supports
+            outcomes = np.concatenate([supports[node.visit.support].outcomes for node in level])
+            states = np.array([node.visit.state for node in level]).repeat([len(node.costs) for node in level], 0)
+            successors = np.array([node.visit.state for node in below])[np.concatenate([n.children for n in level])]
+            routes[position] = Route(outcomes, states, successors, np.concatenate([node.costs for node in level]))
+        return Learned(routes=routes)
 
     def refine(self) -> bool:
         """Add cuts wherever the policy costs more than its cuts promised. Tells whether any was new."""

@@ -2,10 +2,14 @@
 
 from __future__ import annotations
 
+from copy import copy
+from functools import partial
+
 from ....compiler.continuous.finite import why_not_finite
 from ....compiler.continuous.shape import continuous_factor
 from ....compiler.extensive import size_of
 from ....compiler.problem import Problem
+from ...learned import Learned, Points
 from ...monitor import Monitor, gap_between
 from ...options import Options
 from .. import extensive
@@ -55,11 +59,12 @@ def _tighten(problem: Problem, findings: dict[int, Findings], monitor: Monitor) 
         known, policy = sum(map(len, findings.values())), Policy(problem, findings, monitor)
         if gaps and size_of(policy.relaxed)[0] > _MOST_ENTRIES:
             return
-        bound = policy.bound()
+        used = Learned(points={k: Points(own.points, own.prices, own.directions) for k, own in findings.items()})
+        bound, monitor.learned = policy.bound(), partial(copy, used)
         if bound == float("inf") or all(own.is_valid for own in findings.values()):
             monitor.prove_bound(bound)
         objective, decisions = policy.objective(), policy.decisions()
-        monitor.prove_objective(objective, decisions)
+        monitor.prove_objective(objective, decisions, monitor.learned)
         monitor.suggest(decisions)
         monitor.finish_iteration()
         gaps.append(gap_between(monitor.objective, bound))

@@ -6,6 +6,8 @@ continuous, then each stage's value is convex in its state and its random values
 
 from __future__ import annotations
 
+from functools import partial
+
 import numpy as np
 
 from ....compiler.problem import Problem
@@ -14,6 +16,7 @@ from ....compiler.robust.layout import multiplied
 from ....compiler.robust.polytopes import scaled, vertices
 from ....compiler.robust.trees import entries_per_path, over_paths
 from ....dsl.members import Bools, Floats
+from ...learned import Learned, Points
 from ...monitor import Decision, Monitor, Stop
 from ...options import Options
 from ...solvers import Status, open_solver
@@ -59,10 +62,16 @@ def all_paths(problem: Problem, options: Options) -> Floats | None:
     return paths
 
 
+def _by_stage(form: Form, paths: Floats) -> Learned:
+    own = {k: np.unique(paths[:, form.revealed == k], axis=0) for k in np.unique(form.revealed).tolist()}
+    return Learned(points={k: Points(points, np.zeros((0, 1)), points[:0]) for k, points in own.items()})
+
+
 def run(problem: Problem, monitor: Monitor) -> None:
     """The worst path is one with a positive multiplier: the program leaves the costs of others loose."""
     form, paths = robust_form(problem), all_paths(problem, monitor.options)
     assert paths is not None
+    monitor.learned = partial(_by_stage, form, paths)
     program, columns, costs = over_paths(form, paths)
     solver, every = open_solver(monitor.options.solver, program), np.arange(len(program.cost))
     found = solver.solve(values=every, duals=costs, gap=monitor.options.gap / 2, seconds=monitor.seconds_left())

@@ -10,6 +10,7 @@ import numpy as np
 
 from ....compiler.problem import Stage
 from ....dsl.members import Floats, Ints
+from ...learned import Valued
 from ...monitor import Monitor
 from ..cuts.pool import Pool
 from ..nature import Nature
@@ -62,7 +63,10 @@ class _Keys:
             self.of_step[k] += int(change) * self._units[i]
 
     def of(self, point: Floats) -> int:
-        return sum(map(mul, point[self.entries].astype(np.int64).tolist(), self._units))
+        return self.of_entries(point[self.entries])
+
+    def of_entries(self, values: Floats) -> int:
+        return sum(map(mul, values.astype(np.int64).tolist(), self._units))
 
 
 class Nodes(ABC):
@@ -77,6 +81,15 @@ class Nodes(ABC):
 
     def node(self, support: int, key: int, state: Floats) -> Node:
         return self.nodes[support].get(key) or self.nodes[support].setdefault(key, Node(support, key, state))
+
+    def valued(self) -> Valued:
+        nodes = [node for own in self.nodes for node in own.values() if node.value > -np.inf]
+        return Valued(
+            np.array([node.support for node in nodes], np.intp),
+            np.array([node.state for node in nodes]).reshape(len(nodes), len(self.stage.incoming)),
+            np.array([node.value for node in nodes], float),
+            np.array([node.margin if node.is_closed else np.inf for node in nodes], float),
+        )
 
     @abstractmethod
     def update(self, node: Node) -> Node | None:
@@ -174,6 +187,14 @@ class Layer(Nodes):
         key = start_key + self._next.of_step[step]
         found = self.after.nodes[support].get(key)
         return found or self.after.node(support, key, (start + self.moves.steps[step])[self._next.entries])
+
+    def child_at(self, support: int, state: Floats) -> Node | None:
+        """The next layer's node for a state, unless this stage could never pass that on."""
+        assert self.after is not None
+        lower, upper = self.moves.lower[self._next.entries], self.moves.upper[self._next.entries]
+        if ((state < lower) | (state > upper) | (state != state.round())).any():
+            return None
+        return self.after.node(support, self._next.of_entries(state), state)
 
     def chosen(self, node: Node, picks: Iterable[int]) -> list[tuple[Floats, Node | None]]:
         """The point and the child that a step leads to, in each outcome."""

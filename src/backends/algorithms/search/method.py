@@ -13,11 +13,15 @@ import numpy as np
 
 from ....compiler.problem import Problem
 from ....dsl.members import Floats
+from ...learned import Learned
 from ...monitor import Decision, Monitor
 from ...options import Options
 from ..cuts import method as cuts
 from ..cuts.engine import NO_STATE, CutEngine, Visit
+from ..cuts.floors import empty_pools
+from ..cuts.pool import saved_cuts
 from ..cuts.teamwork import SOLO_SOLVES, add_benders_cuts, team_for
+from ..nature import natures_of
 from .layer import Layer, Node, Nodes
 from .leaves import Leaves
 from .moves import MOST_MOVES, Moves, list_moves
@@ -57,7 +61,8 @@ def run(problem: Problem, monitor: Monitor) -> None:
     if (moves := moves_of(problem)) is None:
         cuts.run(problem, monitor, "cuts")
         return
-    if solve_by_table(problem.folded(), moves, monitor):
+    if values := solve_by_table(problem.folded(), moves, monitor):
+        monitor.learned = lambda: values | _floors_alone(problem, monitor.options)
         monitor.finish_iteration()
         return
     search = Search(problem, moves, monitor)
@@ -68,6 +73,11 @@ def run(problem: Problem, monitor: Monitor) -> None:
             monitor.finish_iteration()
             if search.root.is_closed:
                 return
+
+
+def _floors_alone(problem: Problem, options: Options) -> Learned:
+    natures = [natures_of(stage.supports) for stage in problem.stages]
+    return Learned("search", saved_cuts(empty_pools(problem, cuts.floors_of(problem, options), natures)))
 
 
 def _takes_cuts(layer: Nodes) -> bool:
@@ -89,21 +99,47 @@ class Search:
         self._opened = [0] * len(self.layers)
         self._uncut: list[Visit] = []
         self._closed = self._closed_seen = self._batches = 0
+        self._keep_values()
 
-    def dive(self, team: Team | None) -> None:
+    def _keep_values(self) -> None:
+        """Start from the nodes of an earlier solve. The root's children reopen, to get the costs of their outcomes."""
+        self.engine.keep_cuts("search")
+        for position, valued in self._monitor.resumed.values.items():
+            for support, state, value, margin in zip(valued.supports.tolist(), *valued[1:]):
+                if (node := self._node(position, support, state)) is not None:
+                    node.value, node.is_closed = float(value), bool(position > 1 and margin < np.inf)
+                    node.margin = float(margin) if node.is_closed else 0.0
+        cuts_alone, later = self._monitor.learned, list(enumerate(self.layers))[1:]
+        self._monitor.learned = lambda: cuts_alone() | Learned(values={k: layer.valued() for k, layer in later})
+
+    def _node(self, position: int, support: int, state: Floats) -> Node | None:
+        before = self.layers[position - 1]
+        assert isinstance(before, Layer)
+        return before.child_at(support, state)
+
+    def value_of(self, position: int, support: int, state: Floats) -> float:
+        """The exact cost to go from a state that enters a later stage; infinity if that state is out of range."""
+        if (node := self._node(position, support, state)) is None:
+            return np.inf
+        while not node.is_closed:
+            self._monitor.seconds_left()
+            self.dive(None, position, node)
+        return node.value
+
+    def dive(self, team: Team | None, start: int = 0, node: Node | None = None) -> None:
         """Every other new state gets a Benders cut: at all of them, the cuts cost more than they save.
 
         Other processes make those cuts while this one goes on searching. One alone keeps pace with every third.
         """
         spacing = 3 if team and team.size == 1 else 2
         path: list[tuple[Node, bool]] = []
-        node: Node | None = self.root
+        node = node or self.root
         while node is not None:
             path.append((node, node.value == -np.inf))
-            node = self.layers[len(path) - 1].update(node)
-        for position in reversed(range(len(path))):
-            node, is_new = path[position]
-            if not node.is_closed and position + 1 < len(path):
+            node = self.layers[start + len(path) - 1].update(node)
+        for position in reversed(range(start, start + len(path))):
+            node, is_new = path[position - start]
+            if not node.is_closed and position + 1 < start + len(path):
                 self.layers[position].update(node)
             self._opened[position] += is_new
             if is_new and position and self._opened[position] % spacing == 1 and _takes_cuts(self.layers[position]):

@@ -8,6 +8,7 @@ import numpy as np
 
 from ....compiler.problem import Problem, Stage
 from ....dsl.members import Floats, Ints, distinct
+from ...learned import Learned, Valued
 from ...monitor import Decision, Monitor
 from ..nature import natures_of
 from .assignment import Assignment
@@ -27,22 +28,21 @@ class _Level(NamedTuple):
     child: Ints
 
 
-def solve_by_table(problem: Problem, moves: list[Moves], monitor: Monitor) -> bool:
-    """Prove the optimum, unless some cost needs a solver or the states are too many."""
+def solve_by_table(problem: Problem, moves: list[Moves], monitor: Monitor) -> Learned | None:
+    """Prove the optimum and give every state's value, unless some cost needs a solver or the states are too many."""
     recourses = [Recourse(stage, own) for stage, own in zip(problem.stages, moves)]
     assignments = [one for recourse in recourses if (one := Assignment.of(recourse))]
     if len(assignments) < len(recourses):
-        return False
+        return None
     levels, states, room = [], np.zeros((1, 0)), _MOST_ENTRIES
     for stage, own, recourse, assignment in zip(problem.stages, moves, recourses, assignments):
         monitor.seconds_left()
         room -= len(states) * len(own) * (len(own.columns) + stage.outcomes)
         if room < 0 or (found := _expand(stage, own, recourse, assignment, states)) is None:
-            return False
+            return None
         levels.append(found[0])
         states = found[1]
-    _value(problem, moves[0], levels, len(states), monitor)
-    return True
+    return _value(problem, moves[0], levels, len(states), monitor)
 
 
 def _expand(
@@ -59,7 +59,8 @@ def _expand(
     return _Level(states, owner, points, costs[link] + points @ recourse.direct.T, child), points[first][:, passed]
 
 
-def _value(problem: Problem, moves: Moves, levels: list[_Level], leaves: int, monitor: Monitor) -> None:
+def _value(problem: Problem, moves: Moves, levels: list[_Level], leaves: int, monitor: Monitor) -> Learned:
+    valued = {}
     values, best, later, margin = np.zeros((leaves, 1)), np.zeros((0, 0)), np.zeros((0, 0)), 0.0
     for stage, level in zip(reversed(problem.stages), reversed(levels)):
         monitor.seconds_left()
@@ -70,6 +71,10 @@ def _value(problem: Problem, moves: Moves, levels: list[_Level], leaves: int, mo
         ends = np.stack([n.values(level.states, best[:, n.support.outcomes]) for n in natures_of(stage.supports)], 1)
         values = ends[..., 0]
         margin += float(np.diff(ends[values < np.inf]).max(initial=0.0))
+        if stage is not problem.stages[0]:
+            supports = np.tile(np.arange(values.shape[1]), len(values))
+            states = level.states.repeat(values.shape[1], 0)
+            valued[stage.number - 1] = Valued(supports, states, values.ravel(), np.full(values.size, margin))
     monitor.prove_bound(values[0, 0])
     decisions = []
     for outcome in stage.supports[0].outcomes.tolist():
@@ -78,3 +83,4 @@ def _value(problem: Problem, moves: Moves, levels: list[_Level], leaves: int, mo
         if (point := first_point(stage, moves, outcome, level.points[step], monitor)) is not None:
             decisions.append(Decision(point, None if after is None else later[level.child[step], after]))
     monitor.prove_objective(values[0, 0] + margin, decisions)
+    return Learned(values=valued)

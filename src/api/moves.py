@@ -1,0 +1,85 @@
+"""A stage's decisions in one outcome, and nature's answer, in the model's own names."""
+
+from __future__ import annotations
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..backends.algorithms.nature import Nature
+from ..backends.monitor import Decision, Scatter
+from ..backends.points import restore
+from ..compiler.problem import Shown, Stage
+from ..compiler.program import Block
+from ..dsl.errors import UsageError, did_you_mean
+from ..dsl.members import Floats, plain
+from .values import Number, Values, tidy
+
+Record = dict[str, Any]
+
+
+class Move(NamedTuple):
+    """A stage in one of its outcomes."""
+
+    indices: Record
+    variables: list[Values]
+    followers: dict[str, list[Values]]
+    worst_case: list[Record] | None
+
+
+class UnknownNameError(UsageError, KeyError):
+    """A result has no values under some name."""
+
+
+def labelled(families: list[Values]) -> dict[str, Number]:
+    return {label: value for family in families for label, value in family.labelled().items()}
+
+
+def look_up(move: Move, name: str, stage: str) -> Any:
+    families = {family.name: family for own in move.followers.values() for family in own}
+    families |= {f"{follower}.{family.name}": family for follower, own in move.followers.items() for family in own}
+    families |= {family.name: family for family in move.variables}
+    if name in families:
+        return families[name].get((), families[name])
+    if name in (entries := labelled(move.variables)):
+        return entries[name]
+    raise UnknownNameError(f"{stage} has no `{name}`", hint=did_you_mean(str(name), families))
+
+
+def _families(shown: tuple[Shown, ...], point: Floats) -> list[Values]:
+    return [Values(family.block, tidy(family.values(point))) for family in shown]
+
+
+def move_of(stage: Stage, outcome: int, decision: Decision, solver: str, after: Stage | None = None) -> Move:
+    """With the stage `after` it, nature's answer is included."""
+    point, responses = restore(stage, outcome, decision.point, solver)
+    values = tuple(Shown(Block(follower.name, 1), np.array([follower.value])) for follower in stage.followers)
+    followers = {follower.name: _families(follower.shown, own) for follower, own in zip(stage.followers, responses)}
+    worst_case = None
+    if after and decision.next_costs is not None and np.isfinite(decision.next_costs).all():
+        worst_case = _worst_case(after, int(stage.follows[outcome]), point[stage.outgoing], decision.next_costs)
+    if after and decision.scatter:
+        worst_case = _scattered(after, decision.scatter)
+    return Move(stage.indices(outcome), _families(stage.shown + values, point), followers, worst_case)
+
+
+def _scattered(stage: Stage, scatter: Scatter) -> list[Record]:
+    assert stage.box is not None
+    return [
+        {"outcome": dict(zip(stage.box.names, map(plain, point))), "probability": probability, "nominal": nominal}
+        for point, probability, nominal in zip(*(part.round(12).tolist() for part in scatter))
+    ]
+
+
+def _worst_case(stage: Stage, position: int, state: Floats, costs: Floats) -> list[Record] | None:
+    support = stage.supports[position].at(state)
+    if support is None or support.attitude == "neutral":
+        return None
+    chosen = Nature(support).probabilities(costs).round(12) + 0.0
+    return [
+        {"outcome": stage.indices(outcome), "probability": probability, "nominal": nominal}
+        for outcome, probability, nominal in zip(
+            support.outcomes.tolist(), chosen.tolist(), support.nominal.round(12).tolist()
+        )
+        if probability or nominal or not stage.box
+    ]

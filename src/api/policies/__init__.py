@@ -1,0 +1,1 @@
+"""Policies as a program sees them: deciding, simulating, saving and loading."""

@@ -1,0 +1,75 @@
+"""One stage's decision, in the model's own names; and the state that it is asked for."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from ...backends.monitor import Decision as Found
+from ...backends.policies.player import Player, Step
+from ...compiler.grounding.observed import by_name, domain_of, values_over
+from ...compiler.problem import Problem, Shown
+from ...dsl.errors import DataError, did_you_mean
+from ...dsl.members import Floats, Members
+from ..moves import Move, labelled, look_up, move_of
+from ..values import Number, Values, tidy
+
+
+class Decision:
+    """What a policy does in one stage. Printing it gives a summary, and `decision["x"]` the values of `x`.
+
+    `objective` is the stage's own part of the objective. `state` is what the next stage's `decide` takes.
+    `is_adjusted` says that the policy's own choice was out of reach here, so that the nearest possible was taken.
+    """
+
+    def __init__(self, player: Player, step: Step, sign: int, solver: str) -> None:
+        stage = player.written
+        self.stage: int = stage.number
+        self.objective: float = float(tidy(np.array(sign * step.cost)))
+        self.is_adjusted: bool = step.is_adjusted
+        self.state: dict[str, Number] = labelled([Values(f.block, tidy(f.values(step.point))) for f in stage.passed])
+        self._move: Move = move_of(stage, step.outcome, Found(step.point), solver)
+
+    def __getitem__(self, name: str) -> Any:
+        """A number if the variable has no index, else `Values`. Names are as in `Result`."""
+        return look_up(self._move, name, f"stage {self.stage}")
+
+    def to_dict(self) -> dict[str, Number]:
+        """Every variable, state, case indicator and follower value, under names like `cut[15,22]`."""
+        return labelled(self._move.variables)
+
+    def __repr__(self) -> str:
+        from ..summary import entries
+
+        title = (
+            f"stage {self.stage}, objective {self.objective:.9g}" + " (adjusted to what is possible)" * self.is_adjusted
+        )
+        return "\n".join([title, *entries(self._move.variables)])
+
+
+def read_state(problem: Problem, position: int, state: Mapping[str, Any] | None) -> Floats:
+    """The state that enters a stage, in the user's units. Other decisions of earlier stages may be among `state`."""
+    if not isinstance(state, Mapping | None):
+        raise DataError(f"`state` takes a mapping of names to values, not a {type(state).__name__}")
+    needed = [family for family in (problem.stages[position - 1].passed if position else ()) if family.block.size]
+    given = {name.replace(" ", ""): value for name, value in by_name(state or {}).items()}
+    names = [family.block.name for family in needed]
+    known = {*names, *(f.block.name.partition("[")[0] for stage in problem.stages[:position] for f in stage.shown)}
+    known |= {follower.name for stage in problem.stages[:position] for follower in stage.followers}
+    for name in (name for name in given if name.partition("[")[0] not in known):
+        hint = did_you_mean(name, names) or f"it takes {', '.join(names) or 'none'}"
+        raise DataError(f"`{name}` is not a state that enters stage {position + 1}", hint=hint)
+    if lacking := [f"`{name}`" for name in names if name not in given]:
+        hint = "pass the `state` of the decision before, or the result's `first_stage`"
+        raise DataError(f"stage {position + 1} needs the incoming value of {', '.join(lacking)}", hint=hint)
+    return np.concatenate([np.zeros(0), *(_values(family, given[family.block.name]) for family in needed)])
+
+
+def _values(family: Shown, content: Any) -> Floats:
+    name, size, keys, _ = family.block
+    values = values_over(name, content, domain_of(name, Members(keys, size)))
+    if values.dtype == object or not np.isfinite(values).all():
+        raise DataError(f"the state `{name}` needs finite numbers")
+    return values

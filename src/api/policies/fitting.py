@@ -1,0 +1,143 @@
+"""Checks that a saved policy fits a model: its text, its data, and the shapes of its arrays."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from itertools import zip_longest
+from typing import Any
+
+import numpy as np
+
+from ...backends.algorithms.cuts.method import FORMS, why_not
+from ...backends.algorithms.search.method import moves_of
+from ...backends.options import Options
+from ...backends.plan import METHODS
+from ...backends.policies.solved import Solved
+from ...compiler.grounding.ledger import Ledger, differences
+from ...compiler.lowering.bits import width_in_bits
+from ...compiler.problem import Problem, Stage
+from ...dsl import syntax
+from ...dsl.errors import Span, UsageError
+from ...dsl.members import counted
+from .archive import DamagedError
+
+_MOST_DIFFERENCES = 8
+_SOLVE_AGAIN = "use the model and the data that it was solved with, or solve again"
+
+
+def _shape(node: syntax.Node | None) -> Any:
+    """What a node holds itself, with the count of the nodes under it."""
+
+    def outline(value: Any) -> Any:
+        return (
+            tuple(map(outline, value)) if isinstance(value, tuple) else ... if isinstance(value, syntax.Node) else value
+        )
+
+    return node and (
+        type(node),
+        *(outline(getattr(node, name)) for name in node.__dataclass_fields__ if name != "span"),
+    )
+
+
+def _first_change(old: syntax.Node | None, new: syntax.Node | None) -> tuple[syntax.Node | None, ...] | None:
+    if old is None or new is None or type(old) is not type(new):
+        return old, new
+    below = ([child for child in node.children() if not isinstance(child, syntax.DataSource)] for node in (old, new))
+    for pair in zip_longest(*below):
+        if change := _first_change(*pair):
+            return change if all(change) or isinstance(change[0] or change[1], syntax.Statement) else (old, new)
+    return None if isinstance(old, syntax.ModelFile) or _shape(old) == _shape(new) else (old, new)
+
+
+def require_same_text(old: syntax.ModelFile, new: syntax.ModelFile) -> None:
+    """Comments, layout and `data` statements may differ."""
+    if (change := _first_change(old, new)) is None:
+        return
+    then, now = change
+    notes = [f"its line {then.span.line} was: {then.span.excerpt()[0].strip()}"] if then else []
+    what = "the model differs here" if then and now else "this is new" if now else "a statement has gone"
+    where: Span | str = now.span if now else new.source.name
+    raise UsageError(f"the policy was solved for another model: {what}", where, notes=notes, hint=_SOLVE_AGAIN)
+
+
+def require_same_data(old: Ledger, new: Ledger, place: str) -> None:
+    if found := differences(old, new):
+        more = [f"... and {counted(len(found) - _MOST_DIFFERENCES, 'other')}"] * (len(found) > _MOST_DIFFERENCES)
+        notes = found[:_MOST_DIFFERENCES] + more
+        raise UsageError("the policy was solved with other data", place, notes=notes, hint=_SOLVE_AGAIN)
+
+
+def layout_of(written: Problem, linear: Problem) -> list[list[str]]:
+    first = written.stages[0]
+    columns = [block.label(k) for block in first.system.blocks for k in range(block.size)]
+    states = []
+    for before, stage in zip(written.stages, linear.stages[:-1]):
+        names = {int(f.columns[k]): f.block.label(k) for f in before.passed for k in range(f.block.size)}
+        states.append([names[column] for column in stage.outgoing.tolist()])
+    return [columns, *states]
+
+
+def require_fitting_arrays(solved: Solved, written: Problem, linear: Problem) -> None:
+    for what, holds in _conditions(solved, written, linear):
+        if not holds:
+            raise DamagedError(f"its {what} do not fit the model")
+
+
+def _within(values: Any, count: int) -> bool:
+    return bool(((values >= 0) & (values < count)).all())
+
+
+def _finite(*arrays: Any) -> bool:
+    return all((np.abs(array) < 1e30).all() for array in arrays)
+
+
+def _conditions(solved: Solved, written: Problem, linear: Problem) -> Iterator[tuple[str, bool]]:
+    learned, stages, last = solved.learned, linear.stages, len(linear.stages) - 1
+    every, later = set(range(last)), set(range(1, last + 1))
+    yield "method and bounds", solved.method in METHODS and solved.bound <= solved.objective
+    yield "cuts", learned.form in (None, "search", *FORMS) and set(learned.cuts) == (every if learned.form else set())
+    yield "cuts", learned.form != "search" or (not any(s.continuous_state() for s in stages) and bool(moves_of(linear)))
+    yield "cuts", all(form != learned.form or not why_not(linear, Options(), form) for form in FORMS)
+    yield "values", set(learned.values) <= (later if learned.form == "search" else set())
+    yield "routes", set(learned.routes) <= every and set(learned.ceilings) <= set(learned.cuts)
+    yield "points", all(0 <= k <= last and stages[k].box for k in learned.points)
+    widths = [len(stage.incoming) if learned.form == "search" else width_in_bits(stage) for stage in stages]
+    for k, (floors, target, constant, slopes, mixed, weights) in learned.cuts.items():
+        after, count = stages[k + 1], len(stages[k + 1].supports)
+        targets = 2 * count + after.outcomes * (learned.form not in ("cuts", "search"))
+        yield "cuts", len(floors) == 2 * count + after.outcomes and _finite(floors, constant, slopes, weights)
+        yield (
+            "cuts",
+            _within(target, targets) and slopes.shape == (len(target), widths[k + 1]) and len(constant) == len(target),
+        )
+        yield "cuts", _within(mixed, count) and len(weights) == sum(len(after.supports[m]) for m in mixed.tolist())
+    for k, (supports, states, values, margins) in learned.values.items():
+        yield "values", _within(supports, len(stages[k].supports)) and len(supports) == len(values) == len(margins)
+        yield "values", states.shape == (len(values), widths[k]) and _finite(states) and not np.isnan(values).any()
+    for k, (outcomes, states, successors, costs) in learned.routes.items():
+        shapes = (len(costs),), (len(costs), width_in_bits(stages[k])), (len(costs), width_in_bits(stages[k + 1]))
+        yield (
+            "routes",
+            (outcomes.shape, states.shape, successors.shape) == shapes and _finite(states, successors, costs),
+        )
+    for k, (supports, states, values, rising, falling) in learned.ceilings.items():
+        yield "ceilings", len(supports) == len(values) and states.shape == (len(values), widths[k + 1])
+        yield "ceilings", len(rising) == len(falling) == widths[k + 1] and _finite(states, values)
+    for k, (points, prices, directions) in learned.points.items():
+        yield "points", points.shape[1] == directions.shape[1] == len(stages[k].box or ()) and prices.shape[1] == 1
+        yield "points", _finite(points, prices, directions)
+    yield from _on_decisions(solved, written.stages)
+
+
+def _on_decisions(solved: Solved, stages: tuple[Stage, ...]) -> Iterator[tuple[str, bool]]:
+    first, second = stages[0], stages[min(1, len(stages) - 1)]
+    for outcome, (point, costs, scatter) in zip(first.supports[0].outcomes.tolist(), solved.decisions):
+        yield "decisions", len(point) >= first.system.width and _finite(point)
+        yield "decisions", costs is None or len(costs) == len(second.supports[first.follows[outcome]])
+        if scatter:
+            shape = len(scatter.chosen), len(second.box or ())
+            yield "decisions", scatter.points.shape == shape and len(scatter.nominal) == shape[0] and _finite(*scatter)
+    rules = [*solved.rules, *(rule for setting in solved.settings for rule in setting)]
+    names = {(s.number, f.block.label(k)) for s in stages if rules for f in s.shown for k in range(f.block.size)}
+    yield "rules", all((rule.stage, rule.name) in names for rule in rules)
+    yield "settings", len({tuple((rule.stage, rule.name) for rule in setting) for setting in solved.settings}) < 2

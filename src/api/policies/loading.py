@@ -1,0 +1,103 @@
+"""Loads a policy, and saves one again and again while it is being solved."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Callable
+from dataclasses import replace
+from time import monotonic
+
+from ...backends.monitor import Monitor
+from ...backends.options import Options
+from ...compiler.grounding import SIZE_LIMIT, Inputs, ground
+from ...dsl.data.text import read_bytes
+from ...dsl.errors import DataError, DroError, Source, UsageError
+from ..model import Compiled, Model, PathLike, model_of
+from .archive import DamagedError
+from .file import read_policy
+from .fitting import layout_of, require_fitting_arrays, require_same_data, require_same_text
+from .policy import Policy
+
+_FIRST_SAVE, _LONGEST_WAIT = 1.0, 60.0
+
+
+def load_policy(path: PathLike, model: Model | None = None) -> Policy:
+    """Read a policy file. It runs no code, and needs no other file.
+
+    If `model` is given, the policy must have been solved for it: otherwise the error says what differs. Data that
+    `model` lacks is taken from the policy.
+    """
+    if not isinstance(model, Model | None) or not isinstance(path, str | os.PathLike):
+        raise UsageError("`load_policy` takes a path, and a model from `load` or `parse`")
+    policy = policy_for_text(path, model)
+    if model is not None:
+        inputs = replace(model._inputs, recorded=policy._inputs().recorded, observed={})
+        require_same_data(policy._compiled.data, ground(model._tree, inputs)[2], os.fspath(path))
+    return policy
+
+
+def policy_for_text(path: PathLike, model: Model | None) -> Policy:
+    """The same, whatever data the model has."""
+    limit = model._inputs.size_limit if model else SIZE_LIMIT
+    return from_bytes(read_bytes(place := os.fspath(path)), place, limit, model)
+
+
+def from_bytes(raw: bytes, place: str, size_limit: int = SIZE_LIMIT, model: Model | None = None) -> Policy:
+    try:
+        name, text, setup, data, layout, solved = read_policy(raw, place)
+        try:
+            name = model.name if model and model.text == text else name
+            own = model_of(
+                Source(name, text), Inputs(folder=None, seed=setup.seed, size_limit=size_limit, recorded=data)
+            )
+            options = Options(
+                solver=setup.solver, disjunctions=setup.disjunctions, seed=setup.seed, size_limit=size_limit
+            )
+            compiled = own._compile(setup.attitude, None, setup.disjunctions)
+        except DroError as error:
+            raise DamagedError(f"the model in it cannot be used: {error.message}") from error
+        if layout != layout_of(compiled.written, compiled.linear):
+            raise DamagedError("its columns are not those of its model")
+        require_fitting_arrays(solved, compiled.written, compiled.linear)
+    except DamagedError as error:
+        raise DataError(f"this policy cannot be read: {error}", place, hint="use a copy, or solve again") from None
+    if model is not None:
+        require_same_text(own._tree, model._tree)
+    return Policy(own, compiled, setup.attitude, options, solved)
+
+
+def resumable(source: PathLike | Policy, model: Model, compiled: Compiled, attitude: str | None, form: str) -> Policy:
+    """A policy whose findings hold for just this problem."""
+    if not isinstance(source, str | os.PathLike | Policy):
+        raise UsageError(f"`resume` takes a policy or its path, not a {type(source).__name__}")
+    policy = source if isinstance(source, Policy) else policy_for_text(source, model)
+    place = model.name if isinstance(source, Policy) else os.fspath(source)
+    require_same_text(policy._model._tree, model._tree)
+    require_same_data(policy._compiled.data, compiled.data, place)
+    for flag, then, now in (
+        ("attitude", policy._attitude, attitude),
+        ("disjunctions", policy._options.disjunctions, form),
+    ):
+        if then != now:
+            how = f"with --{flag} {then}" if then else f"without --{flag}"
+            raise UsageError(f"the policy was solved {how}", place, hint="resume it the same way")
+    return policy
+
+
+class Checkpoints:
+    """Saves after a second, then at doubling intervals up to a minute, and never for over a tenth of the time."""
+
+    def __init__(self, path: PathLike, policy_of: Callable[[str, Monitor], Policy]) -> None:
+        self._path, self._policy_of = path, policy_of
+        self._wait, self._due = _FIRST_SAVE, monotonic() + _FIRST_SAVE
+
+    def __call__(self, monitor: Monitor) -> None:
+        if (started := monotonic()) < self._due:
+            return
+        try:
+            self._policy_of("running", monitor).save(self._path)
+        except UsageError as error:
+            if (note := f"a save during the solve failed: {error.message}") not in monitor.notes:
+                monitor.notes.append(note)
+        self._wait = min(2 * self._wait, _LONGEST_WAIT)
+        self._due = monotonic() + max(self._wait, 10 * (monotonic() - started))

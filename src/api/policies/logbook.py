@@ -1,0 +1,112 @@
+"""Keeps every stage of every simulated path in a temporary file, so that memory stays bounded."""
+
+from __future__ import annotations
+
+import json
+import weakref
+from array import array
+from collections.abc import Iterator
+from tempfile import SpooledTemporaryFile
+from threading import Lock
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ...backends.points import restore
+from ...backends.policies.paths import Visit
+from ...backends.policies.player import Player, Step
+from ...backends.policies.units import Named
+from ...dsl.errors import UsageError
+from ...dsl.members import Floats, plain
+from ..values import numbers, tidy
+from .history import OWN_COLUMNS
+
+_IN_MEMORY = 8 << 20
+_FAN_PATHS, _FAN_STATES = 2_000, 200
+
+
+class _Sheet(NamedTuple):
+    """One stage's part: its variables, and the states among them that are watched, with where their values go."""
+
+    shown: Named
+    labels: list[str]
+    watched: list[tuple[int, array[float]]]
+    responses: dict[tuple[int, bytes], Floats]
+
+
+class Logbook:
+    def __init__(self, sign: int, solver: str) -> None:
+        self._sign, self._solver = sign, solver
+        self._file = SpooledTemporaryFile(_IN_MEMORY)  # noqa: SIM115
+        weakref.finalize(self, self._file.close)
+        self._lock, self._paths = Lock(), 0
+        self._layouts: dict[tuple[tuple[str, ...], tuple[str, ...]], int] = {}
+        self._sheets = weakref.WeakKeyDictionary[Player, _Sheet]()
+        self._states: dict[str, dict[int, array[float]]] = {}
+
+    def add(self, label: Any, path: list[Visit], given: dict[int, dict[str, Any]]) -> None:
+        """`given` replaces the outcomes' own values."""
+        rows = []
+        for player, outcome, step in path:
+            number, sheet = player.written.number, self._sheets.get(player) or self._open(player)
+            seen = given.get(number, {}) if given else player.observed(outcome)
+            values = [] if step is None else numbers(self._values(player, sheet, step))
+            for position, store in sheet.watched if step and self._paths < _FAN_PATHS else ():
+                store.append(values[position])
+            layout = self._layouts.setdefault((tuple(seen), tuple(sheet.labels)), len(self._layouts))
+            cost = None if step is None else round(self._sign * step.cost, 9) + 0.0
+            rows.append([layout, number, cost, *map(_cell, seen.values()), *values])
+        try:
+            self._file.write(json.dumps([label, rows]).encode() + b"\n")
+        except OSError as error:
+            raise UsageError(
+                f"the paths cannot be kept: {error.strerror}", hint="free some space, or set TMPDIR"
+            ) from None
+        self._paths += 1
+
+    def _open(self, player: Player) -> _Sheet:
+        stage, shown = player.written, Named(player.written.shown)
+        watched = []
+        for position in np.flatnonzero(np.isin(shown.columns, stage.decided)).tolist():
+            if (label := shown.labels[position]) in self._states or len(self._states) < _FAN_STATES:
+                watched.append((position, self._states.setdefault(label, {}).setdefault(stage.number, array("d"))))
+        labels = shown.labels + [follower.name for follower in stage.followers]
+        self._sheets[player] = sheet = _Sheet(shown, labels, watched, {})
+        return sheet
+
+    def _values(self, player: Player, sheet: _Sheet, step: Step) -> Floats:
+        if not (followers := player.written.followers):
+            return tidy(sheet.shown.read(step.point))
+        if (key := (step.outcome, step.point.tobytes())) not in sheet.responses:
+            if len(sheet.responses) * len(step.point) > _IN_MEMORY // 8:
+                sheet.responses.clear()
+            point = restore(player.written, step.outcome, step.point, self._solver).point
+            sheet.responses[key] = tidy(np.append(sheet.shown.read(point), point[[f.value for f in followers]]))
+        return sheet.responses[key]
+
+    def states(self) -> dict[str, dict[int, array[float]]]:
+        seen = {label: {k: values for k, values in own.items() if values} for label, own in self._states.items()}
+        return {label: own for label, own in seen.items() if own}
+
+    @property
+    def columns(self) -> list[str]:
+        """Ours take a `_` after their names where the model has the same."""
+        theirs = list(dict.fromkeys(name for part in (0, 1) for layout in self._layouts for name in layout[part]))
+        own = [next(name + "_" * k for k in range(9**9) if name + "_" * k not in theirs) for name in OWN_COLUMNS]
+        return [*own[:2], *theirs, *own[2:]]
+
+    def rows(self) -> Iterator[dict[str, Any]]:
+        path, stage, *_, objective, feasible = self.columns
+        layouts, offset = [seen + decided for seen, decided in self._layouts], 0
+        for _ in range(self._paths):
+            with self._lock:
+                self._file.seek(offset)
+                offset += len(line := self._file.readline())
+            label, rows = json.loads(line)
+            for layout, number, cost, *values in rows:
+                own = dict(zip(layouts[layout], values))
+                yield {path: label, stage: number, **own, objective: cost, feasible: cost is not None}
+
+
+def _cell(value: Any) -> Any:
+    return ",".join(map(str, value)) if isinstance(value, list | tuple) else plain(value)

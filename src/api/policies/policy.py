@@ -1,0 +1,188 @@
+"""What to do in every stage, whatever happens."""
+
+from __future__ import annotations
+
+import io
+from collections.abc import Mapping
+from dataclasses import replace
+from functools import cached_property
+from math import inf, isfinite
+from threading import Lock
+from typing import TYPE_CHECKING, Any
+
+from ...backends.monitor import Monitor
+from ...backends.options import Options, require_number
+from ...backends.policies.solved import Solved
+from ...compiler.grounding import Inputs, ground
+from ...dsl.errors import DataError, UsageError
+
+if TYPE_CHECKING:
+    from ...backends.policies.player import Agent
+    from ...backends.policies.trained import Trained
+    from ..model import Compiled, Data, Model, PathLike
+    from .decision import Decision
+    from .file import Saved
+    from .simulation import Simulation
+
+_FROM_INSIDE = (
+    "this policy follows the inner approximation that proves its objective; "
+    "the cuts alone (--by-cuts) often do better, with no proof"
+)
+
+
+class Policy:
+    """From `result.policy` or `load_policy`. It holds its model and data, so it needs none of their files.
+
+    `status`, `method` and `iterations` are those of its solve, and `objective` and `bound` what that had proven.
+    """
+
+    def __init__(
+        self, model: Model, compiled: Compiled, attitude: str | None, options: Options, solved: Solved
+    ) -> None:
+        self._model, self._compiled, self._attitude, self._solved = model, compiled, attitude, solved
+        self._options = Options(
+            solver=options.solver, disjunctions=options.disjunctions, seed=options.seed, size_limit=options.size_limit
+        )
+        self._lock, sign = Lock(), compiled.linear.sign
+        self.status: str = solved.status
+        self.method: str = solved.method
+        self.iterations: int = solved.iterations
+        self.stages: int = len(compiled.linear.stages)
+        self.objective: float | None = sign * solved.objective + 0.0 if isfinite(solved.objective) else None
+        self.bound: float | None = sign * solved.bound + 0.0 if isfinite(solved.bound) else None
+
+    def __repr__(self) -> str:
+        return f"<drolang.Policy for {self._model.name}, by {self.method}: {self.status}>"
+
+    @cached_property
+    def _trained(self) -> Trained:
+        from ...backends.policies.trained import Trained
+
+        return Trained(self._compiled.written, self._compiled.linear, self._solved)
+
+    def _agent(self, time_limit: float | None = None) -> Agent:
+        from ...backends.policies.player import Agent
+
+        monitor = Monitor(replace(self._options, time_limit=time_limit), self.method, self._compiled.linear.sign)
+        return Agent(self._trained, monitor)
+
+    @cached_property
+    def _decider(self) -> Agent:
+        return self._agent()
+
+    def _inputs(self, kinds: tuple[str, ...] = ("given", "drawn")) -> Inputs:
+        recorded = {key: datum for key, datum in self._compiled.data.items() if datum.origin in kinds}
+        passed = tuple(tuple(family.block.name for family in stage.passed) for stage in self._compiled.written.stages)
+        seed, limit = self._options.seed, self._options.size_limit
+        return Inputs(folder=None, seed=seed, size_limit=limit, recorded=recorded, passed=passed)
+
+    def by_cuts(self) -> Policy:
+        """The policy that trusts the cuts alone, and so has no `objective`.
+
+        It differs only where an inner approximation proved the objective. It is then usually the cheaper one.
+        """
+        if not self._solved.learned.ceilings:
+            return self
+        solved = replace(self._solved, objective=inf, decisions=[], learned=replace(self._solved.learned, ceilings={}))
+        return Policy(self._model, self._compiled, self._attitude, self._options, solved)
+
+    def decide(
+        self,
+        stage: int = 1,
+        state: Mapping[str, Any] | None = None,
+        data: Mapping[str, Any] | None = None,
+        *,
+        history: Mapping[int, Mapping[str, Any]] | None = None,
+    ) -> Decision:
+        """The decision in a stage, given the `state` that enters it and the `data` that was observed in it.
+
+        `data` may hold scenario indices, `random` values, and parameters that the stage reads at a scenario index,
+        without the subscripts for the stage and the outcome. They need not be among the samples. `history` holds
+        the same for earlier stages, by number; it is needed only by decision rules and by `prev` of a scenario index.
+        """
+        from ...backends.policies.worlds import entered, require_one_outcome
+        from .decision import Decision, read_state
+        from .history import checked_path
+
+        require_number("stage", stage, 1, self.stages, whole=True)
+        position, observed = stage - 1, {stage: dict[str, Any]()} | checked_path(history or {}, self.stages)
+        if data is not None:
+            if not isinstance(data, Mapping):
+                raise DataError(f"`data` takes a mapping of names to values, not a {type(data).__name__}")
+            observed[stage] = dict(data)
+        written = ground(self._model._tree, replace(self._inputs(), observed=observed))[0]
+        values = read_state(written, position, state)
+        with self._lock:
+            agent = self._decider
+            require_one_outcome(written.stages[position], agent.follows_rules)
+            player, seen = entered(agent, written, position, values, observed)
+            if (step := player.move(0, values, seen)) is None:
+                hint = "check the state and the data, or let a constraint be broken at a cost"
+                raise DataError(
+                    f"no decision is feasible in stage {stage}, from this state and on this data", hint=hint
+                )
+            return Decision(player, step, written.sign, self._options.solver)
+
+    def simulate(
+        self,
+        paths: int = 1000,
+        data: Data = None,
+        *,
+        settings: Mapping[str, str] | None = None,
+        resample: bool = False,
+        worst_case: bool = False,
+        history: Any = None,
+        seed: int = 0,
+        alpha: float = 0.95,
+        time_limit: float | None = None,
+    ) -> Simulation:
+        """Follow the policy along sampled paths. With the same `seed`, any policy meets the same ones.
+
+        `data` and `settings`, as in `load`, replace some of the policy's own. `resample` redraws the `~` parameters
+        that hold samples. `worst_case` lets nature pick the probabilities, as she does in the solve. `history`
+        gives the paths themselves: a CSV file or DataFrame with the columns `path`, `stage` and what `decide`
+        takes as `data`, or a list like `[{2: {"demand": 30}}]`. `alpha` is the level of the CVaR.
+        """
+        from ..model import sources_of
+        from .trials import Trial
+
+        require_number("paths", paths, 1, self._options.size_limit, whole=True)
+        require_number("seed", seed, 0, whole=True)
+        require_number("alpha", alpha, 0, 1)
+        is_own = not (sources := sources_of(data)) and not settings
+        if resample + worst_case + (history is not None) > 1:
+            raise UsageError("give only one of --resample, --worst-case and --history")
+        if worst_case and not is_own:
+            raise UsageError("--worst-case is over the policy's own ambiguity sets, so it takes no other data")
+        inputs = (
+            self._inputs() if is_own else replace(self._inputs(("given",)), sources=sources, settings=settings or {})
+        )
+        trial = Trial(self._model, inputs, is_own, self._agent(time_limit), seed)
+        if history is not None:
+            source, batches = trial.historical(history)
+        else:
+            source, batches = (trial.redrawn if resample else trial.at_worst if worst_case else trial.sampled)(paths)
+        return trial.run(source, batches, alpha, [f"note: {_FROM_INSIDE}"] * bool(self._solved.learned.ceilings))
+
+    def _saved(self) -> Saved:
+        from .file import Saved, Setup
+        from .fitting import layout_of
+
+        setup = Setup(self._attitude, int(self._options.seed), self._options.disjunctions, self._options.solver)
+        layout, name = layout_of(*self._compiled[:2]), self._model.name.replace("\\", "/").rpartition("/")[2]
+        return Saved(name, self._model.text, setup, self._inputs().recorded, layout, self._solved)
+
+    def save(self, path: PathLike) -> None:
+        """Write one file, with the model and its data in it. A file that is there is replaced only by a whole one."""
+        from ...backends.formats.files import atomic_write
+        from .file import write_policy
+
+        with atomic_write(path) as file:
+            write_policy(file, self._saved())
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        from .file import write_policy
+        from .loading import from_bytes
+
+        write_policy(file := io.BytesIO(), self._saved())
+        return from_bytes, (file.getvalue(), self._model.name, self._options.size_limit)

@@ -1,0 +1,150 @@
+"""Runs a policy on paths: those of its own data, of other data, of redrawn data, or of history."""
+
+from __future__ import annotations
+
+from array import array
+from collections.abc import Iterator, Mapping
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import numpy as np
+
+from ...backends.monitor import Stop
+from ...backends.policies import worlds
+from ...backends.policies.paths import World, follow
+from ...backends.policies.player import Agent
+from ...compiler.grounding import Inputs, ground
+from ...compiler.grounding.observed import by_name, observable, sampled_parameters
+from ...compiler.lowering.pipeline import lower
+from ...compiler.robust.form import has_sets
+from ...dsl import syntax
+from ...dsl.errors import DroError, UsageError
+from ...dsl.members import subscripted
+from .history import Path, read_paths
+from .logbook import Logbook
+from .simulation import Simulation
+
+if TYPE_CHECKING:
+    from ..model import Model
+
+_FEWEST_REDRAWS, _MOST_REDRAWS = 30, 200
+
+
+class Batch(NamedTuple):
+    """Paths that share a world. A historical one has a `label`, and the values that were `given`."""
+
+    world: World
+    is_redrawn: bool = False
+    label: Any = None
+    given: Path | None = None
+
+
+class Trial:
+    """`inputs` are the data that the paths come from; `is_own` if that is just what the policy was solved with."""
+
+    def __init__(self, model: Model, inputs: Inputs, is_own: bool, agent: Agent, seed: int) -> None:
+        self._tree, self._inputs, self._is_own, self._agent = model._tree, inputs, is_own, agent
+        self._trained, self._data = agent.trained, "in sample" if is_own else "on other data"
+        self._name, self._notes = model.name, list[str]()
+        self._dice, self._spare = (np.random.default_rng([seed, stream]) for stream in (0, 1))
+
+    def _world(self, paths: int, **changes: Any) -> World:
+        written, warnings, _ = ground(self._tree, replace(self._inputs, **changes))
+        self._notes += [str(warning) for warning in warnings if str(warning) not in self._notes]
+        return World(written, lower(written, self._agent.monitor.options.disjunctions), paths)
+
+    def sampled(self, paths: int) -> tuple[str, Iterator[Batch]]:
+        own = World(self._trained.written, self._trained.linear, paths)
+        if has_sets(own.linear):
+            world = own if self._is_own else self._world(paths)
+            found = worlds.within_sets(world.written, world.linear, paths, self._spare)
+            return "spread over the uncertainty set" + ", on other data" * (not self._is_own), map(Batch, found)
+        is_ready = self._is_own and not any(stage.box for stage in own.linear.stages)
+        return self._data, iter([Batch(own if is_ready else self._world(paths, observed={}))])
+
+    def redrawn(self, paths: int) -> tuple[str, Iterator[Batch]]:
+        if not (names := sampled_parameters(self._tree)) or not (names := self._still_drawn(names)):
+            hint = "draw them with `~` over the scenario's set, or supply other data"
+            raise UsageError("--resample has nothing to redraw: no `~` parameter holds this model's samples", hint=hint)
+        widest = max(len(support) for stage in self._trained.written.stages for support in stage.supports)
+        count = min(paths, int(np.clip(paths // widest, _FEWEST_REDRAWS, _MOST_REDRAWS)))
+        recorded = {key: datum for key, datum in self._inputs.recorded.items() if datum.name not in names}
+
+        def batches() -> Iterator[Batch]:
+            for k in range(count):
+                redraws = dict.fromkeys(names, int(self._spare.integers(1 << 40, 1 << 62)))
+                size = paths // count + (k < paths % count)
+                yield Batch(self._world(size, observed={}, recorded=recorded, redraws=redraws), True)
+
+        return f"on {count} redraws of {', '.join(names)}", batches()
+
+    def _still_drawn(self, names: list[str]) -> list[str]:
+        ledger = ground(self._tree, replace(self._inputs, observed={}))[2]
+        return [name for name in dict.fromkeys(names) if any(d[:2] == (name, "drawn") for d in ledger.values())]
+
+    def at_worst(self, paths: int) -> tuple[str, Iterator[Batch]]:
+        if (path := self._trained.solved.worst_path) is not None:
+            return "the worst", self._along({1: path})
+        if has_sets(self._trained.linear):
+            raise UsageError("the solve ended before it had found a worst path", hint="give it longer")
+        return "under nature's choice", iter([Batch(worlds.at_worst(self._trained, paths))])
+
+    def historical(self, history: Any) -> tuple[str, Iterator[Batch]]:
+        nodes = list(self._tree.walk())
+        names = {name for node in nodes if isinstance(node, syntax.Stage) for name in observable(node)}
+        kinds = syntax.Variable | syntax.Follower | syntax.Disjunction
+        decided = {node.name for node in nodes if isinstance(node, kinds) and node.name}
+        decided |= {f.block.name.partition("[")[0] for stage in self._trained.written.stages for f in stage.shown}
+        return "from history", self._along(read_paths(history, len(self._trained.passed), names - decided, decided))
+
+    def _along(self, paths: Mapping[Any, Path]) -> Iterator[Batch]:
+        for label, path in paths.items():
+            try:
+                world = self._world(1, observed=path)
+                for stage in world.written.stages:
+                    worlds.require_one_outcome(stage, self._agent.follows_rules)
+            except DroError as error:
+                error.add_context(f"on path {label}")
+                raise
+            yield Batch(
+                world, False, label, {k: _flat(path.get(k, {})) for k in range(1, len(world.linear.stages) + 1)}
+            )
+
+    def run(self, source: str, batches: Iterator[Batch], alpha: float, notes: list[str]) -> Simulation:
+        sign, status, adjusted = self._trained.linear.sign, "complete", 0
+        logbook, totals, groups = Logbook(sign, self._agent.monitor.options.solver), array("d"), array("q")
+        try:
+            for number, (world, is_redrawn, label, given) in enumerate(batches):
+                for path in follow(self._agent, world, self._dice):
+                    logbook.add(len(totals) + 1 if label is None else label, path, given or {})
+                    groups.append(number if is_redrawn else len(totals))
+                    totals.append(sum(sign * visit.step.cost if visit.step else np.nan for visit in path))
+                    adjusted += any(visit.step and visit.step.is_adjusted for visit in path)
+        except Stop as stop:
+            status = stop.status
+        except KeyboardInterrupt:
+            status = "interrupted"
+        sense, share = "maximize" if sign < 0 else "minimize", adjusted / max(1, len(totals))
+        found, batch = np.array(totals, float), np.array(groups[: len(totals)], np.intp)
+        return Simulation(self._name, sense, source, status, alpha, found, share, notes + self._notes, batch, logbook)
+
+
+def _flat(values: dict[str, Any]) -> dict[str, Any]:
+    """An observation with one value under each name."""
+    flat: dict[str, Any] = {}
+    for name, value in by_name(values).items():
+        value = value.to_dict() if hasattr(value, "to_dict") else value
+        if isinstance(value, Mapping):
+            flat |= _flat_entries(name, (), value)
+        elif np.ndim(value) and not isinstance(value, tuple):
+            flat |= {f"{name}#{k}": entry for k, entry in enumerate(np.ravel(value).tolist(), 1)}
+        else:
+            flat[name] = value
+    return flat
+
+
+def _flat_entries(name: str, key: tuple[Any, ...], value: Any) -> dict[str, Any]:
+    if not isinstance(value, Mapping):
+        return {subscripted(name, [str(part) for part in key]): value}
+    parts = (_flat_entries(name, (*key, *(k if isinstance(k, tuple) else (k,))), own) for k, own in value.items())
+    return {label: entry for part in parts for label, entry in part.items()}

@@ -1,0 +1,1 @@
+"""Acts on what a solve has learnt: one decision at a time, and along whole paths."""

@@ -1,0 +1,103 @@
+"""Problems to play where the random values are continuous, or where one outcome is known."""
+
+from __future__ import annotations
+
+from collections.abc import Collection, Iterator
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from ...compiler.ambiguity.support import Support
+from ...compiler.arrays import NO_INDICES
+from ...compiler.continuous.finite import at_points, attitude_of, fixed_at
+from ...compiler.lowering.pipeline import lower
+from ...compiler.problem import Problem, Stage
+from ...compiler.robust.form import path_polytope
+from ...compiler.robust.sampling import sample_paths
+from ...dsl.errors import DataError, UsageError
+from ...dsl.members import Floats
+from .matching import are_equal, numbers_in
+from .paths import World
+from .player import Agent, Player, random_values
+from .trained import Trained
+from .units import Named
+
+_PATHS_AT_ONCE = 250
+
+
+def _on(stage: Stage, points: Floats, weights: Floats | None = None) -> Stage:
+    support = Support.fixed(np.arange(len(points)), weights)
+    return fixed_at(stage, points, (support,) * len(stage.supports))
+
+
+def within_sets(written: Problem, linear: Problem, paths: int, random: np.random.Generator) -> Iterator[World]:
+    """An uncertainty set has no distribution, so its paths are spread evenly over it."""
+    polytope = path_polytope(written.stages)
+    ends = np.cumsum([len(stage.box or ()) for stage in written.stages])
+    for start in range(0, paths, _PATHS_AT_ONCE):
+        parts = np.split(sample_paths(polytope, count := min(_PATHS_AT_ONCE, paths - start), random), ends, 1)
+        before, after = (
+            replace(problem, stages=tuple(_on(s, own) if s.box else s for s, own in zip(problem.stages, parts)))
+            for problem in (written, linear)
+        )
+        yield World(before, after, count, "listed")
+
+
+def at_worst(trained: Trained, paths: int) -> World:
+    """On a continuous support, nature picks from the points that the solve found for her."""
+    written, linear, decisions = list(trained.written.stages), list(trained.linear.stages), trained.solved.decisions
+    for position in (position for position, stage in enumerate(trained.linear.stages) if stage.box):
+        for stages in (written, linear):
+            if position == len(decisions) == 1 and (scatter := decisions[0].scatter):
+                stages[position] = _on(stages[position], scatter.points, scatter.chosen)
+            elif attitude_of(stages[position]) == "robust" and position in trained.learned.points:
+                stages[position] = at_points(stages[position], trained.learned.points[position].points)
+            else:
+                message = f"the solve did not find nature's choice on the continuous support of stage {position + 1}"
+                raise UsageError(message, hint="simulate it without the worst case")
+    sense = trained.written.maximize
+    return World(Problem(tuple(written), sense), Problem(tuple(linear), sense), paths, "worst")
+
+
+def require_one_outcome(stage: Stage, reads_values: bool) -> None:
+    """Refuse a stage whose outcomes still differ in anything that matters, once its observation is in place."""
+    if stage.box:
+        names = ", ".join(dict.fromkeys(f"`{name.partition('[')[0]}`" for name in stage.box.names))
+        raise DataError(f"stage {stage.number} needs the observed value of {names}")
+
+    def numbers(outcome: int) -> list[Floats]:
+        values = [basis.values[outcome] for basis in stage.basis] if reads_values else []
+        return [*numbers_in(stage, outcome), stage.follows[outcome : outcome + 1].astype(float), *values]
+
+    first = numbers(0)
+    for outcome in range(1, stage.outcomes):
+        if not are_equal(first, numbers(outcome)):
+            these, those = stage.indices(0), stage.indices(outcome)
+            names = ", ".join(f"`{name}`" for name in these if these[name] != those[name])
+            hint = "give it, or all the values that it selects" + "; an earlier stage's goes in `history`" * (
+                "prev(" in names
+            )
+            raise DataError(f"stage {stage.number} depends on {names}, which was not observed", hint=hint)
+
+
+def entered(
+    agent: Agent, problem: Problem, position: int, state: Floats, observed: Collection[int]
+) -> tuple[Player, dict[int, dict[str, Any]]]:
+    """A player for one stage in one state, which may be out of the solve's reach; and the random values seen so far.
+
+    The stage is lowered for just that state, since bounds derived for the others need not hold in it.
+    """
+    stage = problem.stages[position]
+    before = Named(problem.stages[position - 1].passed if position else ())
+    values = (state - before.origin) / before.step
+    values = np.where(np.abs(values - values.round()) < 1e-9, values.round(), values)
+    system = stage.system.within(stage.incoming, values, values)
+    system = replace(system, integer=system.integer & ~system.marking(stage.incoming[values != values.round()]))
+    stage = replace(stage, system=system, incoming=NO_INDICES)
+    linear = lower(Problem((stage,), problem.maximize), agent.monitor.options.disjunctions).stages[0]
+    seen = {}
+    for known in problem.stages[: position + 1]:
+        if known.number in observed and all(np.ptp(basis.values, axis=0).max(initial=0) == 0 for basis in known.basis):
+            seen[known.number] = random_values(known, 0)
+    return Player(agent, position, stage, linear, None), seen
