@@ -66,8 +66,8 @@ class Trial:
         if not (names := sampled_parameters(self._tree)) or not (names := self._still_drawn(names)):
             hint = "draw them with `~` over the scenario's set, or supply other data"
             raise UsageError("--resample has nothing to redraw: no `~` parameter holds this model's samples", hint=hint)
-        widest = max(len(support) for stage in self._trained.written.stages for support in stage.supports)
-        count = min(paths, int(np.clip(paths // widest, _FEWEST_REDRAWS, _MOST_REDRAWS)))
+        outcomes = sum(max(map(len, stage.supports)) for stage in self._trained.written.stages)
+        count = min(paths, int(np.clip(paths // outcomes, _FEWEST_REDRAWS, _MOST_REDRAWS)))
         recorded = {key: datum for key, datum in self._inputs.recorded.items() if datum.name not in names}
 
         def batches() -> Iterator[Batch]:

@@ -21,6 +21,7 @@ from .trained import Trained
 from .units import Named, Passed, key_of
 
 _MOST_REMEMBERED_ENTRIES = 5_000_000
+_DUST = 1e-8
 Seen = Mapping[int, Mapping[str, Any]]
 
 
@@ -91,7 +92,8 @@ class Player:
         if answer is None:
             return None
         system = self.linear.system
-        point = np.where(system.integer, answer.point.round(), answer.point) + 0.0
+        near = np.where(system.integer, answer.point.round(), answer.point.round(5))
+        point = np.where(system.integer | (np.abs(answer.point - near) < _DUST), near, answer.point) + 0.0
         cost = float(system.cost.at(outcome) @ point + system.constant.at(outcome)[0])
         state = self.passed.read(point) if successor is None or answer.is_adjusted else successor
         return Step(outcome, point, cost, state, answer.total, answer.is_adjusted)

@@ -43,7 +43,7 @@ class Rule:
             return float(path[stage][name])
         except (LookupError, TypeError, ValueError):
             message = f"the rule for `{self.name}` needs a number for `{name}` in stage {stage}"
-            raise UsageError(message, hint=f'a path is like {{{stage}: {{"{name}": 1.5}}}}') from None
+            raise UsageError(message, hint=f'a path, or `history`, is like {{{stage}: {{"{name}": 1.5}}}}') from None
 
     @property
     def formula(self) -> str:
