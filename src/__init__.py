@@ -10,6 +10,7 @@ if TYPE_CHECKING:
     from .api.policies.decision import Decision
     from .api.policies.loading import load_policy
     from .api.policies.simulation import Simulation
+    from .api.sweep import Sweep
 
 __all__ = [
     "DataError",
@@ -23,6 +24,7 @@ __all__ = [
     "Result",
     "Simulation",
     "SolverError",
+    "Sweep",
     "UsageError",
     "Values",
     "load",
@@ -31,7 +33,12 @@ __all__ = [
 ]
 
 
-_HOMES = {"Decision": ".policies.decision", "Simulation": ".policies.simulation", "load_policy": ".policies.loading"}
+_HOMES = {
+    "Decision": ".policies.decision",
+    "Simulation": ".policies.simulation",
+    "Sweep": ".sweep",
+    "load_policy": ".policies.loading",
+}
 """The modules under `api` that a plain solve does not need."""
 
 

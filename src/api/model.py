@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 from time import monotonic
@@ -36,6 +36,7 @@ from .result import Result
 
 if TYPE_CHECKING:
     from .explanation import Explanation
+    from .sweep import Sweep
 
 PathLike = str | os.PathLike[str]
 Data = PathLike | Mapping[str, Any] | Sequence[PathLike | Mapping[str, Any]] | None
@@ -145,6 +146,11 @@ class Model:
 
     def __repr__(self) -> str:
         return f"<drolang.Model {self.name}>"
+
+    def _repr_html_(self) -> str:
+        from .report.notebook import model_html
+
+        return model_html(self)
 
     def with_data(self, data: Data = None, /, **values: Any) -> Model:
         """The same model with more data, which replaces what it had under those names."""
@@ -264,6 +270,16 @@ class Model:
             except UsageError as error:
                 warnings += error.diagnostics
         return Result.of(compiled.written, status, monitor, warnings, policy)
+
+    def sweep(self, values: Mapping[str, Iterable[Any]] | None = None, /, **options: Any) -> Sweep:
+        """Solve for each combination of `values`, and score the policies on common paths.
+
+        `model.sweep({"radius": [0, 1, 2]}, resample=True)` takes the keywords of `solve`, and those that
+        `drolang.api.sweep.sweep` documents.
+        """
+        from .sweep import sweep
+
+        return sweep(self, values, **options)
 
     def explain(
         self, *, method: str = "auto", solver: str = "cbc", attitude: str | None = None, disjunctions: str = "hull"

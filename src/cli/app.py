@@ -9,7 +9,7 @@ from typing import Annotated
 import typer
 
 from ..dsl.errors import DroError
-from . import check, compile, explain, simulate, solve
+from . import check, compile, explain, simulate, solve, sweep
 from .common import ERROR, INTERRUPTED
 
 app = typer.Typer(
@@ -20,7 +20,7 @@ app = typer.Typer(
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110},
     epilog="Exit status: 0 a result, 1 infeasible or unbounded, 2 an error, 130 interrupted.",
 )
-for command in (solve.solve, compile.compile, check.check, explain.explain, simulate.simulate):
+for command in (solve.solve, compile.compile, check.check, explain.explain, simulate.simulate, sweep.sweep):
     app.command()(command)
 
 
