@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import json
+import os
 from dataclasses import dataclass, field
 from math import isfinite
 from typing import TYPE_CHECKING, Any
@@ -44,6 +45,7 @@ class Result:
     rules: Rules = field(default_factory=Rules)
     worst_path: dict[int, Record] | None = None
     _policy: Policy | None = field(default=None, compare=False)
+    _name: str = field(default="", compare=False)
 
     @staticmethod
     def of(
@@ -74,6 +76,7 @@ class Result:
             Rules(monitor.rules if has_answer else ()),
             monitor.worst_path if has_answer else None,
             policy,
+            first.span.source.name,
         )
 
     @property
@@ -130,6 +133,20 @@ class Result:
     def to_json(self) -> str:
         """`to_dict`, as text."""
         return json.dumps(self.to_dict())
+
+    def report(self, path: str | os.PathLike[str], *, simulate: bool = True) -> None:
+        """Write one self-contained HTML page: the bounds over time, the first decisions and nature's choice.
+
+        With `simulate`, a few seconds of paths in sample add the spread of the objective and of the states.
+        """
+        from .report.solved import write_report
+
+        write_report(self, path, simulate)
+
+    def _repr_html_(self) -> str:
+        from .report.notebook import result_html
+
+        return result_html(self)
 
     def __repr__(self) -> str:
         return f"<drolang.Result {self.status}: objective {self.objective}, bound {self.bound}>"

@@ -42,6 +42,14 @@ Disjunctions = Annotated[str, Option(metavar="hull|bigm", help="How disjunctions
 SizeLimit = Annotated[
     float | None, Option(metavar="N", help="The most entries in a set, an expression or a tree.  [default: 5e7]")
 ]
+Report = Annotated[str | None, Option(metavar="FILE.html", help="Draw it all in one self-contained page.")]
+Paths = Annotated[int, Option(metavar="N", help="How many paths to sample.")]
+Alpha = Annotated[float, Option(metavar="A", help="The level of the CVaR.")]
+Resample = Annotated[bool, Option("--resample", help="Redraw the ~ parameters that hold samples.")]
+ByCuts = Annotated[
+    bool, Option("--by-cuts", help="Trust the cuts alone, not the inner approximation that proves the objective.")
+]
+Quiet = Annotated[bool, Option("--quiet", help="Show no progress or warnings.")]
 Debug = Annotated[bool, Option("--debug", help="Show a traceback on an error.")]
 
 
@@ -62,6 +70,18 @@ def load_model(
     require_number("size-limit", size_limit, 1)
     limit = SIZE_LIMIT if size_limit is None else int(min(size_limit, 1e18))
     return load(path, data, settings=dict(map(split_setting, settings or [])), seed=seed, size_limit=limit)
+
+
+def require_outputs(inputs: list[str], *outputs: str | None) -> None:
+    """Refuse, before long work, files that cannot be written, or that would replace an input or each other."""
+    from ..backends.formats.files import require_writable
+
+    taken = set(map(os.path.realpath, inputs))
+    for path in (path for path in outputs if path is not None):
+        require_writable(path)
+        if (real := os.path.realpath(path)) in taken and (os.path.isfile(real) or not os.path.exists(path)):
+            raise UsageError(f"`{path}` is named twice, so one file would replace the other", hint="pick another name")
+        taken.add(real)
 
 
 def show(output: object) -> None:

@@ -6,27 +6,28 @@ import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from time import monotonic
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from ..api import Progress
 
 
 @contextmanager
-def live_progress(quiet: bool) -> Iterator[Callable[[Progress], None] | None]:
-    """Gives the callback for a solve; None if nobody is watching."""
+def live_progress(quiet: bool, text_of: Callable[[Any], str] | None = None) -> Iterator[Callable[[Any], None] | None]:
+    """Gives the callback for a solve, or for whatever `text_of` describes; None if nobody is watching."""
     if quiet or not sys.stderr.isatty():
         yield None
         return
     from rich.console import Console
     from rich.live import Live
     from rich.spinner import Spinner
+    from rich.text import Text
 
-    latest: list[Progress | None] = [None]
+    latest: list[Any] = [None]
     started, spinner = monotonic(), Spinner("dots")
 
     def draw() -> Spinner:
-        spinner.update(text=f"{monotonic() - started:.0f} s  {describe(latest[0])}")
+        spinner.update(text=Text(f"{monotonic() - started:.0f} s  {(text_of or describe)(latest[0])}"))
         return spinner
 
     with Live(get_renderable=draw, console=Console(stderr=True), transient=True, refresh_per_second=6):

@@ -12,25 +12,24 @@ from .progress import live_progress
 def simulate(
     model: common.ModelPath,
     policy: Annotated[str, Option("--policy", metavar="POLICY", help="A file from `dro solve --save`.")],
-    paths: Annotated[int, Option(metavar="N", help="How many paths to sample.")] = 1000,
+    paths: common.Paths = 1000,
     data: common.Data = None,
     settings: common.Settings = None,
-    resample: Annotated[bool, Option("--resample", help="Redraw the ~ parameters that hold samples.")] = False,
+    resample: common.Resample = False,
     worst_case: Annotated[bool, Option("--worst-case", help="Let nature pick the probabilities.")] = False,
     history: Annotated[
         str | None, Option(metavar="FILE.csv", help="Follow these paths: columns path, stage and the random values.")
     ] = None,
-    by_cuts: Annotated[
-        bool, Option("--by-cuts", help="Trust the cuts alone, not the inner approximation that proves the objective.")
-    ] = False,
-    alpha: Annotated[float, Option(metavar="A", help="The level of the CVaR.")] = 0.95,
+    by_cuts: common.ByCuts = False,
+    alpha: common.Alpha = 0.95,
     attitude: Annotated[str | None, Option(metavar="NAME", help="If given, it must be that of the policy.")] = None,
     seed: Annotated[int, Option(metavar="N", help="Fix the paths.")] = 0,
     time_limit: Annotated[float | None, Option(metavar="S", help="Stop after this many seconds.")] = None,
     output: Annotated[str | None, Option("--output", "-o", metavar="FILE.csv", help="Write every path.")] = None,
+    report: common.Report = None,
     size_limit: common.SizeLimit = None,
     as_json: common.Json = False,
-    quiet: Annotated[bool, Option("--quiet", help="Show no progress or warnings.")] = False,
+    quiet: common.Quiet = False,
     debug: common.Debug = False,
 ) -> None:
     """Follow a saved policy along many paths, and show how it fares.
@@ -39,16 +38,15 @@ def simulate(
     sample.
     """
     from ..api.policies.loading import policy_for_text
-    from ..backends.formats.files import require_writable
 
-    if output is not None:
-        require_writable(output)
+    common.require_outputs([model, policy], output, report)
     loaded = policy_for_text(policy, common.load_model(model, None, None, 0, size_limit))
     if attitude not in (None, loaded._attitude):
         how = f"with --attitude {loaded._attitude}" if loaded._attitude else "without --attitude"
         raise UsageError(f"the policy was solved {how}", policy, hint="solve again, or leave the flag out")
+    followed = loaded.by_cuts() if by_cuts else loaded
     with live_progress(quiet):
-        found = (loaded.by_cuts() if by_cuts else loaded).simulate(
+        found = followed.simulate(
             paths,
             data,
             settings=dict(map(common.split_setting, settings or [])),
@@ -63,4 +61,6 @@ def simulate(
     common.show(found.to_json() if as_json else found)
     if output is not None:
         found.to_csv(output)
+    if report is not None:
+        found.report(report, policy=followed)
     raise Exit(common.INTERRUPTED if found.status == "interrupted" else 0)

@@ -6,16 +6,22 @@ import json
 import os
 from collections.abc import Iterator
 from dataclasses import dataclass, field
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
+from ...backends.options import require_number
+from ...dsl.errors import UsageError
 from ...dsl.members import Floats, Ints
 from ..summary import counted, table
 from ..tables import write_csv
 from ..values import require_pandas
 from .logbook import Logbook
 
+if TYPE_CHECKING:
+    from .policy import Policy
+
+_ROUNDING = 1e-9
 LEVELS = (0.05, 0.25, 0.5, 0.75, 0.95)
 
 
@@ -24,6 +30,26 @@ class Fan(NamedTuple):
 
     stages: list[int]
     quantiles: Floats
+
+
+class Difference(NamedTuple):
+    """The mean of one policy's objective less another's, path by path, and its 95% interval."""
+
+    mean: float
+    interval: tuple[float, float] | None
+
+
+def _interval(values: Floats, batches: Ints) -> tuple[float, float] | None:
+    """Student's 95% interval for the mean of the values that are not NaN. Only batches are independent."""
+    from scipy.special import stdtrit
+
+    kept = ~np.isnan(values)
+    numbers, batch = np.unique(batches[kept], return_inverse=True)
+    if (count := len(numbers)) < 2:
+        return None
+    deviations = np.bincount(batch, values[kept] - (mean := float(values[kept].mean())))
+    error = float(stdtrit(count - 1, 0.975) * np.sqrt(deviations @ deviations * count / (count - 1)) / len(batch))
+    return mean - error, mean + error
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -68,14 +94,23 @@ class Simulation:
     @property
     def interval(self) -> tuple[float, float] | None:
         """Student's 95% interval for the mean. Paths that share one redraw of the data count as one batch."""
-        from scipy.special import stdtrit
+        return _interval(self.totals, self._batches)
 
-        batch = np.unique(self._batches[~np.isnan(self.totals)], return_inverse=True)[1]
-        if (mean := self.mean) is None or (count := int(batch.max()) + 1) < 2:
-            return None
-        deviations = np.bincount(batch, self._feasible - mean)
-        error = float(stdtrit(count - 1, 0.975) * np.sqrt(deviations @ deviations * count / (count - 1)) / len(batch))
-        return mean - error, mean + error
+    def difference(self, other: Simulation) -> Difference | None:
+        """This objective less the other's, over the paths that are feasible in both; None if there is none.
+
+        With the same `seed` and data the paths are the same, and the interval is far narrower than either mean's.
+        """
+        if not isinstance(other, Simulation) or not np.array_equal(self._batches, other._batches):
+            raise UsageError("a difference needs two simulations of the same paths")
+        gaps = self.totals - other.totals
+        gaps[np.abs(gaps) <= _ROUNDING * np.abs(self.totals)] = 0.0
+        return None if np.isnan(gaps).all() else Difference(float(np.nanmean(gaps)), _interval(gaps, self._batches))
+
+    def quantile(self, level: float) -> float | None:
+        """The objective at a level from 0 to 1; None with no feasible path."""
+        require_number("quantile", level, 0, 1)
+        return float(np.quantile(self._feasible, level)) if len(self._feasible) else None
 
     @property
     def quantiles(self) -> dict[float, float]:
@@ -122,6 +157,17 @@ class Simulation:
     def to_json(self) -> str:
         """`to_dict`, as text."""
         return json.dumps(self.to_dict())
+
+    def report(self, path: str | os.PathLike[str], *, policy: Policy | None = None) -> None:
+        """Write one self-contained HTML page. With the `policy` that was followed, it shows what is proven too."""
+        from ..report.simulated import write_report
+
+        write_report(self, path, policy)
+
+    def _repr_html_(self) -> str:
+        from ..report.notebook import simulation_html
+
+        return simulation_html(self)
 
     def __repr__(self) -> str:
         return f"<drolang.Simulation of {counted(self.paths, 'path')}: mean {self.mean}>"

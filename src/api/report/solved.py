@@ -1,0 +1,95 @@
+"""The report of a solve."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Iterator
+
+from ...backends.formats.files import require_writable
+from ...backends.options import Progress
+from ...dsl.errors import DroError
+from ..policies.simulation import Simulation
+from ..result import Result
+from ..summary import _MEANINGS, counted
+from . import decisions, simulated
+from .charts import Chart, Scale, legend
+from .markup import Html, aside, card, join, number, section, tag
+from .page import notes_of, source_of, write_page
+
+_PATHS, _SECONDS = 500, 4.0
+_MOST_STEPS = 1000
+
+
+def write_report(result: Result, path: str | os.PathLike[str], simulate: bool) -> None:
+    require_writable(path)
+    parts = [headline(result), decisions.first_decisions(result), decisions.natures_choice(result)]
+    parts += [decisions.rules(result), _bounds(result)]
+    notes: list[object] = [*result.warnings]
+    if simulate and result._policy:
+        try:
+            simulation = result.policy.simulate(_PATHS, time_limit=_SECONDS)
+        except DroError as error:
+            notes.append(f"note: the policy could not be simulated for this report: {error.message}")
+        else:
+            parts += _simulated(simulation, result)
+            notes += simulation.notes
+    source = tag("section", source_of(result.policy._model.text)) if result._policy else ""
+    write_page(path, "Solve", result._name, [*parts, notes_of(notes), source])
+
+
+def _simulated(simulation: Simulation, result: Result) -> Iterator[Html]:
+    about = (
+        f"For this report the policy was run on up to {_PATHS} paths of its own data, for at most {_SECONDS:g} s. "
+        "The paths do not follow nature's choice, so their mean need not be the proven objective. "
+    )
+    yield section("Simulation", about + simulated.scope(simulation), simulated.cards(simulation), kind="estimate")
+    yield simulated.distribution(simulation, result.objective)
+    yield simulated.fans(simulation)
+
+
+def headline(result: Result) -> Html:
+    """The status, and the figures with what each is worth."""
+    effort = f"{result.method}, {counted(result.iterations, 'iteration')}, {result.seconds:.2f} s"
+    meaning = _MEANINGS.get(result.status, "the gap is within the one asked for")
+    cards = [card("Status", result.status, meaning)]
+    if result.status not in ("infeasible", "unbounded"):
+        cards += simulated.proven_cards(result.objective, result.bound)
+    if result.gap is not None:
+        cards.append(card("Gap", f"{round(100 * result.gap, 6):.3g}%", "the optimum lies between the two", "proven"))
+    if estimate := result.estimate:
+        low, high = map(number, estimate["interval"])
+        detail = f"95% interval {low} to {high}; {estimate['paths']} paths, nominal probabilities"
+        cards.append(card("Mean", number(estimate["mean"]), detail, "estimate"))
+    return join([aside(f"The goal is to {result.sense}. Method: {effort}."), tag("div.cards", *cards)])
+
+
+def _steps(history: list[Progress], name: str) -> list[tuple[float, float]]:
+    """A proven figure holds until the next one."""
+    known = [(now.seconds, value) for now in history if (value := getattr(now, name)) is not None]
+    known = known[: -1 : 1 + len(known) // _MOST_STEPS] + known[-1:]
+    return known[:1] + [
+        point for (_, old), (time, new) in zip(known, known[1:]) for point in ((time, old), (time, new))
+    ]
+
+
+def _bounds(result: Result) -> Html:
+    if result.objective is None and result.bound is None:
+        return Html()
+    history = [
+        *result.history,
+        Progress(result.method, result.iterations, result.seconds, result.bound, result.objective),
+    ]
+    if len({now[3:] for now in history} - {(None, None)}) < 2:
+        return section("Bounds over time", "The figures above were proven in one step, so there is no course to draw.")
+    lines = {name: steps for name in ("objective", "bound") if (steps := _steps(history, name))}
+    values, ends = [value for steps in lines.values() for _, value in steps], [steps[-1][1] for steps in lines.values()]
+    reach = 3 * max(map(abs, ends)) or float("inf")
+    near = [value for value in values if min(ends) - reach <= value <= max(ends) + reach]
+    chart, styles = Chart(Scale.over([0, result.seconds]), Scale.over(near)), {"objective": "c2", "bound": "c0"}
+    for name, steps in lines.items():
+        chart.line(steps, styles[name])
+        chart.dot(*steps[-1], styles[name], f"{name} {number(steps[-1][1], 9)}")
+    about = "At any time, the optimum lay between the bound and the objective." if len(lines) > 1 else ""
+    about += " Early values far off the scale are drawn at its edge." * (len(near) < len(values))
+    key = legend((styles[name], name) for name in lines)
+    return section("Bounds over time", about, key, chart.drawn("Bounds over time", "seconds", 200), kind="proven")

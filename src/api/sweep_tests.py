@@ -1,0 +1,133 @@
+"""Scores the policies of a sweep out of sample, and tells which of them met the same test."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
+from hashlib import blake2b
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..backends.options import require_number
+from ..backends.policies.matching import numbers_in
+from ..compiler.grounding import Inputs, ground
+from ..compiler.grounding.observed import sampled_parameters
+from ..compiler.problem import Problem
+from ..compiler.robust.form import has_sets, path_polytope
+from ..dsl.errors import DroError, UsageError, did_you_mean
+from .model import Model
+from .policies.policy import Policy
+from .policies.simulation import Simulation
+from .sweep_grid import Point, declared, require_option, with_settings
+
+_ANY_REDRAW = 1 << 40
+
+
+class Score(NamedTuple):
+    """Policies with the same `key` met the same problem along the same paths."""
+
+    simulation: Simulation
+    key: bytes
+    notes: list[str]
+
+
+@dataclass(frozen=True)
+class Test:
+    """The keywords of `sweep` that say how to simulate."""
+
+    sources: tuple[Any, ...]
+    settings: Mapping[str, str]
+    resample: bool
+    paths: int
+    alpha: float
+    quantiles: Sequence[float]
+    by_cuts: bool
+    seed: int
+
+    @property
+    def is_wanted(self) -> bool:
+        return bool(self.sources or self.settings or self.resample)
+
+    def require_valid(self, model: Model) -> None:
+        require_number("paths", self.paths, 1, model._inputs.size_limit, whole=True)
+        require_number("alpha", self.alpha, 0, 1)
+        for level in self.quantiles:
+            require_number("quantiles", level, 0, 1)
+        require_option("data", self.sources)
+        for name in self.settings:
+            if name not in (known := declared(model)):
+                message = f"the model has no set or parameter `{name}`"
+                raise UsageError(message, f"--test-set {name}", hint=did_you_mean(name, known))
+        if self.resample and not sampled_parameters(model._tree):
+            hint = "draw them with `~` over the scenario's set, or use --test-data"
+            raise UsageError("--resample has nothing to redraw: no `~` parameter holds this model's samples", hint=hint)
+        if self.by_cuts and not self.is_wanted:
+            raise UsageError("--by-cuts needs a test", hint="add --test-data, --test-set or --resample")
+
+    def require_fitting(self, points: Iterable[Point]) -> None:
+        """Refuse data, for the solve or for the test, that fits no combination at all."""
+        first: DroError | None = None
+        for point in points:
+            try:
+                ground(point.model._tree, replace(point.model._inputs, attitude=point.options.get("attitude")))
+                self._ground(point.model)
+                return
+            except DroError as error:
+                first = first or error
+        if first:
+            raise first
+
+    def _ground(self, model: Model) -> None:
+        if self.sources or self.settings:
+            tested = with_settings(model.with_data(self.sources), self.settings)
+            try:
+                ground(tested._tree, replace(tested._inputs, observed={}))
+            except DroError as error:
+                error.add_context("on the test data")
+                raise
+
+    def score(self, policy: Policy) -> Score:
+        simulation = (policy.by_cuts() if self.by_cuts else policy).simulate(
+            self.paths, self.sources, settings=self.settings, resample=self.resample, seed=self.seed, alpha=self.alpha
+        )
+        tree, own = policy._model._tree, policy._inputs()
+        if not has_sets(policy._compiled.linear):
+            own = replace(own, observed={})
+        problem, _, ledger = ground(tree, self._inputs(policy, own))
+        key, notes = _digest(problem), list(simulation.notes)
+        drawn = {datum.name for datum in ledger.values() if datum.origin == "drawn"}
+        if not self.resample and key == _digest(ground(tree, own)[0]):
+            notes.append("note: the test data changes nothing that a path meets, so these scores are in sample")
+        elif not self.resample and (kept := [name for name in sampled_parameters(tree) if name in drawn]):
+            names = ", ".join(f"`{name}`" for name in dict.fromkeys(kept))
+            notes.append(f"note: the test draws {names} with the seed of the solve; --resample draws afresh")
+        return Score(simulation, key + blake2b(simulation._batches.tobytes()).digest(), notes)
+
+    def _inputs(self, policy: Policy, own: Inputs) -> Inputs:
+        """The data that `Policy.simulate` plays on. One fixed redraw stands for all those of `resample`."""
+        if self.sources or self.settings:
+            own = replace(own, recorded=policy._inputs(("given",)).recorded)
+        names = sampled_parameters(policy._model._tree) if self.resample else []
+        recorded = {key: d for key, d in own.recorded.items() if d.name not in names or d.origin != "drawn"}
+        redraws = dict.fromkeys(names, _ANY_REDRAW)
+        return replace(own, sources=self.sources, settings=self.settings, recorded=recorded, redraws=redraws)
+
+
+def _digest(problem: Problem) -> bytes:
+    digest = blake2b()
+    for part in _numbers(problem):
+        digest.update((np.asarray(part, float) + 0.0).tobytes() + b";")
+    return digest.digest()
+
+
+def _numbers(problem: Problem) -> Iterator[Any]:
+    """All that a path can meet: costs, constraints and nominal probabilities, but no ambiguity set."""
+    for stage in problem.stages:
+        yield stage.follows
+        for support in stage.supports:
+            yield from (support.outcomes, support.nominal)
+        for outcome in range(stage.outcomes):
+            yield from numbers_in(stage, outcome)
+    if has_sets(problem):
+        yield from path_polytope(problem.stages)

@@ -1,0 +1,128 @@
+"""`dro sweep`."""
+
+import re
+from typing import TYPE_CHECKING, Annotated
+
+from typer import Argument, Exit, Option
+
+from ..dsl.errors import UsageError
+from . import common
+from .flags import SolveFlags, with_solve_flags
+from .progress import describe, live_progress
+
+if TYPE_CHECKING:
+    from ..api.sweep import Sweep, SweepProgress
+
+
+@with_solve_flags
+def sweep(
+    model: common.ModelPath,
+    values: Annotated[
+        list[str],
+        Argument(
+            metavar="NAME=V1,V2,...",
+            help="A set or parameter, an option such as attitude, method or seed, or data; and its values.",
+            show_default=False,
+        ),
+    ],
+    flags: SolveFlags,
+    test_data: Annotated[
+        list[str] | None, Option("--test-data", metavar="PATH", help="Score each policy on this data. Repeatable.")
+    ] = None,
+    test_set: Annotated[
+        list[str] | None, Option("--test-set", metavar="NAME=VALUE", help="As --set, for the test only. Repeatable.")
+    ] = None,
+    resample: common.Resample = False,
+    paths: common.Paths = 1000,
+    alpha: common.Alpha = 0.95,
+    quantiles: Annotated[str, Option(metavar="LIST", help="The quantiles to show, with commas.")] = "0.05,0.5,0.95",
+    by_cuts: common.ByCuts = False,
+    output: Annotated[str | None, Option("--output", "-o", metavar="FILE.csv", help="Write the table.")] = None,
+    report: common.Report = None,
+    as_json: common.Json = False,
+    quiet: common.Quiet = False,
+    debug: common.Debug = False,
+) -> None:
+    """Solve for each combination of values, and compare the policies.
+
+    With --test-data, --test-set or --resample, every policy is scored out of sample on the same paths. Limits hold
+    for each solve, and --save and --resume add the row's number to the file's name. Ctrl-C keeps the rows so far.
+    """
+    from ..api.sweep import sweep as run
+    from ..api.sweep_grid import Written, require_distinct
+
+    common.require_outputs([model], output, report)
+    pairs = [_split(text) for text in values]
+    require_distinct([name for name, _ in pairs])
+    with live_progress(quiet, _describe) as progress:
+        found = run(
+            flags.load(model),
+            {name: list(map(Written, own)) for name, own in pairs},
+            test_data=test_data,
+            test_settings=dict(common.split_setting(text, "--test-set") for text in test_set or []),
+            resample=resample,
+            paths=paths,
+            alpha=alpha,
+            quantiles=_levels(quantiles),
+            by_cuts=by_cuts,
+            progress=progress,
+            **flags.options,
+        )
+    failures = _failures(found)
+    common.warn(failures if quiet else found.notes)
+    common.show(found.to_json() if as_json else found)
+    if output is not None:
+        found.to_csv(output)
+    if report is not None:
+        found.report(report)
+    if debug and (error := next((row.error for row in found if row.error), None)):
+        raise error
+    raise Exit(_status(found))
+
+
+def _split(text: str) -> tuple[str, list[str]]:
+    """Commas within brackets or quotes belong to a value."""
+    name, equals, rest = text.partition("=")
+    values, depth = [""], 0
+    for token in re.findall(r'"[^"]*"|.', rest, re.DOTALL):
+        depth += (token in "([{") - (token in ")]}")
+        if token == "," and not depth:
+            values.append("")
+        else:
+            values[-1] += token
+    if depth:
+        raise UsageError(f"the brackets in `{text}` do not match", hint="put it all in quotes, for the shell")
+    if not (equals and name.strip() and all(map(str.strip, values))):
+        raise UsageError(f"`{text}` is not of the form NAME=V1,V2,...", hint="put no spaces around `=` or the commas")
+    return name.strip(), [value.strip() for value in values]
+
+
+def _levels(text: str) -> list[float]:
+    try:
+        return [float(part) for part in text.split(",")]
+    except ValueError:
+        raise UsageError(f"--quantiles is `{text}`, but must be numbers like 0.1,0.9") from None
+
+
+def _describe(progress: "SweepProgress | None") -> str:
+    if progress is None:
+        return "checking"
+    values = " ".join(f"{name}={value}" for name, value in progress.values.items())
+    doing = "simulating" if progress.is_testing else describe(progress.solve)
+    return f"{progress.row} of {progress.rows}  {values}  {doing}"
+
+
+def _failures(found: "Sweep") -> list[str]:
+    """What even --quiet must tell: rows that failed, and policies that could not be saved."""
+    unsaved = [(row, own) for row in found if row.result for own in row.result.warnings if own.severity == "error"]
+    return [f"{row.name}: {error}" for row, error in [*((row, row.error) for row in found if row.error), *unsaved]]
+
+
+def _status(found: "Sweep") -> int:
+    if found.status == "interrupted":
+        return common.INTERRUPTED
+    if any(own.severity == "error" for row in found if row.result for own in row.result.warnings):
+        return common.ERROR
+    if any(not row.error and row.status not in ("infeasible", "unbounded") for row in found):
+        return 0
+    return common.ERROR if any(row.error for row in found) else common.NO_ANSWER
