@@ -7,6 +7,7 @@ from .dsl.errors import DataError, DroError, ModelError, NotSupportedError, Solv
 
 if TYPE_CHECKING:
     from .api import Model, Policy, Progress, Result, Values, load, parse
+    from .api.importing import Imported, import_model
     from .api.policies.decision import Decision
     from .api.policies.loading import load_policy
     from .api.policies.simulation import Simulation
@@ -16,6 +17,7 @@ __all__ = [
     "DataError",
     "Decision",
     "DroError",
+    "Imported",
     "Model",
     "ModelError",
     "NotSupportedError",
@@ -27,6 +29,7 @@ __all__ = [
     "Sweep",
     "UsageError",
     "Values",
+    "import_model",
     "load",
     "load_policy",
     "parse",
@@ -35,8 +38,10 @@ __all__ = [
 
 _HOMES = {
     "Decision": ".policies.decision",
+    "Imported": ".importing",
     "Simulation": ".policies.simulation",
     "Sweep": ".sweep",
+    "import_model": ".importing",
     "load_policy": ".policies.loading",
 }
 """The modules under `api` that a plain solve does not need."""

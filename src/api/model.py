@@ -9,8 +9,6 @@ from pathlib import Path
 from time import monotonic
 from typing import TYPE_CHECKING, Any, NamedTuple, cast
 
-from ..backends.algorithms.points.method import OPEN, is_open
-from ..backends.algorithms.rules.affine import counterpart
 from ..backends.formats.files import require_writable
 from ..backends.monitor import Monitor
 from ..backends.options import Options, Progress, choose, require_number
@@ -19,13 +17,10 @@ from ..backends.policies.solved import Solved
 from ..backends.solve import run_method
 from ..compiler.ambiguity.support import Attitude
 from ..compiler.continuous.finite import made_finite
-from ..compiler.extensive import extensive_form
 from ..compiler.grounding import SIZE_LIMIT, Inputs, MissingDataError, ground
 from ..compiler.grounding.ledger import Ledger
 from ..compiler.lowering.pipeline import lower
 from ..compiler.problem import Problem
-from ..compiler.program import NamedProgram
-from ..compiler.robust.form import has_sets
 from ..dsl import syntax
 from ..dsl.checker import check
 from ..dsl.data import read_text
@@ -40,7 +35,7 @@ if TYPE_CHECKING:
 
 PathLike = str | os.PathLike[str]
 Data = PathLike | Mapping[str, Any] | Sequence[PathLike | Mapping[str, Any]] | None
-_WIDENED = (
+WIDENED = (
     "a MIP cannot hold `psd` or `ellipsoid`, so this is the diagonally dominant approximation: it widens those sets, "
     "and its optimum is a bound, on the cautious side under a robust block and the hopeful side under a receptive one"
 )
@@ -100,14 +95,6 @@ def model_of(source: Source, inputs: Inputs) -> Model:
         error.diagnostics = errors
         raise error
     return Model(tree, inputs, findings)
-
-
-def _require_finite(problem: Problem) -> None:
-    if has_sets(problem):
-        hint = "`--method affine`, without --stages, writes the counterpart of affine rules"
-        raise UsageError("a model with an uncertainty set cannot be written exactly as MIPs", hint=hint)
-    if is_open(problem):
-        raise UsageError(f"the model cannot be written as MIPs: {OPEN}", hint="`dro explain` says why")
 
 
 def sources_of(data: Data) -> tuple[Any, ...]:
@@ -172,7 +159,7 @@ class Model:
                 self._inputs, attitude=cast(Attitude | None, attitude), seed=key[1], widens_cones=widens_cones
             )
             written, warnings, data = ground(self._tree, inputs)
-            warnings += [Diagnostic("warning", _WIDENED, self.name)] * widens_cones
+            warnings += [Diagnostic("warning", WIDENED, self.name)] * widens_cones
             self._compiled[key] = Compiled(*made_finite(written, lower(written, disjunctions)), warnings, data)
         return self._compiled[key]
 
@@ -290,48 +277,28 @@ class Model:
         options = self._options(method=method, solver=solver, disjunctions=disjunctions)
         return Explanation.of(self.name, self._compile(attitude, None, disjunctions), options)
 
-    def _program(self, attitude: str | None, disjunctions: str, method: str = "auto") -> NamedProgram:
-        from ..backends.algorithms.extensive import why_not
-
-        options = self._options(method=method, disjunctions=disjunctions)
-        if method == "affine":
-            make_plan(linear := self._compile(attitude, None, disjunctions).linear, options)
-            return counterpart(linear).named
-        if method not in ("auto", "extensive"):
-            raise UsageError(f"the method `{method}` has no single MIP", hint="use --stages, or --method extensive")
-        linear = self._compile(attitude, None, disjunctions).linear
-        _require_finite(linear)
-        calls = {node.function for node in self._tree.walk() if isinstance(node, syntax.Call)}
-        if widened := bool(calls & {"psd", "ellipsoid"} and "not linear" in (why_not(linear, options) or "")):
-            linear = self._compile(attitude, None, disjunctions, widens_cones=True).linear
-        if reason := why_not(linear, options):
-            raise UsageError(f"the model cannot be written as one MIP: {reason}")
-        return extensive_form(linear)[0]._replace(notes=(_WIDENED,) * widened)
-
     def write(
         self, path: PathLike, *, method: str = "auto", attitude: str | None = None, disjunctions: str = "hull"
     ) -> dict[str, int]:
-        """Write the whole problem as one `.mps` or `.lp` file, or either with `.gz`. Returns its sizes."""
-        from ..backends.formats import write_program
+        """Write the whole problem as one `.mps`, `.lp` or `.sof.json` file; `.gz` may follow. Returns its sizes.
 
-        named = self._program(attitude, disjunctions, method)
-        write_program(named, path)
-        program = named.program
-        sizes = len(program.cost), int(program.integer.sum()), len(program.rows), len(program.rows.values)
-        return dict(zip(("columns", "integers", "rows", "entries"), sizes))
+        StochOptFormat holds no ambiguity, so a model with a block needs `attitude="neutral"` there.
+        """
+        from .writing import write_file
+
+        return write_file(self, path, method, attitude, disjunctions)
 
     def write_stages(
         self, folder: PathLike, *, method: str = "auto", attitude: str | None = None, disjunctions: str = "hull"
     ) -> dict[str, Any]:
         """Write each stage problem, in each outcome, as an MPS file, and the cut plan as `plan.json`. Returns that."""
-        from ..backends.formats.stages import write_stages
+        from .writing import write_folder
 
-        options = self._options(method="cuts" if method == "auto" else method, disjunctions=disjunctions)
-        _require_finite(linear := self._compile(attitude, None, disjunctions).linear)
-        return write_stages(linear, options, Path(folder))
+        return write_folder(self, folder, method, attitude, disjunctions)
 
     def to_mip(self, *, solver: str = "cbc", attitude: str | None = None, disjunctions: str = "hull") -> Any:
         """The whole problem as a live `mip.Model`. First-stage variables keep their names, as in `cut[15,22]`."""
         from ..backends.solvers import to_mip
+        from .writing import program_of
 
-        return to_mip(self._program(attitude, disjunctions), solver)
+        return to_mip(program_of(self, "auto", attitude, disjunctions), solver)

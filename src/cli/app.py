@@ -9,7 +9,7 @@ from typing import Annotated
 import typer
 
 from ..dsl.errors import DroError
-from . import check, compile, explain, simulate, solve, sweep
+from . import check, compile, explain, import_, simulate, solve, sweep
 from .common import ERROR, INTERRUPTED
 
 app = typer.Typer(
@@ -22,6 +22,7 @@ app = typer.Typer(
 )
 for command in (solve.solve, compile.compile, check.check, explain.explain, simulate.simulate, sweep.sweep):
     app.command()(command)
+app.command("import")(import_.import_)
 
 
 def _show_version(wanted: bool) -> None:

@@ -11,7 +11,10 @@ from . import common
 def compile(
     model: common.ModelPath,
     output: Annotated[
-        str, Option("--output", "-o", metavar="FILE", help="A .mps or .lp file, also .gz; a folder with --stages.")
+        str,
+        Option(
+            "--output", "-o", metavar="FILE", help="A .mps, .lp or .sof.json file, also .gz; a folder with --stages."
+        ),
     ],
     stages: Annotated[bool, Option("--stages", help="Write each stage problem, and plan.json.")] = False,
     data: common.Data = None,
@@ -25,9 +28,10 @@ def compile(
     as_json: common.Json = False,
     debug: common.Debug = False,
 ) -> None:
-    """Write a model as one MIP file, or as its stage problems.
+    """Write a model as one MIP file, as StochOptFormat, or as its stage problems.
 
-    The MIP has the model's optimal value, and any solver that reads MPS or LP can solve it.
+    The MIP has the model's optimal value, and any solver that reads MPS or LP can solve it. StochOptFormat holds
+    no ambiguity, so there a model with a block needs --attitude neutral.
     """
     from ..api.summary import counted, sizes_text
     from ..backends.options import choose
@@ -41,6 +45,6 @@ def compile(
         listed = f"{counted(sizes['problems'], 'problem')} of {counted(sizes['stages'], 'stage')}, and plan.json"
     else:
         sizes = loaded.write(output, method=method, attitude=attitude, disjunctions=disjunctions)
-        listed = sizes_text(sizes)
+        listed = sizes_text(sizes) if "columns" in sizes else ", ".join(counted(n, k[:-1]) for k, n in sizes.items())
     common.warn(loaded.warnings)
     common.show(json.dumps({"output": output, **sizes}) if as_json else f"wrote {output}: {listed}")

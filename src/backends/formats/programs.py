@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import gzip
 import os
+from collections.abc import Iterable
 from pathlib import Path
 
 from ...compiler.program import NamedProgram
@@ -21,12 +22,15 @@ def write_program(named: NamedProgram, path: str | os.PathLike[str]) -> None:
     name = Path(path).name.lower()
     writer = _WRITERS.get(Path(name.removesuffix(".gz")).suffix)
     if writer is None:
-        raise UsageError(
-            f"cannot tell the format of `{os.fspath(path)}`", hint="end its name in .mps, .lp, .mps.gz or .lp.gz"
-        )
-    pieces = writer(listing_of(named))
+        hint = "end its name in .mps, .lp or .sof.json; .gz may follow"
+        raise UsageError(f"cannot tell the format of `{os.fspath(path)}`", hint=hint)
+    write_pieces(writer(listing_of(named)), path)
+
+
+def write_pieces(pieces: Iterable[bytes], path: str | os.PathLike[str]) -> None:
+    """Write a file, compressed if its name ends in `.gz`."""
     with atomic_write(path) as file:
-        if name.endswith(".gz"):
+        if os.fspath(path).lower().endswith(".gz"):
             with gzip.GzipFile("", "wb", compresslevel=1, fileobj=file, mtime=0) as packed:
                 packed.writelines(pieces)
         else:

@@ -1,0 +1,92 @@
+"""Chooses what a model is written as, and refuses what a format cannot hold."""
+
+from __future__ import annotations
+
+import os
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from ..backends.algorithms.extensive import why_not
+from ..backends.algorithms.points.method import OPEN, is_open
+from ..backends.algorithms.rules.affine import counterpart
+from ..backends.formats.files import require_writable
+from ..backends.formats.programs import write_program
+from ..backends.plan import make_plan
+from ..compiler.extensive import extensive_form
+from ..compiler.problem import Problem
+from ..compiler.program import NamedProgram
+from ..compiler.robust.form import has_sets
+from ..dsl import syntax
+from ..dsl.errors import UsageError
+from .model import WIDENED
+
+if TYPE_CHECKING:
+    from .model import Model, PathLike
+
+_RULES = "`--method affine`, without --stages, writes the counterpart of affine rules"
+
+
+def _require_finite(problem: Problem) -> None:
+    if has_sets(problem):
+        raise UsageError("a model with an uncertainty set cannot be written exactly as MIPs", hint=_RULES)
+    if is_open(problem):
+        raise UsageError(f"the model cannot be written as MIPs: {OPEN}", hint="`dro explain` says why")
+
+
+def program_of(model: Model, method: str, attitude: str | None, disjunctions: str) -> NamedProgram:
+    """The whole problem as one MIP."""
+    options = model._options(method=method, disjunctions=disjunctions)
+    if method == "affine":
+        make_plan(linear := model._compile(attitude, None, disjunctions).linear, options)
+        return counterpart(linear).named
+    if method not in ("auto", "extensive"):
+        raise UsageError(f"the method `{method}` has no single MIP", hint="use --stages, or --method extensive")
+    linear = model._compile(attitude, None, disjunctions).linear
+    _require_finite(linear)
+    calls = {node.function for node in model._tree.walk() if isinstance(node, syntax.Call)}
+    if widened := bool(calls & {"psd", "ellipsoid"} and "not linear" in (why_not(linear, options) or "")):
+        linear = model._compile(attitude, None, disjunctions, widens_cones=True).linear
+    if reason := why_not(linear, options):
+        raise UsageError(f"the model cannot be written as one MIP: {reason}")
+    return extensive_form(linear)[0]._replace(notes=(WIDENED,) * widened)
+
+
+def write_file(model: Model, path: PathLike, method: str, attitude: str | None, disjunctions: str) -> dict[str, int]:
+    """Write the format that the name asks for, and give the sizes."""
+    require_writable(path)
+    if os.fspath(path).lower().removesuffix(".gz").endswith(".sof.json"):
+        return _write_graph(model, path, method, attitude, disjunctions)
+    named = program_of(model, method, attitude, disjunctions)
+    write_program(named, path)
+    program = named.program
+    sizes = len(program.cost), int(program.integer.sum()), len(program.rows), len(program.rows.values)
+    return dict(zip(("columns", "integers", "rows", "entries"), sizes))
+
+
+def _write_graph(model: Model, path: PathLike, method: str, attitude: str | None, disjunctions: str) -> dict[str, int]:
+    from ..backends.formats.sof import require_neutral, write_sof
+
+    model._options(method=method, disjunctions=disjunctions)
+    if method != "auto":
+        raise UsageError("StochOptFormat holds a model, and no method", hint=f"leave out `--method {method}`")
+    linear = model._compile(attitude, None, disjunctions).linear
+    if has_sets(linear):
+        hint = "to an .mps or .lp file, `--method affine` writes the counterpart of affine rules"
+        raise UsageError("StochOptFormat cannot hold an uncertainty set: it needs listed outcomes", hint=hint)
+    if is_open(linear):
+        hint = "`--attitude neutral` writes the model on its samples"
+        raise UsageError("StochOptFormat cannot hold a continuous support", hint=hint)
+    require_neutral(linear)
+    description = f"Written by drolang from {Path(model.name).name}"
+    if attitude == "neutral" and any(isinstance(node, syntax.Ambiguity) for node in model._tree.walk()):
+        description += ", with its ambiguity blocks turned off"
+    return write_sof(linear, path, Path(model.name).stem, f"{description}.")
+
+
+def write_folder(model: Model, path: PathLike, method: str, attitude: str | None, disjunctions: str) -> dict[str, Any]:
+    """Write each stage problem, and the cut plan."""
+    from ..backends.formats.stages import write_stages
+
+    options = model._options(method="cuts" if method == "auto" else method, disjunctions=disjunctions)
+    _require_finite(linear := model._compile(attitude, None, disjunctions).linear)
+    return write_stages(linear, options, Path(path))

@@ -1,0 +1,139 @@
+"""The policy graph of a StochOptFormat file, and its layers: the nodes that each number of steps can reach."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from graphlib import CycleError, TopologicalSorter
+from typing import NamedTuple
+
+from ....dsl.errors import DataError
+from .document import Part
+from .source import TOLERANCE, Warnings, listed, rounded, shown
+from .subproblems import Subproblem, read_subproblem
+
+ABOUT = ("name", "author", "date", "description")
+_FIELDS = (*ABOUT, "version", "root", "nodes", "subproblems", "validation_scenarios")
+
+
+@dataclass(eq=False)
+class Node:
+    """The root has no subproblem, and nor has the node that stands for a path's early end."""
+
+    name: str
+    subproblem: Subproblem | None
+    realizations: list[tuple[float, dict[str, float]]]
+    successors: dict[str, float]
+
+
+class Layer(NamedTuple):
+    """`moves` gives the probabilities from each node of the layer before. `discount` weighs the layer's objective."""
+
+    nodes: list[Node]
+    moves: dict[Node, dict[Node, float]]
+    discount: float
+
+    def subproblems(self) -> list[Subproblem]:
+        return list({id(node.subproblem): node.subproblem for node in self.nodes if node.subproblem}.values())
+
+
+def read_graph(document: Part, warnings: Warnings) -> tuple[dict[str, float], list[Layer]]:
+    """The initial state, and the layers."""
+    _require_version(document)
+    root, parts = document.only(_FIELDS).get("root"), document.get("nodes").fields()
+    initial = {name: part.number() for name, part in root.get("state_variables").fields().items()}
+    reader = _Reader(document.get("subproblems").fields(), parts, warnings)
+    start = Node("root", None, [], reader.successors(root.only(("state_variables", "successors")), "the root"))
+    if not start.successors:
+        raise root.error("the root has no successors")
+    nodes = reader.reached_from(start)
+    try:
+        TopologicalSorter({name: node.successors for name, node in nodes.items()}).prepare()
+    except CycleError as error:
+        hint = "a model has finitely many stages: unroll the cycle"
+        raise document.refusal(f"a graph with a cycle, through {listed(error.args[1])},", hint) from None
+    if unreached := [name for name in parts if name not in nodes]:
+        warnings.add(f"nodes that no path reaches were left out: {listed(unreached)}", document.path)
+    if document.get("validation_scenarios", []).entries():
+        hint = "`dro simulate --data` scores a policy on other outcomes"
+        warnings.add("`validation_scenarios` are no part of the problem, and were left out", document.path, hint)
+    if short := [n.name for n in (start, *nodes.values()) if 0 < sum(n.successors.values()) < 1 - TOLERANCE / 2]:
+        message = f"the probabilities of leaving {listed(short)} sum to less than 1, which discounts what follows"
+        warnings.add(message, document.path)
+    return initial, _layers(start, nodes)
+
+
+def _require_version(document: Part) -> None:
+    if not isinstance(document.value, dict) or not {"root", "nodes"} & document.value.keys():
+        raise DataError("this JSON is not StochOptFormat: it has no `root` and no `nodes`", document.path)
+    version = document.get("version")
+    major, minor = version.get("major").number(), version.get("minor").number()
+    if major != 1 and (major, minor) != (0, 3):
+        raise version.refusal(f"version {major:g}.{minor:g} of StochOptFormat", "convert the file to version 1")
+
+
+class _Reader:
+    def __init__(self, subproblems: dict[str, Part], nodes: dict[str, Part], warnings: Warnings) -> None:
+        self._parts, self._nodes, self._warnings = subproblems, nodes, warnings
+        self._by_name: dict[str, Subproblem] = {}
+        self._by_content: dict[str, Subproblem] = {}
+
+    def reached_from(self, root: Node) -> dict[str, Node]:
+        nodes: dict[str, Node] = {}
+        waiting = list(root.successors)
+        for name in waiting:
+            if name not in nodes:
+                nodes[name] = self._node(name)
+                waiting += nodes[name].successors
+        return nodes
+
+    def successors(self, part: Part, title: str) -> dict[str, float]:
+        edges = {}
+        for name, edge in part.get("successors", {}).fields().items():
+            if name not in self._nodes:
+                raise edge.error(f"there is no node {shown(name)}")
+            if edge.probability() > 0:
+                edges[name] = edge.probability()
+        if sum(edges.values()) > 1:
+            return dict(zip(edges, self._warnings.rescaled(list(edges.values()), f"leaving {title}", part.path)))
+        return edges
+
+    def _subproblem(self, reference: Part) -> Subproblem:
+        """Subproblems that are alike become one."""
+        if (name := reference.text()) not in self._parts:
+            raise reference.error(f"there is no subproblem {shown(name)}")
+        if name not in self._by_name:
+            sub = read_subproblem(self._parts[name])
+            self._by_name[name] = self._by_content.setdefault(repr(sub), sub)
+        return self._by_name[name]
+
+    def _node(self, name: str) -> Node:
+        part, title = self._nodes[name].only(("subproblem", "realizations", "successors")), f"the node {shown(name)}"
+        sub, weights, supports = self._subproblem(part.get("subproblem")), [], []
+        for realization in part.get("realizations", []).entries():
+            weights.append(realization.get("probability").probability())
+            support = realization.get("support")
+            if other := sorted(support.fields().keys() - set(sub.randoms)):
+                raise support.error(f"{shown(other[0])} is not a random variable of the node's subproblem")
+            supports.append({key: support.get(key).number() for key in sub.randoms})
+        if sub.randoms and not supports:
+            raise part.error(f"{title} has no realizations for {listed(sub.randoms)}")
+        chances = self._warnings.rescaled(weights or [1.0], title, part.path)
+        return Node(name, sub, list(zip(chances, supports or [{}])), self.successors(part, title))
+
+
+def _layers(root: Node, nodes: dict[str, Node]) -> list[Layer]:
+    """Probability that leads nowhere is a discount if all of a layer's nodes lose as much, and else an early end."""
+    layers: list[Layer] = []
+    before, discount, end = [root], 1.0, Node("end", None, [(1.0, {})], {})
+    while any(node.successors for node in before):
+        totals = [sum(node.successors.values()) for node in before]
+        totals = [1.0 if abs(total - 1) <= TOLERANCE / 2 else total for total in totals]
+        kept = totals[0] if max(totals) - min(totals) <= 1e-12 * max(totals) else 1.0
+        moves = {}
+        for node, total in zip(before, totals):
+            moves[node] = {nodes[name]: p if kept == 1 else rounded(p / kept) for name, p in node.successors.items()}
+            if kept == 1 and total < 1:
+                moves[node][end] = rounded(1 - total)
+        before = list(dict.fromkeys(node for following in moves.values() for node in following))
+        layers.append(Layer(before, moves, discount := rounded(discount * kept)))
+    return layers

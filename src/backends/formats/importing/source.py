@@ -1,0 +1,70 @@
+"""Reading a foreign file, and reporting on it."""
+
+from __future__ import annotations
+
+import gzip
+import io
+import math
+import zlib
+from collections.abc import Iterable, Sequence
+
+from ....dsl.data.text import read_bytes, read_text
+from ....dsl.errors import DataError, Diagnostic
+from .spelling import printable
+
+TOLERANCE = 1e-6
+"""How far from 1 the language lets probabilities sum."""
+
+_MOST_UNPACKED = 1 << 30
+_MOST_LISTED = 4
+
+
+def text_of(path: str) -> str:
+    """The text of a file, which may be compressed."""
+    raw = read_bytes(path)
+    if not raw.startswith(b"\x1f\x8b"):
+        return read_text(path)
+    try:
+        raw = gzip.GzipFile(fileobj=io.BytesIO(raw)).read(_MOST_UNPACKED + 1)
+    except (OSError, EOFError, zlib.error) as error:
+        raise DataError(f"the compressed file is damaged: {error}", path) from None
+    if len(raw) > _MOST_UNPACKED:
+        raise DataError("the file unpacks to more than 1 GiB", path)
+    try:
+        return raw.decode("utf-8-sig")
+    except UnicodeDecodeError:
+        return raw.decode("latin-1")
+
+
+def shown(name: str) -> str:
+    """A name from a file, as a message quotes it."""
+    return f"`{printable(name, 60)}`"
+
+
+def listed(names: Iterable[str]) -> str:
+    """The first few names, and how many more there are."""
+    every = list(dict.fromkeys(names))
+    rest = len(every) - _MOST_LISTED
+    return ", ".join(map(shown, every[:_MOST_LISTED])) + f" and {rest:,} more" * (rest > 0)
+
+
+class Warnings(list[Diagnostic]):
+    """What an import had to assume or leave out."""
+
+    def add(self, message: str, where: str, hint: str | None = None) -> None:
+        self.append(Diagnostic("warning", message, where, hint=hint))
+
+    def rescaled(self, weights: Sequence[float], owner: str, where: str) -> list[float]:
+        """The weights as probabilities, with a warning if they had to be changed."""
+        total = sum(weights)
+        if not 0 < total < math.inf:
+            raise DataError(f"the probabilities of {owner} sum to {total:.9g}", where, hint="they must sum to 1")
+        if abs(total - 1) <= TOLERANCE / 2:
+            return list(weights)
+        self.add(f"the probabilities of {owner} sum to {total:.9g}, and were rescaled to sum to 1", where)
+        return [rounded(weight / total) for weight in weights]
+
+
+def rounded(value: float) -> float:
+    """A computed number without the noise in its last digits."""
+    return float(f"{value:.15g}")
