@@ -56,7 +56,7 @@ def read_graph(document: Part, warnings: Warnings) -> tuple[dict[str, float], li
     if document.get("validation_scenarios", []).entries():
         hint = "`dro simulate --data` scores a policy on other outcomes"
         warnings.add("`validation_scenarios` are no part of the problem, and were left out", document.path, hint)
-    if short := [n.name for n in (start, *nodes.values()) if 0 < sum(n.successors.values()) < 1 - TOLERANCE / 2]:
+    if short := [n.name for n in (start, *nodes.values()) if 0 < sum(n.successors.values()) < 1 - TOLERANCE]:
         message = f"the probabilities of leaving {listed(short)} sum to less than 1, which discounts what follows"
         warnings.add(message, document.path)
     return initial, _layers(start, nodes)
@@ -127,7 +127,7 @@ def _layers(root: Node, nodes: dict[str, Node]) -> list[Layer]:
     before, discount, end = [root], 1.0, Node("end", None, [(1.0, {})], {})
     while any(node.successors for node in before):
         totals = [sum(node.successors.values()) for node in before]
-        totals = [1.0 if abs(total - 1) <= TOLERANCE / 2 else total for total in totals]
+        totals = [1.0 if abs(total - 1) <= TOLERANCE else total for total in totals]
         kept = totals[0] if max(totals) - min(totals) <= 1e-12 * max(totals) else 1.0
         moves = {}
         for node, total in zip(before, totals):

@@ -12,8 +12,8 @@ from ....dsl.data.text import read_bytes, read_text
 from ....dsl.errors import DataError, Diagnostic
 from .spelling import printable
 
-TOLERANCE = 1e-6
-"""How far from 1 the language lets probabilities sum."""
+TOLERANCE = 5e-7
+"""A sum of probabilities this near to 1 is 1, but for rounding. The language allows twice as much."""
 
 _MOST_UNPACKED = 1 << 30
 _MOST_LISTED = 4
@@ -55,14 +55,13 @@ class Warnings(list[Diagnostic]):
         self.append(Diagnostic("warning", message, where, hint=hint))
 
     def rescaled(self, weights: Sequence[float], owner: str, where: str) -> list[float]:
-        """The weights as probabilities, with a warning if they had to be changed."""
+        """The weights as probabilities, with a warning unless they were but for rounding."""
         total = sum(weights)
         if not 0 < total < math.inf:
             raise DataError(f"the probabilities of {owner} sum to {total:.9g}", where, hint="they must sum to 1")
-        if abs(total - 1) <= TOLERANCE / 2:
-            return list(weights)
-        self.add(f"the probabilities of {owner} sum to {total:.9g}, and were rescaled to sum to 1", where)
-        return [rounded(weight / total) for weight in weights]
+        if abs(total - 1) > TOLERANCE:
+            self.add(f"the probabilities of {owner} sum to {total:.9g}, and were rescaled to sum to 1", where)
+        return list(weights) if abs(total - 1) < 1e-12 else [rounded(weight / total) for weight in weights]
 
 
 def rounded(value: float) -> float:

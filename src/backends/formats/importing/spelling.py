@@ -50,7 +50,7 @@ class Names:
             self.of(key, wanted)
 
     def _legal(self, wanted: str) -> str:
-        parts = re.split(r"\W+", re.sub("['′]", "_prime", wanted))
+        parts = re.split(r"\W+(?:_(?=\w))?", re.sub("['′]", "_prime", wanted))
         name = "_".join(filter(None, parts))[:_LONGEST] or "unnamed"
         return f"_{name}" if re.match(r"\d", name) else name + "_" * (name in reserved_words())
 
