@@ -28,7 +28,7 @@ def compile(
     as_json: common.Json = False,
     debug: common.Debug = False,
 ) -> None:
-    """Write a model as one MIP file, as StochOptFormat, or as its stage problems.
+    """Write a model as a MIP, stage problems or StochOptFormat.
 
     The MIP has the model's optimal value, and any solver that reads MPS or LP can solve it. StochOptFormat holds
     no ambiguity, so there a model with a block needs --attitude neutral.

@@ -97,6 +97,13 @@ def test_rounding_does_not_add_up_over_independent_entries(tmp_path):
     assert value_of(smps(tmp_path, stoch)) == shop((1, "a", {"need3": 9, "dear": 2, "keeps": 1}))
 
 
+def test_hundreds_of_independent_entries_make_a_model(tmp_path):
+    columns = [f"Y{k}" for k in range(150)]
+    core = "ROWS\n N C\nCOLUMNS\n" + "".join(f" {y} C 1\n" for y in columns) + "ENDATA\n"
+    stoch = "INDEP\n" + "".join(f" LO B {y} 2 1\n" for y in columns) + " Y0 C 3 .5\n Y0 C 5 .5\n"
+    assert value_of(smps(tmp_path, stoch, core, "PERIODS\n Y0 C A\nENDATA")) == pytest.approx(2 * (149 + 4))
+
+
 def test_many_random_values_make_one_table(tmp_path):
     rows = range(10)
     core = "ROWS\n N C\n" + "".join(f" G R{k}\n" for k in rows) + "COLUMNS\n X C 1\n"

@@ -18,6 +18,7 @@ Value = float | str
 
 _WIDTH = 116
 _MOST_SCALARS = 8
+_MOST_FACTORS = 20
 
 
 class Variable(NamedTuple):
@@ -160,6 +161,14 @@ def _around(before: str, pieces: list[str], after: str) -> list[str]:
     return [*pieces[:-1], pieces[-1] + after]
 
 
+def _product(factors: Sequence[str]) -> list[str]:
+    """A long one is halved by parentheses, since each factor is a level of nesting, and the parser limits those."""
+    if len(factors) <= _MOST_FACTORS:
+        return _joined(factors, " *")
+    half = len(factors) // 2
+    return _around("(", _product(factors[:half]), ") *") + _around("(", _product(factors[half:]), ")")
+
+
 def _sum(terms: Iterable[Term]) -> list[str]:
     pieces: list[str] = []
     for value, factors in terms:
@@ -193,7 +202,7 @@ def _declaration(variable: Variable) -> str:
 
 
 def _nature_lines(stage: Stage, maximize: bool) -> Iterator[str]:
-    chances = _around("prob ", _joined(stage.chances, " *"), "") if stage.chances else []
+    chances = _around("prob ", _product(stage.chances), "") if stage.chances else []
     yield from wrapped([*_around("scenario ", _joined(stage.bindings, ","), ""), *chances], "  ")
     yield from (f"  {line}" for line in stage.randoms.values())
     if stage.chances:
