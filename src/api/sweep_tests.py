@@ -22,6 +22,7 @@ from .policies.simulation import Simulation
 from .sweep_grid import Point, declared, require_option, with_settings
 
 _ANY_REDRAW = 1 << 40
+_OTHER_POLICY = "note: the test follows the cuts alone, and the proven objective is that of another policy"
 
 
 class Score(NamedTuple):
@@ -88,7 +89,8 @@ class Test:
                 raise
 
     def score(self, policy: Policy) -> Score:
-        simulation = (policy.by_cuts() if self.by_cuts else policy).simulate(
+        followed = policy.by_cuts() if self.by_cuts else policy
+        simulation = followed.simulate(
             self.paths, self.sources, settings=self.settings, resample=self.resample, seed=self.seed, alpha=self.alpha
         )
         tree, own = policy._model._tree, policy._inputs()
@@ -96,6 +98,7 @@ class Test:
             own = replace(own, observed={})
         problem, _, ledger = ground(tree, self._inputs(policy, own))
         key, notes = _digest(problem), list(simulation.notes)
+        notes += [_OTHER_POLICY] * (followed is not policy)
         drawn = {datum.name for datum in ledger.values() if datum.origin == "drawn"}
         if not self.resample and key == _digest(ground(tree, own)[0]):
             notes.append("note: the test data changes nothing that a path meets, so these scores are in sample")

@@ -91,6 +91,22 @@ def test_checkpoints():
     assert value({road for road, is_on in result["checkpoint"].items() if is_on}) == pytest.approx(result.objective)
 
 
+@pytest.mark.parametrize(("attitude", "sign"), [("robust", 1), ("receptive", -1)])
+def test_decoy(attitude, sign):
+    """Every pair of closures, against nature's best transport of the reports."""
+    scale, usual = np.linspace(0.6, 1.4, 20), np.array([40, 34, 24, 18])
+    room = np.outer(scale, usual)
+    leak = room * np.outer(np.arange(20) < 8, [1, 1, 0, 0])
+    distances = np.abs((room + leak)[:, None] - (room + leak)).sum(axis=2).reshape(1, -1)
+
+    def value(closed):
+        flows = np.where(np.isin(range(4), closed), leak, room).sum(axis=1)
+        sources = np.kron(np.eye(20), np.ones(20))
+        return -sign * linprog(-sign * np.tile(flows, 20), distances, [10], sources, [1 / 20] * 20).fun
+
+    assert_value("decoy", min(map(value, combinations(range(4), 2))), {"room": room}, attitude=attitude)
+
+
 def test_heating_oil():
     """Dynamic programming over the tank and the weather, with CVaR as the least over its threshold."""
     burn, price = [500, 1500, 2500], [0.9, 1.1, 1.6]

@@ -72,9 +72,9 @@ class Chart:
     def area(self, lower: Pairs, upper: Pairs, style: str) -> None:
         self._shapes.append(tag(f"polygon.area.{style}", points=f"{self._path(lower)} {self._path(upper[::-1])}"))
 
-    def box(self, left: float, right: float, low: float, high: float, style: str, is_solid: bool = False) -> None:
+    def box(self, left: float, right: float, low: float, high: float, style: str) -> None:
         corners = [(left, low), (right, low), (right, high), (left, high)]
-        self._shapes.append(tag(f"polygon.{'solid' if is_solid else 'area'}.{style}", points=self._path(corners)))
+        self._shapes.append(tag(f"polygon.area.{style}", points=self._path(corners)))
 
     def upright(self, x: float, style: str) -> None:
         self.line([(x, self._y.low), (x, self._y.high)], style)

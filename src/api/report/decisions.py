@@ -74,7 +74,8 @@ def _weights(outcomes: list[Record]) -> Html:
         for row in shown
     ]
     headings, kinds = ["outcome", "nominal", "chosen", ""], ["name", "number", "number", "bars"]
-    about = f"She moves {50 * sum(map(moved, outcomes)):.3g}% of the probability, among {counted(len(outcomes), 'outcome')}."
+    share = 50 * sum(map(moved, outcomes))
+    about = f"Nature moves {share:.3g}% of the probability, among {counted(len(outcomes), 'outcome')}."
     listing = _listing(headings, rows, kinds, len(outcomes), "outcomes")
     return join([listing, aside(about + " Those that change most come first." * is_many)])
 

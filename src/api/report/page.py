@@ -10,6 +10,10 @@ from .markup import Html, aside, badge, clipped, folded, join, section, tag
 from .style import PAGE, SCOPED
 
 _MOST_NOTES, _LONGEST_NOTE, _LONGEST_SOURCE = 20, 1500, 50_000
+_PROVEN = (
+    " holds for the model on the data that it was solved with, to the solver's tolerances."
+    " It is about the model's objective over all paths, so a single path may do better or worse."
+)
 _HEAD = Html(
     '<meta charset="utf-8"><meta name="viewport" content="width=device-width, initial-scale=1">'
     """<meta http-equiv="Content-Security-Policy" content="default-src 'none'; style-src 'unsafe-inline'">"""
@@ -18,7 +22,7 @@ _HEAD = Html(
 
 def file_name(model: str) -> str:
     """A report is passed on, so it leaves out the folders."""
-    return clipped(model.replace("\\", "/").rpartition("/")[2] or "model")
+    return clipped(model.replace("\\", "/").rpartition("/")[2] or "model", 60)
 
 
 def write_page(path: str | os.PathLike[str], kind: str, model: str, parts: Iterable[str]) -> None:
@@ -28,7 +32,7 @@ def write_page(path: str | os.PathLike[str], kind: str, model: str, parts: Itera
         tag(
             "p",
             badge("proven"),
-            " holds for the model on the data that it was solved with, to the solver's tolerances.",
+            _PROVEN,
         ),
         tag("p", badge("estimate"), " comes from simulated paths, and would differ on others. It is no bound."),
         aside("Made with drolang."),

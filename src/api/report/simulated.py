@@ -69,7 +69,7 @@ def cards(simulation: Simulation) -> Html:
         tail = f"the mean of the worst {100 * (1 - simulation.alpha):.3g}%"
         found += [
             card("Mean", number(mean, 5), detail, "estimate"),
-            card("Median", number(simulation.quantile(0.5), 5), "half the paths do better", "estimate"),
+            card("Median", number(simulation.quantile(0.5), 5), "the middle path", "estimate"),
             card("CVaR", number(simulation.cvar, 5), tail, "estimate"),
         ]
     detail = "of paths" + ", left out of the other figures" * (0 < simulation.infeasible < 1)
@@ -95,14 +95,14 @@ def histogram(simulation: Simulation, objective: float | None, height: int) -> H
     if (mean := simulation.mean) is None:
         return Html()
     totals = simulation.totals[~np.isnan(simulation.totals)]
-    marks = [(mean, "c3.dashed", "mean"), (simulation.cvar, "c4.dashed", "CVaR"), (objective, "c0", "proven objective")]
+    marks = [(mean, "dashed", "mean"), (simulation.cvar, "c3.dashed", "CVaR"), (objective, "c0", "proven objective")]
     x = Scale.over([totals.min(), totals.max(), *(value for value, _, _ in marks if value is not None)])
     x = x._replace(low=x.low - (x.high - x.low) / 60, high=x.high + (x.high - x.low) / 60)
     bins = _bins(totals, x.high - x.low)
     y = Scale.over([0, *(share for _, _, share in bins)])
     chart = Chart(x, y._replace(ticks={value: f"{text}%" for value, text in y.ticks.items()}))
     for left, right, share in bins:
-        chart.box(left, right, 0, max(share, y.high / 100), "c1", is_solid=True)
+        chart.box(left, right, 0, max(share, y.high / 100), "c1.strong")
     for value, style, _ in marks:
         if value is not None:
             chart.upright(value, style)
@@ -120,7 +120,8 @@ def quantiles(simulation: Simulation) -> Html:
 def distribution(simulation: Simulation, objective: float | None) -> Html:
     if simulation.mean is None:
         return Html()
-    about = f"The share of paths that end at each total. {'Lower' if simulation.sense == 'minimize' else 'Higher'} is better."
+    better = "Lower" if simulation.sense == "minimize" else "Higher"
+    about = f"The share of paths that end at each total. {better} is better."
     parts = histogram(simulation, objective, 200), quantiles(simulation)
     return section("Spread of the objective", about, *parts, kind="estimate")
 

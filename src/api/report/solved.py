@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import os
 from collections.abc import Iterator
+from itertools import pairwise
 
 from ...backends.formats.files import require_writable
 from ...backends.options import Progress
@@ -39,10 +40,10 @@ def write_report(result: Result, path: str | os.PathLike[str], simulate: bool) -
 
 def _simulated(simulation: Simulation, result: Result) -> Iterator[Html]:
     about = (
-        f"For this report the policy was run on up to {_PATHS} paths of its own data, for at most {_SECONDS:g} s. "
-        "The paths do not follow nature's choice, so their mean need not be the proven objective. "
+        f"For this report the policy was given {_SECONDS:g} s for up to {_PATHS} paths. {simulated.scope(simulation)} "
+        "Nature does not pick these paths, so their mean need not be the proven objective."
     )
-    yield section("Simulation", about + simulated.scope(simulation), simulated.cards(simulation), kind="estimate")
+    yield section("Simulation", about, simulated.cards(simulation), kind="estimate")
     yield simulated.distribution(simulation, result.objective)
     yield simulated.fans(simulation)
 
@@ -67,9 +68,7 @@ def _steps(history: list[Progress], name: str) -> list[tuple[float, float]]:
     """A proven figure holds until the next one."""
     known = [(now.seconds, value) for now in history if (value := getattr(now, name)) is not None]
     known = known[: -1 : 1 + len(known) // _MOST_STEPS] + known[-1:]
-    return known[:1] + [
-        point for (_, old), (time, new) in zip(known, known[1:]) for point in ((time, old), (time, new))
-    ]
+    return known[:1] + [point for (_, old), (time, new) in pairwise(known) for point in ((time, old), (time, new))]
 
 
 def _bounds(result: Result) -> Html:
@@ -79,16 +78,17 @@ def _bounds(result: Result) -> Html:
         *result.history,
         Progress(result.method, result.iterations, result.seconds, result.bound, result.objective),
     ]
-    if len({now[3:] for now in history} - {(None, None)}) < 2:
-        return section("Bounds over time", "The figures above were proven in one step, so there is no course to draw.")
     lines = {name: steps for name in ("objective", "bound") if (steps := _steps(history, name))}
+    if all(steps[0][1] == steps[-1][1] for steps in lines.values()):
+        return section("Bounds over time", "The figures above did not move once found, so there is no course to draw.")
     values, ends = [value for steps in lines.values() for _, value in steps], [steps[-1][1] for steps in lines.values()]
     reach = 3 * max(map(abs, ends)) or float("inf")
     near = [value for value in values if min(ends) - reach <= value <= max(ends) + reach]
-    chart, styles = Chart(Scale.over([0, result.seconds]), Scale.over(near)), {"objective": "c2", "bound": "c0"}
+    chart, styles = Chart(Scale.over([0, result.seconds]), Scale.over(near)), {"objective": "c2.broad", "bound": "c0"}
     for name, steps in lines.items():
         chart.line(steps, styles[name])
-        chart.dot(*steps[-1], styles[name], f"{name} {number(steps[-1][1], 9)}")
+        for time, value in (steps[0], steps[-1]):
+            chart.dot(time, value, styles[name], f"{name} {number(value, 9)}")
     about = "At any time, the optimum lay between the bound and the objective." if len(lines) > 1 else ""
     about += " Early values far off the scale are drawn at its edge." * (len(near) < len(values))
     key = legend((styles[name], name) for name in lines)

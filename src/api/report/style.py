@@ -15,11 +15,13 @@ _RULES = """
 & .aside, & .kicker { opacity:.72 }
 & .kicker { text-transform:uppercase; letter-spacing:.08em; font-size:.82em; font-weight:600 }
 & .cards { display:grid; grid-template-columns:repeat(auto-fit,minmax(158px,1fr)); gap:12px; margin:1em 0 }
-& .card { border:1px solid var(--rule); border-top:3px solid var(--rule); border-radius:6px; padding:.7em .9em }
+& .card { border:1px solid var(--rule); border-top:3px solid var(--rule); border-radius:6px; padding:.7em .8em }
 & .card.proven { border-top-color:var(--proven) }
 & .card.estimate { border-top:3px dashed var(--estimate) }
-& .card .label { display:flex; flex-wrap:wrap; justify-content:space-between; align-items:center; gap:0 .5em }
+& .card .label { display:flex; justify-content:space-between; align-items:center; white-space:nowrap; font-size:13px }
+& .card .badge { font-size:10px; padding:0 5px }
 & .card .figure { font-size:1.55em; font-weight:650; line-height:1.4 }
+& .card .figure div { font-size:.7em; line-height:1.4 }
 & .card .aside { font-size:.88em; line-height:1.35 }
 & .badge { font-size:11px; font-weight:600; padding:1px 8px; border-radius:9px; white-space:nowrap;
   vertical-align:middle; text-transform:none }
@@ -54,6 +56,8 @@ _RULES = """
 & svg .dashed { stroke-dasharray:5 4 }
 & svg .solid { fill:currentColor }
 & svg .area { fill:currentColor; fill-opacity:.2 }
+& svg .strong { fill-opacity:.55 }
+& svg .broad { stroke-width:5; stroke-opacity:.6 }
 & .legend { display:flex; flex-wrap:wrap; gap:2px 18px; font-size:.92em; margin:.3em 0 }
 & .legend i { display:inline-block; width:18px; border-top:3px solid; margin-right:6px; vertical-align:middle }
 & .legend i.dashed { border-top:2px dashed }
@@ -68,5 +72,6 @@ SCOPED = " ".join(_RULES.replace("&", "div.drolang").split())
 PAGE = (
     ":root{color-scheme:light dark}body{margin:0;padding:clamp(16px,4vw,44px);color:#1d2430;background:#fff}"
     "div.drolang{margin:auto;print-color-adjust:exact}"
+    "@media (max-width:520px){div.drolang table{font-size:12px}div.drolang table :is(th,td){padding:.35em .45em}}"
     "@media screen and (prefers-color-scheme:dark){body{color:#e3e7ee;background:#14181f}}"
 )

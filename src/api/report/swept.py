@@ -30,28 +30,18 @@ def _verdict(sweep: Sweep) -> Html:
     if not ((best := sweep.best) and (test := best.simulation)):
         return Html()
     others = [row.difference for row in sweep if row.difference and not row.is_best]
-    beaten = sum(
-        bool(interval and interval[0] * interval[1] > 0 and _is_worse(mean, test.sense)) for mean, interval in others
-    )
+    spans = [difference.interval for difference in others if difference.interval]
+    behind = sum(low > 0 if test.sense == "minimize" else high < 0 for low, high in spans)
+    values = join(tag("div", clipped(f"{name} = {label_text(value)}", 40)) for name, value in best.values.items())
+    tied = f"level with {counted(ties, 'other row')}" if (ties := spans.count((0, 0))) else ""
     ends = f"95% interval {' to '.join(number(end, 5) for end in test.interval)}" if test.interval else ""
     return tag(
         "div.cards",
-        card(
-            "Best in the test", join(tag("div", clipped(f"{k} = {label_text(v)}", 40)) for k, v in best.values.items())
-        ),
+        card("Best row", values, tied, "estimate"),
         card("Its mean", number(test.mean, 5), ends, "estimate"),
         card("Its CVaR", number(test.cvar, 5), f"the mean of the worst {100 * (1 - test.alpha):.3g}%", "estimate"),
-        card(
-            "Clearly behind",
-            f"{beaten} of {len(others)}",
-            "other rows, by the interval of their difference",
-            "estimate",
-        ),
+        card("Behind it", f"{behind} of {len(others)}", "rows, with 95% confidence each", "estimate"),
     )
-
-
-def _is_worse(difference: float, sense: str) -> bool:
-    return difference > 0 if sense == "minimize" else difference < 0
 
 
 def table_of(sweep: Sweep, most: int) -> Html:
@@ -106,7 +96,7 @@ class _Layout:
             return Html()
         chart = Chart(Scale.of_labels(list(map(label_text, self.places))), Scale.over(values))
         for k, line in enumerate(lines):
-            shift = (k - (len(lines) - 1) / 2) * min(0.06, 0.3 / len(lines))
+            shift = (k - (len(lines) - 1) / 2) * min(0.04, 0.16 / len(lines))
             for is_known, run in groupby(line, key=lambda point: point[1] is not None):
                 if is_known and self._is_numeric:
                     chart.line([(self._place(row) + shift, value or 0.0) for row, value, _ in run], f"c{k}")
