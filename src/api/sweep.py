@@ -53,6 +53,7 @@ def sweep(
     alpha: float = 0.95,
     quantiles: Sequence[float] = (0.05, 0.5, 0.95),
     by_cuts: bool = False,
+    test_time_limit: float | None = None,
     progress: Callable[[SweepProgress], object] | None = None,
     save: PathLike | None = None,
     resume: PathLike | None = None,
@@ -75,7 +76,9 @@ def sweep(
     axes, options = _arrange(model, values or {}, keywords)
     seed = model._inputs.seed if options.get("seed") is None else options["seed"]
     settings = {name: str(text) for name, text in (test_settings or {}).items()}
-    test = Test(sources_of(test_data), settings, resample, paths, alpha, tuple(quantiles), by_cuts, seed)
+    test = Test(
+        sources_of(test_data), settings, resample, paths, alpha, tuple(quantiles), by_cuts, seed, test_time_limit
+    )
     test.require_valid(model)
     model = model.with_data(options.pop("data", None))
     runner = _Runner(test, prod(len(axis.values) for axis in axes), progress, save, resume)
@@ -133,7 +136,11 @@ class _Runner:
             )
             row = replace(row, result=result, notes=[str(warning) for warning in result.warnings])
             self.is_stopped |= result.status == "interrupted"
-            if self._test.is_wanted and result._policy and not self._tell(now._replace(is_testing=True)):
+            if not (self._test.is_wanted and result._policy):
+                return row
+            if not result.moves:
+                return replace(row, notes=[*row.notes, "note: the solve ended with no decision, so it was not tested"])
+            if not self._tell(now._replace(is_testing=True)):
                 simulation, key, notes = self._test.score(result.policy)
                 row = replace(row, simulation=simulation, notes=row.notes + notes, _key=key)
                 self.is_stopped |= simulation.status == "interrupted"

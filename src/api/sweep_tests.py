@@ -45,6 +45,7 @@ class Test:
     quantiles: Sequence[float]
     by_cuts: bool
     seed: int
+    time_limit: float | None
 
     @property
     def is_wanted(self) -> bool:
@@ -53,6 +54,7 @@ class Test:
     def require_valid(self, model: Model) -> None:
         require_number("paths", self.paths, 1, model._inputs.size_limit, whole=True)
         require_number("alpha", self.alpha, 0, 1)
+        require_number("test-time-limit", self.time_limit, 0)
         for level in self.quantiles:
             require_number("quantiles", level, 0, 1)
         require_option("data", self.sources)
@@ -91,7 +93,13 @@ class Test:
     def score(self, policy: Policy) -> Score:
         followed = policy.by_cuts() if self.by_cuts else policy
         simulation = followed.simulate(
-            self.paths, self.sources, settings=self.settings, resample=self.resample, seed=self.seed, alpha=self.alpha
+            self.paths,
+            self.sources,
+            settings=self.settings,
+            resample=self.resample,
+            seed=self.seed,
+            alpha=self.alpha,
+            time_limit=self.time_limit,
         )
         tree, own = policy._model._tree, policy._inputs()
         if not has_sets(policy._compiled.linear):
@@ -99,6 +107,7 @@ class Test:
         problem, _, ledger = ground(tree, self._inputs(policy, own))
         key, notes = _digest(problem), list(simulation.notes)
         notes += [_OTHER_POLICY] * (followed is not policy)
+        notes += ["note: the test ran out of time, so it is compared with no other"] * (simulation.status == "limit")
         drawn = {datum.name for datum in ledger.values() if datum.origin == "drawn"}
         if not self.resample and key == _digest(ground(tree, own)[0]):
             notes.append("note: the test data changes nothing that a path meets, so these scores are in sample")

@@ -37,6 +37,9 @@ def sweep(
     alpha: common.Alpha = 0.95,
     quantiles: Annotated[str, Option(metavar="LIST", help="The quantiles to show, with commas.")] = "0.05,0.5,0.95",
     by_cuts: common.ByCuts = False,
+    test_time_limit: Annotated[
+        float | None, Option(metavar="S", help="Stop each test after this many seconds.")
+    ] = None,
     output: Annotated[str | None, Option("--output", "-o", metavar="FILE.csv", help="Write the table.")] = None,
     report: common.Report = None,
     as_json: common.Json = False,
@@ -65,6 +68,7 @@ def sweep(
             alpha=alpha,
             quantiles=_levels(quantiles),
             by_cuts=by_cuts,
+            test_time_limit=test_time_limit,
             progress=progress,
             **flags.options,
         )

@@ -118,6 +118,15 @@ def test_a_failure_or_an_infeasible_row_leaves_the_others(shop):
     assert found[3].simulation.paths == 3
 
 
+def test_what_ran_out_of_time_is_not_ranked(shop, tmp_path):
+    found = shop.sweep(time_limit=[0, None, 50], test_data=TEST, test_time_limit=0)
+    assert [row.simulation and row.simulation.status for row in found] == [None, "limit", "limit"]
+    assert found.best is None
+    assert "not tested" in found.notes[0]
+    found.report(tmp_path / "a.html")
+    assert "ran out of time" in (tmp_path / "a.html").read_text(encoding="utf-8")
+
+
 def test_an_interrupt_keeps_the_rows_so_far(shop):
     def press(progress):
         if progress.row == 2:

@@ -26,7 +26,7 @@ def write_report(result: Result, path: str | os.PathLike[str], simulate: bool) -
     parts = [headline(result), decisions.first_decisions(result), decisions.natures_choice(result)]
     parts += [decisions.rules(result), _bounds(result)]
     notes: list[object] = [*result.warnings]
-    if simulate and result._policy:
+    if simulate and result._policy and result.moves:
         try:
             simulation = result.policy.simulate(_PATHS, time_limit=_SECONDS)
         except DroError as error:
