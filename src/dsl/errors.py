@@ -82,6 +82,7 @@ class DroError(Exception):
 
     @property
     def message(self) -> str:
+        """What is wrong, without its place or its hint."""
         return self.diagnostics[0].message
 
     def add_context(self, note: str) -> None:

@@ -26,7 +26,7 @@ if TYPE_CHECKING:
 
 _FROM_INSIDE = (
     "this policy follows the inner approximation that proves its objective; "
-    "the cuts alone (--by-cuts) often do better, with no proof"
+    "the cuts alone (--by-cuts) may do better, with no proof"
 )
 
 
@@ -63,7 +63,10 @@ class Policy:
     def _agent(self, time_limit: float | None = None) -> Agent:
         from ...backends.policies.player import Agent
 
-        monitor = Monitor(replace(self._options, time_limit=time_limit), self.method, self._compiled.linear.sign)
+        # Clp is slow to start on the rest of a tree, in which many columns are free at no cost.
+        solver = "highs" if self._options.solver == "cbc" and not self._solved.learned.cuts else self._options.solver
+        options = replace(self._options, solver=solver, time_limit=time_limit)
+        monitor = Monitor(options, self.method, self._compiled.linear.sign)
         return Agent(self._trained, monitor)
 
     @cached_property
@@ -79,11 +82,11 @@ class Policy:
     def by_cuts(self) -> Policy:
         """The policy that trusts the cuts alone, and so has no `objective`.
 
-        It differs only where an inner approximation proved the objective. It is then usually the cheaper one.
+        It differs only where an inner approximation proved the objective. It is then often the cheaper one.
         """
-        if not self._solved.learned.ceilings:
+        if not self._solved.is_from_inside:
             return self
-        solved = replace(self._solved, objective=inf, decisions=[], learned=replace(self._solved.learned, ceilings={}))
+        solved = replace(self._solved, objective=inf, decisions=[])
         return Policy(self._model, self._compiled, self._attitude, self._options, solved)
 
     def decide(
@@ -162,7 +165,7 @@ class Policy:
             source, batches = trial.historical(history)
         else:
             source, batches = (trial.redrawn if resample else trial.at_worst if worst_case else trial.sampled)(paths)
-        return trial.run(source, batches, alpha, [f"note: {_FROM_INSIDE}"] * bool(self._solved.learned.ceilings))
+        return trial.run(source, batches, alpha, [f"note: {_FROM_INSIDE}"] * self._solved.is_from_inside)
 
     def _saved(self) -> Saved:
         from .file import Saved, Setup

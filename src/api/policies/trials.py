@@ -63,10 +63,12 @@ class Trial:
         return self._data, iter([Batch(own if is_ready else self._world(paths, observed={}))])
 
     def redrawn(self, paths: int) -> tuple[str, Iterator[Batch]]:
-        if not (names := sampled_parameters(self._tree)) or not (names := self._still_drawn(names)):
+        written, _, ledger = ground(self._tree, replace(self._inputs, observed={}))
+        drawn = {datum.name for datum in ledger.values() if datum.origin == "drawn"}
+        if not (names := [name for name in dict.fromkeys(sampled_parameters(self._tree)) if name in drawn]):
             hint = "draw them with `~` over the scenario's set, or supply other data"
             raise UsageError("--resample has nothing to redraw: no `~` parameter holds this model's samples", hint=hint)
-        outcomes = sum(max(map(len, stage.supports)) for stage in self._trained.written.stages)
+        outcomes = sum(max(map(len, stage.supports)) for stage in written.stages)
         count = min(paths, int(np.clip(paths // outcomes, _FEWEST_REDRAWS, _MOST_REDRAWS)))
         recorded = {key: datum for key, datum in self._inputs.recorded.items() if datum.name not in names}
 
@@ -77,10 +79,6 @@ class Trial:
                 yield Batch(self._world(size, observed={}, recorded=recorded, redraws=redraws), True)
 
         return f"on {count} redraws of {', '.join(names)}", batches()
-
-    def _still_drawn(self, names: list[str]) -> list[str]:
-        ledger = ground(self._tree, replace(self._inputs, observed={}))[2]
-        return [name for name in dict.fromkeys(names) if any(d[:2] == (name, "drawn") for d in ledger.values())]
 
     def at_worst(self, paths: int) -> tuple[str, Iterator[Batch]]:
         if (path := self._trained.solved.worst_path) is not None:

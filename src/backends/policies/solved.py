@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from math import inf
 from typing import TYPE_CHECKING, Any
 
 from ..learned import Learned
@@ -37,6 +38,11 @@ class Solved:
         learned = monitor.learned() | monitor.proof()
         ruled = monitor.rules, monitor.settings, monitor.worst_path
         return Solved(status, monitor.method, *numbers, monitor.decisions, learned, *ruled)
+
+    @property
+    def is_from_inside(self) -> bool:
+        """Whether the policy follows an inner approximation. With one but no objective, it follows the cuts."""
+        return bool(self.learned.ceilings) and self.objective < inf
 
     def hand_to(self, monitor: Monitor) -> None:
         """Let a solve go on from here. An inner approximation is left behind, since more cuts give a better one."""

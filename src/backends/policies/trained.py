@@ -25,8 +25,11 @@ from ..algorithms.cuts.master import MasterForm
 from ..algorithms.cuts.method import FORMS
 from ..algorithms.cuts.pool import Pool
 from ..algorithms.points.findings import Findings
+from ..learned import Ceiling
 from .solved import Solved
 from .units import Passed, key_of
+
+_FAINT = 1e-4
 
 
 class Outlook(NamedTuple):
@@ -85,11 +88,13 @@ class Trained:
         state = stub.outgoing
         if self.learned.form != "search":
             stub = with_binary_states(Problem((stub, after), False)).stages[0]
-        if position in self.learned.ceilings:
-            return Outlook(under_ceiling(stub, self.learned.ceilings[position]).program(0), state)
+        ceiling = self.learned.ceilings.get(position)
+        if ceiling and self.solved.is_from_inside:
+            return Outlook(under_ceiling(stub, ceiling).program(0), state)
         form = next((form for form in FORMS if form == self.learned.form), FORMS[0])
         after = embeddable(self.linear).stages[position + 1] if form == "reformulation" else after
-        return Outlook(MasterForm(stub, after, self.pool(position), form).with_all_cuts().program(0), state)
+        stub = replace(stub, system=MasterForm(stub, after, self.pool(position), form).with_all_cuts())
+        return Outlook(under_ceiling(stub, _faint(ceiling)).program(0), state)
 
     def _stub(self, position: int, support: int) -> Stage:
         """A stage that only picks a state. A whole one stays within the bounds that later stages were lowered with."""
@@ -129,3 +134,12 @@ class Trained:
         for stage in (stage for stage in stages if stage.box):
             raise UsageError(f"the solve ended before it had a policy for stage {stage.number}", hint="give it longer")
         return stages
+
+
+def _faint(ceiling: Ceiling | None) -> Ceiling | None:
+    """A little of a ceiling, which forbids no state. It breaks ties where the cuts are flat for want of a visit."""
+    if ceiling is None or not len(ceiling.values):
+        return None
+    steep = 1 + np.ptp(ceiling.values) / (1 + np.ptp(ceiling.states, axis=0))
+    rising, falling = (np.where(prices < np.inf, np.abs(prices), steep) for prices in ceiling[3:])
+    return ceiling._replace(values=_FAINT * ceiling.values, rising=_FAINT * rising, falling=_FAINT * falling)
