@@ -2,18 +2,22 @@
 PYTHON ?= python3
 VENV ?= .venv
 JOBS ?= 2
+FUZZ ?= 50
 BENCH ?=
 
 BIN = $(VENV)/bin
 INSTALL = $(BIN)/python -m pip install --quiet --disable-pip-version-check --constraint constraints.txt
 
-.PHONY: demo test lint bench install dev
+.PHONY: demo test fuzz lint bench install dev
 
 demo: install
 	$(BIN)/dro solve examples/brewery.dro
 
 test: dev
 	$(BIN)/python -m pytest -q -n $(JOBS)
+
+fuzz: dev
+	DROLANG_FUZZ=$(FUZZ) $(BIN)/python -m pytest -q -n $(JOBS) --timeout 0 tests/fuzz
 
 lint: dev
 	$(BIN)/ruff check .
