@@ -11,7 +11,7 @@ if TYPE_CHECKING:
     from .api.policies.decision import Decision
     from .api.policies.loading import load_policy
     from .api.policies.simulation import Simulation
-    from .api.sweep import Sweep
+    from .api.sweeps import Sweep
 
 __all__ = [
     "DataError",
@@ -40,7 +40,7 @@ _HOMES = {
     "Decision": ".policies.decision",
     "Imported": ".importing",
     "Simulation": ".policies.simulation",
-    "Sweep": ".sweep",
+    "Sweep": ".sweeps",
     "import_model": ".importing",
     "load_policy": ".policies.loading",
 }

@@ -31,7 +31,7 @@ from .result import Result
 
 if TYPE_CHECKING:
     from .explanation import Explanation
-    from .sweep import Sweep
+    from .sweeps import Sweep
 
 PathLike = str | os.PathLike[str]
 Data = PathLike | Mapping[str, Any] | Sequence[PathLike | Mapping[str, Any]] | None
@@ -262,9 +262,9 @@ class Model:
         """Solve for each combination of `values`, and score the policies on common paths.
 
         `model.sweep({"radius": [0, 1, 2]}, resample=True)` takes the keywords of `solve`, and those that
-        `drolang.api.sweep.sweep` documents.
+        `drolang.api.sweeps.sweep` documents.
         """
-        from .sweep import sweep
+        from .sweeps import sweep
 
         return sweep(self, values, **options)
 

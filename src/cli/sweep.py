@@ -11,7 +11,7 @@ from .flags import SolveFlags, with_solve_flags
 from .progress import describe, live_progress
 
 if TYPE_CHECKING:
-    from ..api.sweep import Sweep, SweepProgress
+    from ..api.sweeps import Sweep, SweepProgress
 
 
 @with_solve_flags
@@ -51,8 +51,8 @@ def sweep(
     With --test-data, --test-set or --resample, every policy is scored out of sample on the same paths. Limits hold
     for each solve, and --save and --resume add the row's number to the file's name. Ctrl-C keeps the rows so far.
     """
-    from ..api.sweep import sweep as run
-    from ..api.sweep_grid import Written, require_distinct
+    from ..api.sweeps import sweep as run
+    from ..api.sweeps.grid import Written, require_distinct
 
     common.require_outputs([model], output, report)
     pairs = [_split(text) for text in values]

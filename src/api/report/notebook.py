@@ -15,7 +15,7 @@ if TYPE_CHECKING:
     from ..model import Model
     from ..policies.simulation import Simulation
     from ..result import Result
-    from ..sweep_result import Sweep
+    from ..sweeps.result import Sweep
 
 _MOST_ROWS, _MOST_NAMES = 60, 30
 
@@ -32,7 +32,7 @@ def simulation_html(simulation: Simulation) -> str:
 
 
 def sweep_html(sweep: Sweep) -> str:
-    from ..sweep_table import legend_of
+    from ..sweeps.table import legend_of
     from .swept import table_of
 
     return fragment(table_of(sweep, _MOST_ROWS), aside(legend_of(sweep)), notes_of(sweep.notes))

@@ -8,8 +8,8 @@ from itertools import groupby
 
 from ...backends.formats.files import require_writable
 from ..summary import counted
-from ..sweep_result import Row, Sweep, label_text
-from ..sweep_table import columns_of, decisions_of, legend_of
+from ..sweeps.result import Row, Sweep, label_text
+from ..sweeps.table import columns_of, decisions_of, legend_of
 from .charts import Chart, Scale, legend
 from .markup import Html, aside, badge, card, clipped, code, join, number, section, table, tag
 from .page import more, notes_of, write_page

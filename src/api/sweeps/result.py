@@ -9,13 +9,13 @@ from dataclasses import dataclass, field, replace
 from itertools import combinations
 from typing import Any
 
-from ..dsl.errors import DroError
-from .moves import Record
-from .policies.simulation import Difference, Simulation
-from .result import Result
-from .sweep_grid import Label
-from .tables import write_csv
-from .values import require_pandas
+from ...dsl.errors import DroError
+from ..moves import Record
+from ..policies.simulation import Difference, Simulation
+from ..result import Result
+from ..tables import write_csv
+from ..values import require_pandas
+from .grid import Label
 
 _SOLVED = ("objective", "bound", "gap", "method", "iterations", "seconds")
 
@@ -70,6 +70,7 @@ class Sweep:
 
     @staticmethod
     def of(model: str, rows: list[Row], levels: Sequence[float], is_interrupted: bool) -> Sweep:
+        """Gather solved rows. Those that met the same test form a group, and each is compared with its best."""
         groups: dict[bytes, dict[int, Simulation]] = {}
         for position, row in enumerate(rows):
             if row.simulation and row.simulation.status == "complete":
@@ -179,12 +180,12 @@ class Sweep:
 
     def report(self, path: str | os.PathLike[str]) -> None:
         """Write one self-contained HTML page, with the table and charts of it."""
-        from .report.swept import write_report
+        from ..report.swept import write_report
 
         write_report(self, path)
 
     def _repr_html_(self) -> str:
-        from .report.notebook import sweep_html
+        from ..report.notebook import sweep_html
 
         return sweep_html(self)
 
@@ -192,7 +193,7 @@ class Sweep:
         return f"<drolang.Sweep of {', '.join(self.names)}: {len(self)} row{'s' * (len(self) > 1)}>"
 
     def __str__(self) -> str:
-        from .sweep_table import text_of
+        from .table import text_of
 
         return text_of(self)
 

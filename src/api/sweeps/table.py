@@ -7,9 +7,9 @@ from math import floor, log10
 from textwrap import fill
 from typing import NamedTuple
 
-from .policies.simulation import Simulation
-from .summary import counted
-from .sweep_result import Row, Sweep, label_text
+from ..policies.simulation import Simulation
+from ..summary import counted
+from .result import Row, Sweep, label_text
 
 _WIDEST_DECISIONS, _WIDEST_LINE = 60, 110
 

@@ -9,17 +9,17 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..backends.options import require_number
-from ..backends.policies.matching import numbers_in
-from ..compiler.grounding import Inputs, ground
-from ..compiler.grounding.observed import sampled_parameters
-from ..compiler.problem import Problem
-from ..compiler.robust.form import has_sets, path_polytope
-from ..dsl.errors import DroError, UsageError, did_you_mean
-from .model import Model
-from .policies.policy import Policy
-from .policies.simulation import Simulation
-from .sweep_grid import Point, declared, require_option, with_settings
+from ...backends.options import require_number
+from ...backends.policies.matching import numbers_in
+from ...compiler.grounding import Inputs, ground
+from ...compiler.grounding.observed import sampled_parameters
+from ...compiler.problem import Problem
+from ...compiler.robust.form import has_sets, path_polytope
+from ...dsl.errors import DroError, UsageError, did_you_mean
+from ..model import Model
+from ..policies.policy import Policy
+from ..policies.simulation import Simulation
+from .grid import Point, declared, require_option, with_settings
 
 _ANY_REDRAW = 1 << 40
 _OTHER_POLICY = "note: the test follows the cuts alone, and the proven objective is that of another policy"

@@ -12,11 +12,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..backends.options import Options, choose, require_number
-from ..backends.plan import METHODS
-from ..dsl import syntax
-from ..dsl.errors import DataError, UsageError, did_you_mean
-from .model import ATTITUDES, Model, sources_of
+from ...backends.options import Options, choose, require_number
+from ...backends.plan import METHODS
+from ...dsl import syntax
+from ...dsl.errors import DataError, UsageError, did_you_mean
+from ..model import ATTITUDES, Model, sources_of
 
 OPTIONS = tuple(
     name for name in signature(Model.solve).parameters if name not in ("self", "progress", "save", "resume")

@@ -9,11 +9,11 @@ from math import prod
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from ..backends.formats.files import require_writable
-from ..backends.options import Progress
-from ..dsl.errors import DroError, UsageError
-from .model import Data, Model, PathLike, sources_of
-from .sweep_grid import (
+from ...backends.formats.files import require_writable
+from ...backends.options import Progress
+from ...dsl.errors import DroError, UsageError
+from ..model import Data, Model, PathLike, sources_of
+from .grid import (
     OPTIONS,
     Axis,
     Label,
@@ -25,10 +25,8 @@ from .sweep_grid import (
     require_distinct,
     require_option,
 )
-from .sweep_result import Row, Sweep
-from .sweep_tests import Test
-
-__all__ = ["Row", "Sweep", "SweepProgress", "sweep"]
+from .result import Row, Sweep
+from .scoring import Test
 
 
 class SweepProgress(NamedTuple):
