@@ -10,11 +10,12 @@ from time import monotonic
 from typing import TYPE_CHECKING, Any, NamedTuple, cast
 
 from ..backends.formats.files import require_writable
-from ..backends.monitor import Monitor
+from ..backends.monitor import Monitor, seconds_to_break
 from ..backends.options import Options, Progress, choose, require_number
 from ..backends.plan import make_plan
 from ..backends.policies.solved import Solved
 from ..backends.solve import run_method
+from ..backends.solvers.interrupts import Overdue, in_background
 from ..compiler.ambiguity.support import Attitude
 from ..compiler.continuous.finite import made_finite
 from ..compiler.grounding import SIZE_LIMIT, Inputs, MissingDataError, ground
@@ -28,6 +29,7 @@ from ..dsl.errors import Diagnostic, DroError, ModelError, Source, UsageError
 from ..dsl.parser import parse_model
 from .policies.policy import Policy
 from .result import Result
+from .stopping import unstarted, wound_up
 
 if TYPE_CHECKING:
     from .explanation import Explanation
@@ -203,9 +205,10 @@ class Model:
     ) -> Result:
         """Solve the model. The keywords mirror the flags of `dro solve`.
 
-        An infeasible or unbounded model gives a result with that status, not an error. `progress` is called after
-        each iteration, and stops the solve by returning True. `save` writes the policy at the end, and at intervals
-        before; if that fails, `warnings` has the error. `resume` goes on from a policy, for `iterations` more.
+        An infeasible or unbounded model gives a result with that status, not an error, and so does Ctrl-C. `progress`
+        is called after each iteration, and stops the solve by returning True. `save` writes the policy at the end, and
+        at intervals before; if that fails, `warnings` has the error. `resume` goes on from a policy, for `iterations`
+        more.
         """
         started = monotonic()
         options = self._options(
@@ -228,9 +231,17 @@ class Model:
         )
         if save is not None:
             require_writable(save)
-        compiled = self._compile(attitude, seed, disjunctions)
-        monitor = Monitor(options, make_plan(compiled.linear, options).method, compiled.linear.sign, started)
-        return self._run(compiled, attitude, monitor, save, resume)
+
+        def prepare() -> tuple[Compiled, str]:
+            compiled = self._compile(attitude, seed, disjunctions)
+            return compiled, make_plan(compiled.linear, options).method
+
+        try:
+            compiled, chosen = in_background(prepare, seconds_to_break(options, started))
+        except (Overdue, KeyboardInterrupt) as stop:
+            status = "limit" if isinstance(stop, Overdue) else "interrupted"
+            return unstarted(self._tree, status, method, monotonic() - started, save is not None)
+        return self._run(compiled, attitude, Monitor(options, chosen, compiled.linear.sign, started), save, resume)
 
     def _run(
         self,
@@ -249,14 +260,18 @@ class Model:
             monitor.on_report = None if save is None else Checkpoints(save, policy_of)
             if resume is not None:
                 resumable(resume, self, compiled, attitude, monitor.options.disjunctions)._solved.hand_to(monitor)
-        status, warnings = run_method(compiled.linear, monitor), list(compiled.warnings)
-        policy = None if status in ("infeasible", "unbounded") else policy_of(status, monitor)
-        if save is not None and policy is not None:
-            try:
-                policy.save(save)
-            except UsageError as error:
-                warnings += error.diagnostics
-        return Result.of(compiled.written, status, monitor, warnings, policy)
+
+        def finish(status: str) -> Result:
+            warnings = list(compiled.warnings)
+            policy = None if status in ("infeasible", "unbounded") else policy_of(status, monitor)
+            if save is not None and policy is not None:
+                try:
+                    policy.save(save)
+                except UsageError as error:
+                    warnings += error.diagnostics
+            return Result.of(compiled.written, status, monitor, warnings, policy)
+
+        return wound_up(run_method(compiled.linear, monitor), finish)
 
     def sweep(self, values: Mapping[str, Iterable[Any]] | None = None, /, **options: Any) -> Sweep:
         """Solve for each combination of `values`, and score the policies on common paths.

@@ -11,12 +11,16 @@ from ..dsl.errors import SolverError
 from ..dsl.members import Floats
 from .learned import Learned
 from .options import Options, Progress
+from .solvers import Interrupted, Solution, Solver
+from .solvers.interrupts import Overdue, shielded, within
 
 if TYPE_CHECKING:
     from .algorithms.rules.rule import Rule
 
 _NOISE = 1e-9
 _CONTRADICTION = 1e-5
+_OVERTIME = 1.2
+_LEAST_TIME = 2.0
 
 
 class Stop(Exception):
@@ -56,6 +60,12 @@ def gap_between(objective: float, bound: float) -> float:
     return abs(objective - bound) / max(1.0, abs(objective)) if isfinite(objective) and isfinite(bound) else inf
 
 
+def seconds_to_break(options: Options, started: float) -> float:
+    """How long until work that reads no clock is broken off. The overtime lets methods stop in good order first."""
+    limit = inf if options.time_limit is None else options.time_limit
+    return max(0.0, started + max(limit + _OVERTIME, _LEAST_TIME) - monotonic())
+
+
 class Monitor:
     """`decisions` has an entry for each outcome of the first stage, from the policy that proves `objective` if any.
 
@@ -85,6 +95,32 @@ class Monitor:
         self.proof: Callable[[], Learned] = Learned
         self.resumed = Learned()
         self.on_report: Callable[[Monitor], None] | None = None
+        self._is_interrupted = False
+
+    def enforce(self, method: Callable[[], None]) -> None:
+        """Run a method so that it stops soon after the time limit, whatever it is doing."""
+        try:
+            within(seconds_to_break(self.options, self._started), lambda: self.keep_interrupts(method))
+        except Overdue:
+            raise Stop("limit") from None
+
+    def keep_interrupts(self, method: Callable[[], None]) -> None:
+        """Run a method, and stop as interrupted if `attempt` met Ctrl-C."""
+        try:
+            method()
+        except Stop:
+            if not self._is_interrupted:
+                raise
+        if self._is_interrupted:
+            raise Stop("interrupted")
+
+    def attempt(self, solver: Solver, seconds: float = inf, **asked: Any) -> Solution:
+        """A solve whose findings count even if it is cut short. Ctrl-C ends a MIP as the time limit would."""
+        try:
+            return solver.solve(seconds=min(seconds, self.seconds_left()), **asked)
+        except Interrupted as interrupt:
+            self._is_interrupted, self._deadline = True, -inf
+            return interrupt.found
 
     @property
     def seconds(self) -> float:
@@ -116,6 +152,21 @@ class Monitor:
             self.objective, self.decisions, self.proof = float(objective), decisions, proof
             self._reconcile()
 
+    def prove_rules(
+        self,
+        objective: float,
+        decisions: list[Decision],
+        rules: Sequence[Rule],
+        worst_path: dict[int, dict[str, Any]] | None,
+        settings: Sequence[Sequence[Rule]] = (),
+        caveat: str | None = None,
+    ) -> None:
+        """Takes all of a policy in one step, so that an interrupt cannot leave parts of two."""
+        if (objective := float(objective)) < self.objective:
+            self.objective, self.decisions, self.caveat = objective, decisions, caveat
+            self.rules, self.settings, self.worst_path = rules, settings, worst_path
+            self._reconcile()
+
     def suggest(self, decisions: list[Decision]) -> None:
         """Decisions with no proof, which count only until there is one."""
         if self.objective == inf:
@@ -135,6 +186,7 @@ class Monitor:
         bound, objective = (self._sign * v + 0.0 if isfinite(v) else None for v in (self.bound, self.objective))
         return Progress(self.method, self.iterations, self.seconds, bound, objective)
 
+    @shielded
     def report(self) -> None:
         now = self.progress()
         if not self.history or self.history[-1][3:] != now[3:]:

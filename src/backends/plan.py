@@ -30,7 +30,10 @@ _FOR_SETS = ("vertices", "affine", "ccg", "rules")
 class Method(NamedTuple):
     summary: str
     why_not: Callable[[Problem, Options], str | None]
-    run: Callable[[Problem, Monitor], None]
+    algorithm: Callable[[Problem, Monitor], None]
+
+    def run(self, problem: Problem, monitor: Monitor) -> None:
+        monitor.enforce(partial(self.algorithm, problem, monitor))
 
 
 def _by_cuts(form: Form, summary: str) -> Method:

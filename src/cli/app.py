@@ -1,58 +1,59 @@
-"""Gathers the commands, and turns errors into messages and exit statuses."""
+"""Runs a command, and turns errors and Ctrl-C into messages and exit statuses."""
 
 from __future__ import annotations
 
 import os
+import signal
 import sys
-from typing import Annotated
-
-import typer
+from contextlib import suppress
+from typing import Any, NoReturn
 
 from ..dsl.errors import DroError
-from . import check, compile, explain, import_, simulate, solve, sweep
-from .common import ERROR, INTERRUPTED
 
-app = typer.Typer(
-    add_completion=False,
-    no_args_is_help=True,
-    pretty_exceptions_enable=False,
-    rich_markup_mode=None,
-    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110},
-    epilog="Exit status: 0 a result, 1 infeasible or unbounded, 2 an error, 130 interrupted.",
-)
-for command in (solve.solve, compile.compile, check.check, explain.explain, simulate.simulate, sweep.sweep):
-    app.command()(command)
-app.command("import")(import_.import_)
+_ERROR, _INTERRUPTED = 2, 130
 
 
-def _show_version(wanted: bool) -> None:
-    if wanted:
-        from importlib.metadata import version
+def main() -> NoReturn:
+    """Slow imports come only once Ctrl-C is in hand. A library that is loading may turn it into another error."""
+    interrupts: list[int] = []
 
-        print(f"drolang {version('drolang')}")
-        raise typer.Exit
+    def interrupt(number: int, frame: object) -> None:
+        interrupts.append(number)
+        raise KeyboardInterrupt
 
-
-@app.callback()
-def dro(
-    version: Annotated[bool, typer.Option("--version", callback=_show_version, help="Show the version.")] = False,
-) -> None:
-    """Solve staged decision models whose probabilities are in doubt."""
-
-
-def main() -> None:
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # the arrays are small, and idle threads slow the solver
     for stream in (sys.stdout, sys.stderr):
         getattr(stream, "reconfigure", lambda **_: None)(errors="backslashreplace")
+    if is_in_hand := signal.getsignal(signal.SIGINT) is signal.default_int_handler:
+        signal.signal(signal.SIGINT, interrupt)
     try:
-        app(prog_name="dro")
+        from .commands import app
+
+        status: Any = app(prog_name="dro")
+    except SystemExit as end:
+        status = end.code
     except KeyboardInterrupt:
-        sys.exit(INTERRUPTED)
+        status = _INTERRUPTED
     except Exception as error:
         if "--debug" in sys.argv:
             raise
-        print(_message(error), file=sys.stderr)
-        sys.exit(ERROR)
+        if not interrupts or isinstance(error, DroError):
+            print(_message(error), file=sys.stderr)
+        status = _INTERRUPTED if interrupts else _ERROR
+    finally:
+        if is_in_hand:
+            signal.signal(signal.SIGINT, signal.default_int_handler)
+    _leave(status)
+
+
+def _leave(status: int) -> NoReturn:
+    """A solver that was given up may still be running, and would crash as its library is unloaded."""
+    if (threads := sys.modules.get("drolang.backends.solvers.interrupts")) and threads.has_stragglers():
+        for stream in (sys.stdout, sys.stderr):
+            with suppress(OSError):
+                stream.flush()
+        os._exit(status)
+    sys.exit(status)
 
 
 def _message(error: Exception) -> str:

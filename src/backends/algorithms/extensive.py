@@ -11,6 +11,7 @@ from ..monitor import Decision, Monitor, Stop
 from ..options import Options
 from ..solvers import Solution, Status, open_solver
 from ..solvers.checks import is_small_mip
+from ..solvers.inquiry import STOPPED
 from .live import LiveSystem
 from .nature import Nature
 
@@ -28,14 +29,22 @@ def why_not(problem: Problem, options: Options) -> str | None:
 
 def solve_whole(problem: Problem, monitor: Monitor, gap: float) -> Solution:
     """Solve a problem whose first stage has one outcome; the values are that stage's."""
+    monitor.seconds_left()
     named, first = extensive_form(problem)
+    early = STOPPED
     if named.program.integer.any() and is_small_mip(named.program):  # most end long before heuristics and cuts pay
         quick = open_solver(monitor.options.solver, named.program, repeated=True)
-        found = quick.solve(values=first[0], gap=gap, seconds=min(_QUICK_SECONDS, monitor.seconds_left() / 2))
-        if found.status is not Status.LIMIT:
-            return found
-    solver = open_solver(monitor.options.solver, named.program)
-    return solver.solve(values=first[0], gap=gap, seconds=monitor.seconds_left())
+        early = monitor.attempt(quick, min(_QUICK_SECONDS, monitor.seconds_left() / 2), values=first[0], gap=gap)
+        if early.status is not Status.LIMIT:
+            return early
+    try:
+        found = monitor.attempt(open_solver(monitor.options.solver, named.program), values=first[0], gap=gap)
+    except Stop:
+        return early
+    if found.status is not Status.LIMIT:
+        return found
+    best = min(found, early, key=lambda solution: solution.objective)
+    return best._replace(bound=min(max(found.bound, early.bound), best.objective))
 
 
 def run(problem: Problem, monitor: Monitor) -> None:

@@ -3,9 +3,12 @@
 from __future__ import annotations
 
 import signal
+import sys
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
+from multiprocessing import resource_tracker
 from typing import Any
 
 from ...dsl.errors import UsageError
@@ -39,6 +42,19 @@ def _ignore_interrupts() -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)
 
 
+@contextmanager
+def _interrupts_held() -> Iterator[None]:
+    """A process that starts meanwhile inherits this, so Ctrl-C cannot reach it before it has come to ignore it."""
+    if sys.platform == "win32":
+        yield
+        return
+    before = signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGINT])
+    try:
+        yield
+    finally:
+        signal.pthread_sigmask(signal.SIG_SETMASK, before)
+
+
 class Processes(Hosts):
     """Spawned processes, which do not import the main module."""
 
@@ -50,16 +66,19 @@ class Processes(Hosts):
     def _spawn() -> Any:
         from loky import ProcessPoolExecutor
 
+        if sys.platform != "win32":
+            resource_tracker.ensure_running()  # starting it later would lift `_interrupts_held`
         return ProcessPoolExecutor(1, initializer=_ignore_interrupts, env={"OPENBLAS_NUM_THREADS": "1"})
 
     def submit(self, host: int, function: Callable[..., Any], *arguments: Any) -> Any:
         from loky import BrokenProcessPool
 
-        try:
-            return self._executors[host].submit(function, *arguments)
-        except BrokenProcessPool:
-            self._executors[host] = self._spawn()
-            return self._executors[host].submit(function, *arguments)
+        with _interrupts_held():
+            try:
+                return self._executors[host].submit(function, *arguments)
+            except BrokenProcessPool:
+                self._executors[host] = self._spawn()
+                return self._executors[host].submit(function, *arguments)
 
     def wait(self, host: int, handle: Any, seconds: float | None) -> Any:
         from loky import BrokenProcessPool

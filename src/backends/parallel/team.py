@@ -16,6 +16,7 @@ from uuid import uuid4
 
 from ...dsl.errors import SolverError
 from ..monitor import Monitor, Stop
+from ..solvers.interrupts import shielded
 from .hosts import HostLostError, Hosts
 
 _MOST_ATTEMPTS = 4
@@ -71,7 +72,11 @@ class Team:
         self.size, self._run = hosts.count, uuid4().hex
         self._log: list[tuple[int, Any]] = []
         self._seen, self._steps = [0] * self.size, [0] * self.size
-        self._calls = [deque([self._send(host, _idle, afresh=True)]) for host in range(self.size)]
+        try:
+            self._calls = [deque([self._send(host, _idle, afresh=True)]) for host in range(self.size)]
+        except BaseException:
+            self.close()
+            raise
 
     def start(self, host: int, task: Task, ahead: int = 0) -> list[Any]:
         """Give a host a task, once it has at most `ahead` others left. Gives the results that were waited for."""
@@ -98,6 +103,7 @@ class Team:
             self.start(host, task)
         return [tasks[0](self._own), *map(self._finish, range(len(tasks) - 1))]
 
+    @shielded
     def close(self) -> None:
         self._hosts.close(partial(_forget, self._run))
 

@@ -52,6 +52,7 @@ class Solved:
             monitor.notes.append(f"`{self.method}` cannot go on from a policy, so it starts anew")
         else:
             monitor.resumed, monitor.iterations, monitor.bound = self.learned, self.iterations, self.bound
+            monitor.learned = lambda: self.learned  # a solve that is stopped at once must not save less
             if (more := monitor.options.iterations) is not None:
                 monitor.options = replace(monitor.options, iterations=self.iterations + more)
             if not self.learned.ceilings:

@@ -34,6 +34,14 @@ class Solution(NamedTuple):
     duals: Floats | None = None
 
 
+class Interrupted(KeyboardInterrupt):
+    """Ctrl-C during a MIP. `found` is what had been proven, with the status `LIMIT`."""
+
+    def __init__(self, found: Solution) -> None:
+        super().__init__()
+        self.found = found
+
+
 class Solver(ABC):
     """A live program that is edited in place and solved again from its last basis.
 

@@ -92,6 +92,7 @@ class CbcEngine(ClpEngine):
         point = None
         if is_optimal or _lib.Cbc_numberSavedSolutions(model):
             point = view(_lib.Cbc_getColSolution(model), len(self._program.cost)).copy()
+        self.so_far = Claim(Status.LIMIT, point)
         bound = _lib.Cbc_getBestPossibleObjValue(model)
         return Claim(Status.OPTIMAL if is_optimal else Status.LIMIT, point, bound if abs(bound) < 1e30 else -inf)
 

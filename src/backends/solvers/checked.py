@@ -11,11 +11,13 @@ from numpy import count_nonzero
 from ...compiler.program import Program, Rows
 from ...dsl.members import Floats, Ints
 from . import checks
-from .base import Solution, Solver, Status
+from .base import Interrupted, Solution, Solver, Status
 from .engine import Engine, Tuning, engine_type
 from .inquiry import INFEASIBLE, STOPPED, Inquiry, is_closed
-from .interrupts import interruptibly
 from .record import Record
+
+_FEW_INTEGERS = 50
+_BRIEF_SECONDS = 0.4
 
 
 def open_solver(name: str, program: Program, *, repeated: bool = False, interior: bool = False) -> Solver:
@@ -102,8 +104,11 @@ class CheckedSolver(Solver):
         if seconds <= 0:
             return STOPPED
         if not relax and len(self._integers):
-            found = self._solve_mip(gap, seconds)
-            return found._replace(values=None if values is None or found.values is None else found.values[values])
+            try:
+                return _picked(self._solve_mip(gap, seconds), values)
+            except Interrupted as interrupt:
+                interrupt.found = _picked(interrupt.found, values)
+                raise
         return self._solve_lp(values, slopes, duals, seconds)
 
     def _solve_lp(self, values: Ints | None, slopes: Ints | None, duals: Ints | None, seconds: float) -> Solution:
@@ -119,7 +124,7 @@ class CheckedSolver(Solver):
             if self._interior:
                 engine.prefer_interior()
         started = monotonic()
-        status = engine.relax(seconds) if self._repeated else self._relax_interruptibly(engine, seconds)
+        status = engine.relax(seconds) if self._tuning is Tuning.LIGHT else self._relax_watched(engine, seconds)
         if status is Status.OPTIMAL:
             return engine.read(values, slopes, duals)
         if status is Status.LIMIT:
@@ -127,10 +132,10 @@ class CheckedSolver(Solver):
         outcome = self._settle(status, seconds - (monotonic() - started))
         return outcome if isinstance(outcome, Solution) else outcome.read(values, slopes, duals)
 
-    def _relax_interruptibly(self, engine: Engine, seconds: float) -> Status | None:
+    def _relax_watched(self, engine: Engine, seconds: float) -> Status | None:
         self._engine = None
-        status = interruptibly(engine, lambda: engine.relax(seconds))
-        self._engine = engine
+        status = engine.relax_watched(seconds)
+        self._engine = None if status is Status.LIMIT else engine
         return status
 
     def _settle(self, claimed: Status | None, seconds: float) -> Engine | Solution:
@@ -147,8 +152,8 @@ class CheckedSolver(Solver):
     def _solve_mip(self, gap: float, seconds: float) -> Solution:
         """Solve the relaxation first, which often settles the matter, unless it is costly and surely bounded."""
         program = checks.with_whole_bounds(self._record.program())
-        inquiry = Inquiry(self._library, self._tuning if checks.is_small_mip(program) else Tuning.DEFAULT, seconds)
-        relaxed = STOPPED
+        tuning = self._tuning if checks.is_small_mip(program) else Tuning.DEFAULT
+        inquiry, relaxed = Inquiry(self._library, tuning, seconds), STOPPED
         if self._repeated or self._is_small or not checks.is_bounded_by_columns(program):
             relaxed = self._solve_lp(np.arange(len(program.cost)), None, None, seconds)
             if relaxed.status in (Status.INFEASIBLE, Status.LIMIT):
@@ -159,7 +164,18 @@ class CheckedSolver(Solver):
             return INFEASIBLE
         if relaxed.status is Status.UNBOUNDED:
             return inquiry.search_unbounded(screened)
-        return inquiry.search(screened, gap, relaxed.bound)
+        if tuning is Tuning.LIGHT and len(self._integers) <= _FEW_INTEGERS and seconds > 4 * _BRIEF_SECONDS:
+            found = Inquiry(self._library, tuning, _BRIEF_SECONDS, is_brief=True).search(screened, gap, relaxed.bound)
+            if found.status is not Status.LIMIT:
+                return found
+        try:
+            return inquiry.search(screened, gap, relaxed.bound)
+        except KeyboardInterrupt:
+            raise Interrupted(inquiry.salvage(screened, relaxed.bound)) from None
+
+
+def _picked(found: Solution, values: Ints | None) -> Solution:
+    return found._replace(values=None if values is None or found.values is None else found.values[values])
 
 
 def _whole_optimum(program: Program, relaxed: Solution, gap: float) -> Solution | None:

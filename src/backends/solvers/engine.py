@@ -7,14 +7,19 @@ from collections.abc import Callable
 from enum import Enum
 from importlib import import_module
 from math import inf
-from typing import ClassVar, NamedTuple
+from time import monotonic
+from typing import ClassVar, NamedTuple, TypeVar
 
 from ...compiler.program import Program, Rows
 from ...dsl.errors import UsageError, did_you_mean
 from ...dsl.members import Floats, Ints
 from .base import Solution, Status
+from .interrupts import Overdue, in_background
+
+T = TypeVar("T")
 
 SOLVERS = ("cbc", "gurobi", "highs")
+_OVERRUN_SECONDS = 0.2
 
 
 class Tuning(Enum):
@@ -38,11 +43,13 @@ class Engine(ABC):
 
     The program has a column, no crossed bounds and only numbers of a size that every library takes. An edit returns
     whether the library took it; if not, the object is of no further use. `is_erratic` marks a library that now
-    and then calls a feasible LP infeasible, or a worse point of a MIP optimal.
+    and then calls a feasible LP infeasible, or a worse point of a MIP optimal. `so_far` holds what a `search` that was
+    stopped had found.
     """
 
     name: ClassVar[str]
     is_erratic: ClassVar[bool] = False
+    so_far = Claim(Status.LIMIT)
 
     @abstractmethod
     def __init__(self, program: Program, tuning: Tuning) -> None: ...
@@ -86,9 +93,23 @@ class Engine(ABC):
     def start_from(self, point: Floats) -> None:  # noqa: B027
         """Offer a feasible point to the next `search`."""
 
-    def stopper(self) -> Callable[[], None] | None:
-        """A function that ends a solve in another thread soon, if the library has one. Solves may get slower."""
-        return None
+    def stopper(self) -> Callable[[], None]:
+        """A function that ends a solve in another thread soon, if the library can. Solves may get slower."""
+        return lambda: None
+
+    def watched(self, solve: Callable[[], T], seconds: float, otherwise: Callable[[], T]) -> T:
+        """Call `relax` or `search` so that Ctrl-C works. If the library overruns `seconds`, it is given up."""
+        deadline = monotonic() + seconds
+        try:
+            return in_background(solve, seconds + _OVERRUN_SECONDS, self.stopper())
+        except Overdue:
+            if monotonic() < deadline:
+                raise
+            return otherwise()
+
+    def relax_watched(self, seconds: float) -> Status | None:
+        """After `LIMIT`, the object is of no further use."""
+        return self.watched(lambda: self.relax(seconds), seconds, lambda: Status.LIMIT)
 
 
 def check_name(name: str) -> None:

@@ -6,6 +6,7 @@ from collections.abc import Callable
 from math import inf
 from threading import Event
 from typing import Any
+from weakref import proxy
 
 import numpy as np
 from highspy import HighsModelStatus, HighsStatus, MatrixFormat, ObjSense, cb
@@ -52,11 +53,9 @@ _MIP_OPTIONS: dict[Tuning, Options] = {
     Tuning.LIGHT: {"mip_feasibility_tolerance": 1e-7, "mip_detect_symmetry": False, **_NO_HEURISTICS},
     Tuning.CAREFUL: {"mip_feasibility_tolerance": 1e-9, "mip_detect_symmetry": False},
 }
-_INTERRUPTS = (
-    cb.HighsCallbackType.kCallbackSimplexInterrupt,
-    cb.HighsCallbackType.kCallbackIpmInterrupt,
-    cb.HighsCallbackType.kCallbackMipInterrupt,
-)
+_NEW_POINT = cb.HighsCallbackType.kCallbackMipImprovingSolution
+_MIP_PAUSE = cb.HighsCallbackType.kCallbackMipInterrupt
+_LP_PAUSES = cb.HighsCallbackType.kCallbackSimplexInterrupt, cb.HighsCallbackType.kCallbackIpmInterrupt
 
 
 def load() -> type[Engine]:
@@ -162,13 +161,18 @@ class HighsEngine(Engine):
         return Claim(status, point, info.mip_dual_bound if info.valid and info.mip_node_count >= 0 else -inf)
 
     def stopper(self) -> Callable[[], None]:
-        stopping = Event()
+        stopping, engine = Event(), proxy(self)
 
-        def poll(kind: object, message: str, output: object, reply: Any, data: object) -> None:
+        def poll(kind: int, message: str, output: Any, reply: Any, data: object) -> None:
+            if kind == _NEW_POINT.value:
+                engine.so_far = engine.so_far._replace(point=np.array(output.mip_solution))
+                return
+            if kind == _MIP_PAUSE.value and not stopping.is_set():
+                engine.so_far = engine.so_far._replace(bound=output.mip_dual_bound)
             reply.user_interrupt = stopping.is_set()
 
         self._highs.setCallback(poll, None)
-        for kind in _INTERRUPTS:
+        for kind in _NEW_POINT, _MIP_PAUSE, *_LP_PAUSES:
             self._highs.startCallback(kind)
         return stopping.set
 

@@ -6,10 +6,10 @@ then with careful ones, until an answer stands up to its check.
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
+from functools import partial
 from math import inf
 from time import monotonic
-from typing import TypeVar
 
 import numpy as np
 
@@ -19,9 +19,6 @@ from ...dsl.members import Floats
 from . import checks
 from .base import Solution, Status
 from .engine import Claim, Engine, Tuning, engine_type
-from .interrupts import interruptibly
-
-T = TypeVar("T")
 
 INFEASIBLE = Solution(Status.INFEASIBLE, inf, inf)
 UNBOUNDED = Solution(Status.UNBOUNDED, -inf, -inf)
@@ -30,6 +27,7 @@ STOPPED = Solution(Status.LIMIT, inf, -inf)
 _STEEPEST_FLAT_RAY = 1e-9
 _GAP_NOISE = 1e-6
 _VIOLATION_NOISE = 1e-7
+_REPAIR_SECONDS = 0.3
 
 
 class _OutOfTime(Exception):
@@ -37,10 +35,16 @@ class _OutOfTime(Exception):
 
 
 class Inquiry:
-    """The work on one call of `solve`. Programs come screened, and solutions hold values for every column."""
+    """The work on one call of `solve`. Programs come screened, and solutions hold values for every column.
 
-    def __init__(self, library: type[Engine], tuning: Tuning, seconds: float) -> None:
+    Ctrl-C has to wait for the MIPs of one that `is_brief`, which saves a thread for each.
+    """
+
+    def __init__(self, library: type[Engine], tuning: Tuning, seconds: float, is_brief: bool = False) -> None:
         self._library, self._tuning, self._deadline = library, tuning, monotonic() + seconds
+        self._is_brief = is_brief
+        self._best = STOPPED
+        self._searching: Engine | None = None
 
     @property
     def seconds(self) -> float:
@@ -60,16 +64,13 @@ class Inquiry:
 
         "Infeasible" must be said twice. An erratic library only offers a point, from which the next one starts.
         """
-        best, refusals = STOPPED, 0
+        refusals = 0
         for engine in self._engines(program):
-            if best.values is not None:
-                engine.start_from(best.values)
+            if self._best.values is not None:
+                engine.start_from(self._best.values)
+            self._searching = engine
             claim = self._claim(engine, program, gap)
-            found = self._repaired(program, claim.point)
-            best = min(best, found, key=lambda solution: solution.objective)
-            noise = _GAP_NOISE * max(1, abs(best.objective))
-            bound = max(floor, claim.bound) if claim.bound < best.objective + noise and not engine.is_erratic else floor
-            best = best._replace(bound=min(bound, best.objective))
+            best = self._weigh(engine, claim, program, floor)
             if claim.status is Status.OPTIMAL and is_closed(best, gap + _GAP_NOISE):
                 return best._replace(status=Status.OPTIMAL)
             refusals += claim.status is Status.INFEASIBLE
@@ -78,6 +79,19 @@ class Inquiry:
             if (claim.status is Status.LIMIT and not engine.is_erratic) or not self.seconds:
                 return best
         raise self._failure("a mixed-integer program")
+
+    def salvage(self, program: Program, floor: float) -> Solution:
+        """What a `search` that was interrupted had proven."""
+        self._deadline, engine = -inf, self._searching
+        return STOPPED._replace(bound=floor) if engine is None else self._weigh(engine, engine.so_far, program, floor)
+
+    def _weigh(self, engine: Engine, claim: Claim, program: Program, floor: float) -> Solution:
+        """The best point so far, with the claim's bound if that can be believed."""
+        best = min(self._best, self._repaired(program, claim.point), key=lambda solution: solution.objective)
+        noise = _GAP_NOISE * max(1, abs(best.objective))
+        bound = max(floor, claim.bound) if claim.bound < best.objective + noise and not engine.is_erratic else floor
+        self._best = best._replace(bound=min(bound, best.objective))
+        return self._best
 
     def search_unbounded(self, program: Program) -> Solution:
         """Solve a MIP whose relaxation is unbounded: with rational data, it is unbounded too if it is feasible."""
@@ -90,7 +104,9 @@ class Inquiry:
         if not (seconds := self.seconds):
             return Claim(Status.LIMIT)
         seconds /= 2 if engine.is_erratic else 1
-        return self._run(engine, lambda: engine.search(np.flatnonzero(program.integer), gap, seconds))
+        integers = np.flatnonzero(program.integer)
+        search = partial(engine.search, integers, gap, seconds)
+        return search() if self._is_brief else engine.watched(search, seconds, lambda: engine.so_far)
 
     def _repaired(self, program: Program, point: Floats | None) -> Solution:
         """A feasible point with whole integer columns. If rounding breaks a row, the other columns are solved for."""
@@ -99,7 +115,7 @@ class Inquiry:
         point = checks.rounded(program, point)
         if not checks.satisfies_rows(program, point):
             engine = self._library(checks.with_integers_fixed(program, point), self._tuning)
-            if self._run(engine, lambda: engine.relax(inf)) is not Status.OPTIMAL:
+            if self._run(engine, max(self.seconds, _REPAIR_SECONDS)) is not Status.OPTIMAL:
                 return STOPPED
             values = engine.read(np.arange(len(point)), None, None).values
             assert values is not None
@@ -128,7 +144,7 @@ class Inquiry:
 
     def _relax(self, engine: Engine) -> Status | None:
         seconds = self.seconds
-        if not seconds or (status := self._run(engine, lambda: engine.relax(seconds))) is Status.LIMIT:
+        if not seconds or (status := self._run(engine, seconds)) is Status.LIMIT:
             raise _OutOfTime
         return status
 
@@ -140,8 +156,8 @@ class Inquiry:
         yield highs(program, Tuning.CAREFUL)
         yield (engine_type("cbc") if self._library is highs else self._library)(program, Tuning.CAREFUL)
 
-    def _run(self, engine: Engine, solve: Callable[[], T]) -> T:
-        return solve() if self._tuning is Tuning.LIGHT else interruptibly(engine, solve)
+    def _run(self, engine: Engine, seconds: float) -> Status | None:
+        return engine.relax(seconds) if self._tuning is Tuning.LIGHT else engine.relax_watched(seconds)
 
     def _failure(self, what: str) -> SolverError:
         return SolverError(

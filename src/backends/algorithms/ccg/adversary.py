@@ -175,6 +175,6 @@ def _highest_least(violations: list[Floats], region: Region) -> tuple[float, lis
         draft.put(rows, least)
         draft.put(rows[:, None], path, -each)
         draft.put(rows, picked, room)
-    found = draft.solve(region.monitor, gap=1e-5)
+    found = draft.solve(region.monitor, gap=1e-5, repeated=True)
     paths = [] if found.values is None else [np.clip(found.values[path], region.lower, region.upper) + 0.0]
     return max(0.0, -found.bound / _MAGNIFIED), paths

@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-from math import inf
-
 import numpy as np
 
 from ....compiler.robust.form import Form
@@ -20,34 +18,38 @@ _ROUNDS = 6
 _UNPROVEN = "the `pi` bound is valid, but it was not proven that no other path gives a tighter one"
 
 
-def asked_bound(chain: Chain, region: Region | None, known: list[Floats], monitor: Monitor) -> float:
-    """The bound that `--bound` names. `known` are paths of the region, the most telling first."""
+def prove_named_bound(chain: Chain, region: Region | None, known: list[Floats], monitor: Monitor) -> None:
+    """Prove the bound that `--bound` names. `known` are paths of the region, the most telling first."""
     form, kind, count = chain.form, monitor.options.bound, monitor.options.samples
     random = np.random.default_rng(monitor.options.seed)
     if region is not None:
         highest = over_region(chain, region, known, monitor)
+        if kind != "sample":
+            monitor.prove_bound(highest.value)
         if kind == "pi":
             monitor.notes += [_UNPROVEN] * (not highest.is_highest)
-            return highest.value
+            return
         paths = _branching(form, region, [highest.path, *known], count or _SAMPLES, random)
-        floor = highest.value
     else:
         paths = Paths.of_tree(form)
         costs = costs_with_foresight(form, paths, monitor)
+        if kind != "sample":
+            monitor.prove_bound(costs.max())
         if kind == "pi":
-            return float(costs.max())
+            return
         others = random.permutation(np.delete(np.arange(paths.size), costs.argmax()))
-        paths, floor = paths.take(np.append(costs.argmax(), others)[:count]), float(costs.max())
+        paths = paths.take(np.append(costs.argmax(), others)[:count])
     if kind == "sample":
-        return over_tree(form, paths, monitor)
-    return floor if floor == inf else max(floor, _by_multipliers(chain, paths, kind == "dna", monitor))
+        monitor.prove_bound(over_tree(form, paths, monitor))
+    else:
+        _by_multipliers(chain, paths, kind == "dna", monitor)
 
 
 def over_tree(form: Form, paths: Paths, monitor: Monitor) -> float:
     """The model's value if nature has only these paths."""
     whole = Unfolded(form, paths)
     whole.minimise_worst()
-    return whole.draft.open(monitor).solve(gap=monitor.options.gap / 10, seconds=monitor.seconds_left()).bound
+    return monitor.attempt(whole.draft.open(monitor), gap=monitor.options.gap / 10).bound
 
 
 def _branching(form: Form, region: Region, known: list[Floats], count: int, random: np.random.Generator) -> Paths:
@@ -63,7 +65,7 @@ def _branching(form: Form, region: Region, known: list[Floats], count: int, rand
     return Paths.through(form, list(points.values()))
 
 
-def _by_multipliers(chain: Chain, paths: Paths, decomposed: bool, monitor: Monitor) -> float:
+def _by_multipliers(chain: Chain, paths: Paths, decomposed: bool, monitor: Monitor) -> None:
     """The nonanticipative dual with affine multipliers, in its primal form, for a few distributions P in turn.
 
     Each path has its own decisions, but under P a stage's decisions must be uncorrelated with every later random value,
@@ -71,20 +73,19 @@ def _by_multipliers(chain: Chain, paths: Paths, decomposed: bool, monitor: Monit
     upper limit on each total that is uncorrelated with the path, as a policy's worst total is. Either way, P then moves
     towards the paths that set the value.
     """
-    best, weights = -inf, np.full(paths.size, 1 / paths.size)
+    weights = np.full(paths.size, 1 / paths.size)
     for _ in range(_ROUNDS):
         whole = Unfolded(chain.form, paths, foresight=True)
         _decorrelate(chain, whole, weights)
         rows = _limit_totals(whole, weights) if decomposed else whole.minimise_worst()[1]
         solver = whole.draft.open(monitor)
         relaxed = finished(solver, monitor, relax=True, duals=rows)
-        best = max(best, relaxed.bound)
+        monitor.prove_bound(relaxed.bound)
         if chain.form.integer.any():
-            best = max(best, solver.solve(gap=1e-4, seconds=monitor.seconds_left()).bound)
+            monitor.prove_bound(monitor.attempt(solver, gap=1e-4).bound)
         if relaxed.duals is None:
             break
         weights = (weights + np.abs(relaxed.duals) / np.abs(relaxed.duals).sum()) / 2
-    return best
 
 
 def _centred(points: Floats, weights: Floats, node: Ints) -> Floats:

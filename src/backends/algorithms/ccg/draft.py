@@ -59,10 +59,13 @@ class Draft:
         cost, lower, upper, integer = _stacked(self._columns, float, float, float, bool)
         row, column, value = _stacked(self._entries, np.intp, np.intp, float)
         rows = Rows.from_entries(row, column, value, *_stacked(self._rows, float, float))
-        return open_solver(monitor.options.solver, Program(cost, lower, upper, integer, rows), repeated=repeated)
+        name = monitor.options.solver
+        if name == "cbc" and (monitor.options.adaptability or 1) > 1 and integer.any():
+            name = "highs"  # it proves every MIP anyway, and on those of settings CBC's search only adds time
+        return open_solver(name, Program(cost, lower, upper, integer, rows), repeated=repeated)
 
-    def solve(self, monitor: Monitor, gap: float = 1e-9) -> Solution:
-        return finished(self.open(monitor), monitor, values=np.arange(self.width), gap=gap)
+    def solve(self, monitor: Monitor, gap: float = 1e-9, repeated: bool = False) -> Solution:
+        return finished(self.open(monitor, repeated), monitor, values=np.arange(self.width), gap=gap)
 
 
 def finished(solver: Solver, monitor: Monitor, **asked: Any) -> Solution:

@@ -100,8 +100,8 @@ class Generation:
             finding = min(finding, self._worst(policy, target), key=lambda found: found.value)
         if finding.value < monitor.objective:
             worst = None if is_planned else finding.paths[0]
-            adopt(self._chain.form, master, policy, finding.value, worst, monitor)
-            monitor.caveat = None if finding.is_priced else _UNPRICED
+            caveat = None if finding.is_priced else _UNPRICED
+            adopt(self._chain.form, master, policy, finding.value, worst, monitor, caveat)
         monitor.finish_iteration()
         if self._reaches(master):
             return False

@@ -78,7 +78,7 @@ class Master:
         else:
             for policy in done:
                 self._rule_out(policy)
-        self._solver = self._whole.draft.open(monitor, repeated=like is not None and bool(self._settings))
+        self._solver = self._whole.draft.open(monitor, repeated=bool(self._settings))
         self._integers, *self._ranges = self._whole.draft.integers()
         self._every = np.arange(self._whole.draft.width)
         self.found = finished(self._solver, monitor, values=self._every, gap=monitor.options.gap / 10)

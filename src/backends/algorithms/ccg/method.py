@@ -15,7 +15,7 @@ from ...monitor import Monitor, Stop
 from ...options import Options
 from ...solvers import Status
 from ..rules.rule import fixed_note
-from .bounds import asked_bound, over_tree
+from .bounds import over_tree, prove_named_bound
 from .chain import Chain, Role
 from .generation import UNFINISHED, Generation
 from .master import Master
@@ -81,11 +81,12 @@ def run(problem: Problem, monitor: Monitor) -> None:
         _on_tree(chain, roles, monitor) if region is None else _on_region(chain, roles, region, proves_bound, monitor)
     )
     if monitor.options.bound is not None:
-        monitor.prove_bound(asked_bound(chain, region, known, monitor))
+        prove_named_bound(chain, region, known, monitor)
     elif not proves_bound or region is None:
         paths = Paths.of_tree(chain.form) if region is None else Paths.through(chain.form, known)
         monitor.prove_bound(over_tree(chain.form, paths, monitor))
     monitor.report()
+    monitor.seconds_left()
     if monitor.objective == inf and UNFINISHED in monitor.notes:
         raise SolverError("`ccg` could not prove any of its policies", hint="rescale the data, or try --method affine")
     if monitor.objective == inf:
@@ -101,7 +102,7 @@ def prove_asked_bound(problem: Problem, monitor: Monitor) -> None:
     chain = Chain(robust_form(problem))
     region = region_of(chain.form, monitor)
     known = [] if region is None else Generation(chain, region, monitor).known
-    monitor.prove_bound(asked_bound(chain, region, known, monitor))
+    prove_named_bound(chain, region, known, monitor)
 
 
 def _on_tree(chain: Chain, roles: Ints, monitor: Monitor) -> list[Floats]:

@@ -18,7 +18,15 @@ from .paths import Paths, Unfolded
 _SETTINGS = "the settings of stage"
 
 
-def adopt(form: Form, master: Master, policy: Policy, value: float, worst: Floats | None, monitor: Monitor) -> None:
+def adopt(
+    form: Form,
+    master: Master,
+    policy: Policy,
+    value: float,
+    worst: Floats | None,
+    monitor: Monitor,
+    caveat: str | None = None,
+) -> None:
     """`worst` is the policy's dearest path, if that need not be one of the master's."""
     x, totals = master.replay()
     (points, outcomes), first = master.paths, form.stages[0]
@@ -27,15 +35,14 @@ def adopt(form: Form, master: Master, policy: Policy, value: float, worst: Float
     decisions = [Decision(first.point(x[k], points[k, 1:])) for k in starts]
     if worst is not None and first.seen and (along := _along(form, policy, worst, monitor)) is not None:
         decisions = [Decision(first.point(along, worst[1:]))]
-    monitor.prove_objective(value, decisions)
     path = named_path(form, (points[order[0]] if worst is None else worst)[1:])
     if form.polytope is None:
         for own, outcome in zip(form.stages, outcomes[order[0]].tolist()):
             if indices := own.stage.indices(outcome):
                 path[own.stage.number] = indices | path.get(own.stage.number, {})  # type: ignore[assignment]
-    monitor.worst_path, monitor.rules = dict(sorted(path.items())), list(_rules(form, policy))
     flat, planned = np.zeros((form.width, len(form.names))), policy.roles == Role.PLANNED
-    monitor.settings = [linear_rules(form, setting, flat, planned) for setting in policy.settings if planned.any()]
+    settings = [linear_rules(form, setting, flat, planned) for setting in policy.settings if planned.any()]
+    monitor.prove_rules(value, decisions, list(_rules(form, policy)), dict(sorted(path.items())), settings, caveat)
     monitor.notes[:] = [*(note for note in monitor.notes if not note.startswith(_SETTINGS)), *_listed(monitor.settings)]
 
 

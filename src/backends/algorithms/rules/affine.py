@@ -57,6 +57,7 @@ def prove_bound(problem: Problem, monitor: Monitor, worst: Floats | None, rounds
         prove_asked_bound(problem, monitor)
     elif (form := robust_form(problem)).polytope:
         bound_by_paths(form, monitor, worst, rounds)
+    monitor.seconds_left()
 
 
 def no_rule_error(kind: str) -> UsageError:
@@ -71,9 +72,8 @@ def find_rules(problem: Problem, monitor: Monitor) -> Floats | None:
     form, (named, layout) = robust_form(problem), counterpart(problem)
     program, options = named.program, monitor.options
     is_large = form.polytope is not None and len(program.rows.values) > _MOST_FOR_SIMPLEX
-    found = open_solver(options.solver, program, interior=is_large).solve(
-        values=np.arange(len(program.cost)), gap=options.gap / 2, seconds=monitor.seconds_left()
-    )
+    solver = open_solver(options.solver, program, interior=is_large)
+    found = monitor.attempt(solver, values=np.arange(len(program.cost)), gap=options.gap / 2)
     monitor.iterations += 1
     if found.status is Status.INFEASIBLE:
         return None
@@ -100,8 +100,7 @@ def _report(form: Form, monitor: Monitor, constant: Floats, slopes: Floats) -> F
         first, seen = form.stages[0], form.stages[0].seen
         decisions = [Decision(first.point(constant + slopes[:, :seen] @ own, own)) for own in levels[0].values]
     if cost < monitor.objective:
-        monitor.prove_objective(cost, decisions)
-        monitor.rules, monitor.worst_path = linear_rules(form, constant, slopes), named
+        monitor.prove_rules(cost, decisions, linear_rules(form, constant, slopes), named)
         monitor.notes += _notes(form)
     return path
 

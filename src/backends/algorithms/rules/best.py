@@ -39,7 +39,7 @@ def _try_ccg(problem: Problem, monitor: Monitor, is_exact: bool) -> None:
     seconds = _PATIENCE if is_optional else left
     own = Monitor(replace(options, time_limit=seconds, progress=lambda _: monitor.report()), "ccg", problem.sign)
     try:
-        ccg.run(problem, own)
+        own.keep_interrupts(lambda: ccg.run(problem, own))
     except Stop as stop:
         if stop.status == "limit" and is_optional:
             monitor.notes.append(f"`ccg` was stopped after {seconds:g} s; --time-limit gives it longer")
@@ -54,7 +54,6 @@ def _try_ccg(problem: Problem, monitor: Monitor, is_exact: bool) -> None:
 def _adopt(own: Monitor, monitor: Monitor) -> None:
     monitor.iterations += own.iterations
     if own.objective < monitor.objective:
-        monitor.prove_objective(own.objective, own.decisions)
-        monitor.rules, monitor.worst_path, monitor.caveat = own.rules, own.worst_path, own.caveat
+        monitor.prove_rules(own.objective, own.decisions, own.rules, own.worst_path, own.settings, own.caveat)
         monitor.notes += [note for note in own.notes if note not in monitor.notes]
     monitor.prove_bound(own.bound)

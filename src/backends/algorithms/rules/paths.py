@@ -85,12 +85,12 @@ def _prove(form: Form, monitor: Monitor, paths: Floats) -> Floats:
         integer[columns[:, form.seen > 0]] = False
         program = replace(program, integer=integer)
     solver, whole = open_solver(monitor.options.solver, program), np.flatnonzero(program.integer)
-    seconds = min(monitor.seconds_left(), max(_MIP_SECONDS, monitor.seconds / 4) if len(whole) else np.inf)
-    found = solver.solve(values=whole, duals=costs, gap=monitor.options.gap / 2, seconds=seconds)
+    seconds = max(_MIP_SECONDS, monitor.seconds / 4) if len(whole) else np.inf
+    found = monitor.attempt(solver, seconds, values=whole, duals=costs, gap=monitor.options.gap / 2)
     monitor.prove_bound(found.bound)
     if found.status is Status.LIMIT and not len(whole):
         raise Stop("limit")
     if len(whole) and found.values is not None:
         solver.set_bounds(whole, found.values.round(), found.values.round())
-        found = solver.solve(relax=True, duals=costs, seconds=monitor.seconds_left())
+        found = monitor.attempt(solver, relax=True, duals=costs)
     return np.ones(len(paths)) if found.duals is None else np.abs(found.duals)

@@ -74,22 +74,22 @@ def run(problem: Problem, monitor: Monitor) -> None:
     monitor.learned = partial(_by_stage, form, paths)
     program, columns, costs = over_paths(form, paths)
     solver, every = open_solver(monitor.options.solver, program), np.arange(len(program.cost))
-    found = solver.solve(values=every, duals=costs, gap=monitor.options.gap / 2, seconds=monitor.seconds_left())
+    found = monitor.attempt(solver, values=every, duals=costs, gap=monitor.options.gap / 2)
     monitor.iterations += 1
     if found.status in (Status.INFEASIBLE, Status.UNBOUNDED):
         raise Stop(found.status.value)
     monitor.prove_bound(found.bound)
     if found.values is None:
         raise Stop("limit")
-    priced = found
+    first, priced = form.stages[0], found
+    monitor.prove_objective(found.objective, [Decision(first.point(found.values[columns[0]], paths[0]))])
     if len(whole := np.flatnonzero(program.integer)):
         solver.set_bounds(whole, found.values[whole].round(), found.values[whole].round())
-        priced = solver.solve(relax=True, duals=costs)
-    worst = 0 if priced.duals is None else int(np.abs(priced.duals).argmax())
-    monitor.prove_objective(
-        found.objective, [Decision(form.stages[0].point(found.values[columns[worst]], paths[worst]))]
-    )
-    monitor.worst_path = None if priced.duals is None else named_path(form, paths[worst])
+        priced = monitor.attempt(solver, relax=True, duals=costs)
+    if priced.duals is not None:
+        worst = int(np.abs(priced.duals).argmax())
+        monitor.decisions = [Decision(first.point(found.values[columns[worst]], paths[worst]))]
+        monitor.worst_path = named_path(form, paths[worst])
     monitor.report()
     if found.status is Status.LIMIT:
         raise Stop("limit")

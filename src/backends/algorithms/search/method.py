@@ -103,13 +103,15 @@ class Search:
 
     def _keep_values(self) -> None:
         """Start from the nodes of an earlier solve. The root's children reopen, to get the costs of their outcomes."""
+        earlier = self._monitor.learned
         self.engine.keep_cuts("search")
+        cuts_alone, self._monitor.learned = self._monitor.learned, earlier
         for position, valued in self._monitor.resumed.values.items():
             for support, state, value, margin in zip(valued.supports.tolist(), *valued[1:]):
                 if (node := self._node(position, support, state)) is not None:
                     node.value, node.is_closed = float(value), bool(position > 1 and margin < np.inf)
                     node.margin = float(margin) if node.is_closed else 0.0
-        cuts_alone, later = self._monitor.learned, list(enumerate(self.layers))[1:]
+        later = list(enumerate(self.layers))[1:]
         self._monitor.learned = lambda: cuts_alone() | Learned(values={k: layer.valued() for k, layer in later})
 
     def _node(self, position: int, support: int, state: Floats) -> Node | None:

@@ -1,0 +1,26 @@
+"""The result of a solve that is stopped before its method starts, or after it has ended."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+
+from ..compiler.grounding.model import _maximizes
+from ..dsl import syntax
+from ..dsl.errors import Diagnostic
+from .result import Result
+
+
+def unstarted(tree: syntax.ModelFile, status: str, method: str, seconds: float, was_to_save: bool) -> Result:
+    note = "the solve was stopped while the model was being prepared, so it has no policy" + " to save" * was_to_save
+    sense, notes = "maximize" if _maximizes(tree) else "minimize", [Diagnostic("note", note)]
+    return Result(status, sense, None, None, None, method, 0, seconds, warnings=notes, _name=tree.source.name)
+
+
+def wound_up(status: str, finish: Callable[[str], Result]) -> Result:
+    """A first Ctrl-C does not cost the answer when only saving and reading it is left. A second one does."""
+    try:
+        return finish(status)
+    except KeyboardInterrupt:
+        if status == "interrupted":
+            raise
+        return finish(status if status in ("optimal", "infeasible", "unbounded") else "interrupted")
