@@ -18,6 +18,7 @@ test: dev
 
 fuzz: dev
 	DROLANG_FUZZ=$(FUZZ) $(BIN)/python -m pytest -q -n $(JOBS) --timeout 0 tests/fuzz
+	DROLANG_EXAMPLES=$$((4 * $(FUZZ))) $(BIN)/python -m pytest -q -n $(JOBS) --timeout 0 tests/models/test_random_models.py
 
 lint: dev
 	$(BIN)/ruff check .

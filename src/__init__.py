@@ -7,6 +7,7 @@ from .dsl.errors import DataError, DroError, ModelError, NotSupportedError, Solv
 
 if TYPE_CHECKING:
     from .api import Model, Policy, Progress, Result, Values, load, parse
+    from .api.diagnosis import Diagnosis
     from .api.importing import Imported, import_model
     from .api.policies.decision import Decision
     from .api.policies.loading import load_policy
@@ -16,6 +17,7 @@ if TYPE_CHECKING:
 __all__ = [
     "DataError",
     "Decision",
+    "Diagnosis",
     "DroError",
     "Imported",
     "Model",
@@ -38,6 +40,7 @@ __all__ = [
 
 _HOMES = {
     "Decision": ".policies.decision",
+    "Diagnosis": ".diagnosis",
     "Imported": ".importing",
     "Simulation": ".policies.simulation",
     "Sweep": ".sweeps",

@@ -5,7 +5,8 @@ from __future__ import annotations
 import json
 import os
 from dataclasses import dataclass, field
-from math import isfinite
+from functools import cached_property
+from math import inf, isfinite
 from typing import TYPE_CHECKING, Any
 
 from ..backends.algorithms.rules.rule import Rules
@@ -16,7 +17,10 @@ from ..dsl.errors import Diagnostic, UsageError
 from .moves import Move, Record, UnknownNameError, labelled, look_up, move_of
 
 if TYPE_CHECKING:
+    from .diagnosis import Diagnosis
     from .policies.policy import Policy
+
+_LEAST_DIAGNOSIS, _LONGEST_DIAGNOSIS = 1.0, 15.0  # seconds
 
 
 @dataclass(frozen=True, repr=False)
@@ -46,11 +50,13 @@ class Result:
     worst_path: dict[int, Record] | None = None
     _policy: Policy | None = field(default=None, compare=False)
     _name: str = field(default="", compare=False)
+    _unanswered: tuple[Problem, float] | None = field(default=None, compare=False)
 
     @staticmethod
     def of(
         problem: Problem, status: str, monitor: Monitor, warnings: list[Diagnostic], policy: Policy | None = None
     ) -> Result:
+        """Turn what a method proved about a minimisation into the model's own terms."""
         has_answer = status not in ("infeasible", "unbounded")
         outcomes = problem.stages[0].supports[0].outcomes.tolist()
         decisions = monitor.decisions if has_answer and len(monitor.decisions) == len(outcomes) else []
@@ -60,6 +66,7 @@ class Result:
         if monitor.estimate:
             mean, *ends = (problem.sign * value for value in monitor.estimate[:3])
             estimate = {"mean": mean, "interval": sorted(ends), "confidence": 0.95, "paths": monitor.estimate.paths}
+        left = (inf if monitor.options.time_limit is None else monitor.options.time_limit) - now.seconds
         return Result(
             status,
             "maximize" if problem.maximize else "minimize",
@@ -77,7 +84,17 @@ class Result:
             monitor.worst_path if has_answer else None,
             policy,
             first.span.source.name,
+            None if has_answer else (problem, min(max(left, _LEAST_DIAGNOSIS), _LONGEST_DIAGNOSIS)),
         )
+
+    @cached_property
+    def diagnosis(self) -> Diagnosis | None:
+        """Why the model is infeasible or unbounded; None if it is neither. It is searched for when first read."""
+        if self._unanswered is None:
+            return None
+        from .diagnosis import Diagnosis
+
+        return Diagnosis.of(self._unanswered[0], self.status, self._unanswered[1])
 
     @property
     def policy(self) -> Policy:
@@ -128,6 +145,7 @@ class Result:
         """What `dro solve --json` prints."""
         names = ("status", "sense", "objective", "bound", "gap", "method", "iterations", "seconds", "estimate")
         record = {name: getattr(self, name) for name in (*names, "first_stage", "followers", "worst_case")}
+        record |= {"diagnosis": self.diagnosis.to_dict()} if self.diagnosis else {}
         return record | ({"rules": [rule.to_dict() for rule in self.rules]} if self.rules else {})
 
     def to_json(self) -> str:

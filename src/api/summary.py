@@ -66,6 +66,8 @@ def summary(result: Result) -> str:
         lines += _move(move, len(result.moves) > 1)
     if (more := len(result.moves) - _MOST_OUTCOMES) > 0:
         lines += ["", f"... and {counted(more, 'more outcome')} of the first stage; --json has them all"]
+    if result.diagnosis:
+        lines += ["", str(result.diagnosis)]
     return "\n".join([*lines, *_rules(result), *_worst_path(result)])
 
 

@@ -15,7 +15,7 @@ METHODS = ("auto", "extensive", "cuts", "search", "multicut", "reformulation")
 SOLVERS = ("cbc", "highs")
 DISJUNCTIONS = ("hull", "bigm")
 NEED_DISCRETE_STATES = {"search"}
-EXAMPLES = int(os.environ.get("DROLANG_EXAMPLES", "40"))
+EXAMPLES = int(os.environ.get("DROLANG_EXAMPLES", "16"))
 
 pytestmark = [pytest.mark.parametrize("solver", SOLVERS), pytest.mark.parametrize("method", METHODS)]
 

@@ -9,7 +9,7 @@ from ..summary import counted
 from . import decisions, simulated
 from .markup import aside, code, join, table, tag
 from .page import file_name, fragment, notes_of, source_of
-from .solved import headline
+from .solved import cause, headline
 
 if TYPE_CHECKING:
     from ..model import Model
@@ -22,7 +22,7 @@ _MOST_ROWS, _MOST_NAMES = 60, 30
 
 def result_html(result: Result) -> str:
     parts = decisions.first_decisions(result), decisions.natures_choice(result), decisions.rules(result)
-    return fragment(headline(result), *parts, notes_of(result.warnings))
+    return fragment(headline(result), cause(result), *parts, notes_of(result.warnings))
 
 
 def simulation_html(simulation: Simulation) -> str:

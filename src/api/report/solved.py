@@ -23,7 +23,7 @@ _MOST_STEPS = 1000
 
 def write_report(result: Result, path: str | os.PathLike[str], simulate: bool) -> None:
     require_writable(path)
-    parts = [headline(result), decisions.first_decisions(result), decisions.natures_choice(result)]
+    parts = [headline(result), cause(result), decisions.first_decisions(result), decisions.natures_choice(result)]
     parts += [decisions.rules(result), _bounds(result)]
     notes: list[object] = [*result.warnings]
     if simulate and result._policy and result.moves:
@@ -62,6 +62,10 @@ def headline(result: Result) -> Html:
         detail = f"95% interval {low} to {high}; {estimate['paths']} paths, nominal probabilities"
         cards.append(card("Mean", number(estimate["mean"]), detail, "estimate"))
     return join([aside(f"The goal is to {result.sense}. Method: {effort}."), tag("div.cards", *cards)])
+
+
+def cause(result: Result) -> Html:
+    return section(f"Why it is {result.status}", "", tag("pre", str(result.diagnosis))) if result.diagnosis else Html()
 
 
 def _steps(history: list[Progress], name: str) -> list[tuple[float, float]]:

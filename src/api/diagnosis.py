@@ -1,0 +1,159 @@
+"""Why a model has no answer, in its own names."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from dataclasses import asdict, dataclass, field
+from itertools import groupby
+
+import numpy as np
+
+from ..backends.diagnosis.conflict import Conflict, find_conflict
+from ..backends.diagnosis.demands import Line
+from ..backends.diagnosis.rays import find_runaways
+from ..backends.diagnosis.trials import Trials
+from ..compiler.problem import Problem
+from .moves import Record
+from .summary import counted, outcome_name, table
+
+_MOST_PATHS, _MOST_STAGES, _MOST_NAMES, _MOST_LINES, _LONGEST_LINE = 4, 8, 6, 30, 60
+
+
+@dataclass(frozen=True)
+class Culprit:
+    """A statement of the model. `names` are the entries of it that take part, in the `stages` listed.
+
+    In an unbounded model it is a declaration, whose entries move in the `direction` "up" or "down".
+    """
+
+    file: str
+    line: int
+    text: str
+    stages: list[int]
+    names: list[str]
+    direction: str | None = None
+
+    @staticmethod
+    def of(line: Line, direction: str | None = None) -> Culprit:
+        span = line.span
+        text = span.source.text[span.start : span.end].partition("\n")[0].strip()
+        return Culprit(span.source.name, span.line, text, list(line.stages), list(line.names), direction)
+
+
+@dataclass(frozen=True)
+class Failure:
+    """One path into the failing stage: the `outcomes` on the way, by stage.
+
+    `state` is the incoming state closest to feasible that earlier stages allow. From `enough`, the stage would be
+    feasible; it is None if no such state was found.
+    """
+
+    outcomes: dict[int, Record]
+    state: dict[str, float]
+    enough: dict[str, float] | None
+
+
+@dataclass(frozen=True)
+class Diagnosis:
+    """Why a model is infeasible or unbounded. Print it to read it.
+
+    Infeasible: up to `stage`, no policy meets all of `lines` on all of `paths`. If `minimal`, one would without any
+    single line. Unbounded: `lines` declare the variables that run away. `lines` is empty if no cause was found.
+    """
+
+    status: str
+    lines: list[Culprit] = field(default_factory=list)
+    stage: int | None = None
+    paths: list[Failure] = field(default_factory=list)
+    minimal: bool = False
+
+    @staticmethod
+    def of(problem: Problem, status: str, seconds: float) -> Diagnosis:
+        """Search for about that long at most."""
+        trials = Trials(seconds)
+        if status == "unbounded":
+            found = find_runaways(problem, trials)
+            return Diagnosis(status, [Culprit.of(line, "up" if rises else "down") for line, rises in found])
+        if (conflict := find_conflict(problem, trials)) is None:
+            return Diagnosis(status)
+        lines, stage = list(map(Culprit.of, conflict.lines)), conflict.problem.stages[-1].number
+        return Diagnosis(status, lines, stage, list(_failures(conflict)), conflict.is_minimal)
+
+    def to_dict(self) -> Record:
+        """The `diagnosis` that `dro solve --json` prints."""
+        return asdict(self)
+
+    def __str__(self) -> str:
+        if not self.lines:
+            what = "direction that runs away" if self.status == "unbounded" else "small set of conflicting lines"
+            return f"no {what} was found\nhelp: see any notes and warnings, and try the other --solver"
+        if self.status == "unbounded":
+            head = ["these variables run away: no constraint stops them, and the objective gains all the while"]
+            tail = "help: bound them, add the constraint that is missing, or check the signs in the objective"
+        else:
+            head = [
+                *self._where(),
+                "",
+                "these lines conflict" + "; without any one, the rest can be met" * self.minimal,
+            ]
+            tail = "help: check their data, loosen one of them, or let one be broken at a cost"
+        rows = [_row(line) for line in self.lines[:_MOST_LINES]]
+        return "\n".join([*head, *table(rows), *_more(self.lines, _MOST_LINES, "line"), tail])
+
+    def _where(self) -> Iterator[str]:
+        count = len(self.paths)
+        yield f"stage {self.stage} is infeasible" + f" on one of {count} paths, whatever is decided before" * (
+            count > 1
+        )
+        for number, path in enumerate(self.paths[:_MOST_PATHS], 1):
+            runs = groupby(path.outcomes, path.outcomes.__getitem__)
+            seen = [f"{outcome_name(indices)} in {_stages(list(stages))}" for indices, stages in runs]
+            seen[:-_MOST_STAGES] = ["...; --json has the earlier stages"] * (len(seen) > _MOST_STAGES)
+            rows = [("outcome" * (k == 0), text) for k, text in enumerate(seen)]
+            if path.state:
+                rows.append(("incoming state", _values(path.state) + " (at best)" * (count == 1 and bool(path.enough))))
+            if changed := {name: value for name, value in (path.enough or {}).items() if value != path.state[name]}:
+                rows.append(("nearest feasible", _values(changed)))
+            yield from [f"  path {number}"] * (count > 1) + table(rows, "  " * (1 + (count > 1)))
+        yield from _more(self.paths, _MOST_PATHS, "path")
+
+
+def _failures(conflict: Conflict) -> Iterator[Failure]:
+    """Outcomes before the first stage with a conflicting line have no part in the conflict."""
+    first, state = min((line.stages[0] for line in conflict.lines), default=1), conflict.state
+    for path in conflict.paths.tolist():
+        steps = zip(conflict.problem.stages, path)
+        outcomes = {stage.number: stage.indices(w) for stage, w in steps if stage.scenario and stage.number >= first}
+        if state is None:
+            yield Failure(outcomes, {}, None)
+            continue
+        reached = state.reached[path[-1]].round(7) + 0.0
+        enough = reached if state.enough is None else state.enough[path[-1]].round(7) + 0.0
+        shown = np.flatnonzero(conflict.read | (reached != enough)).tolist()
+        named = [{state.names[k]: float(values[k]) for k in shown} for values in (reached, enough)]
+        yield Failure(outcomes, named[0], None if state.enough is None else named[1])
+
+
+def _row(line: Culprit) -> tuple[str, ...]:
+    text = line.text if len(line.text) <= _LONGEST_LINE else f"{line.text[: _LONGEST_LINE - 4]} ..."
+    names = [_listed(line.names) + f" {line.direction}" * bool(line.direction)] * bool(line.names)
+    return f"{line.file}:{line.line}", text, " in ".join([*names, _stages(line.stages)])
+
+
+def _stages(numbers: list[int]) -> str:
+    """`stages 1 to 3, 7`."""
+    runs = [[number for _, number in run] for _, run in groupby(enumerate(numbers), lambda pair: pair[1] - pair[0])]
+    parts = [f"{run[0]} to {run[-1]}" if len(run) > 2 else ", ".join(map(str, run)) for run in runs]
+    return f"stage{'s' * (len(numbers) > 1)} {_listed(parts)}"
+
+
+def _values(state: dict[str, float]) -> str:
+    return _listed([f"{name} = {value:.7g}" for name, value in state.items()])
+
+
+def _listed(parts: list[str]) -> str:
+    return ", ".join(parts[:_MOST_NAMES]) + f" and {len(parts) - _MOST_NAMES:,} more" * (len(parts) > _MOST_NAMES)
+
+
+def _more(items: Sequence[object], shown: int, noun: str) -> list[str]:
+    return [f"  ... and {counted(len(items) - shown, f'more {noun}')}; --json has them all"] * (len(items) > shown)

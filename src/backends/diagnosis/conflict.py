@@ -1,0 +1,97 @@
+"""Narrows an infeasible model down to its earliest stage, its fewest paths and its fewest lines.
+
+Each step keeps only what a solver has proven to be infeasible still.
+"""
+
+from __future__ import annotations
+
+from bisect import bisect_left
+from typing import NamedTuple
+
+import numpy as np
+
+from ...compiler.arrays import joined
+from ...compiler.problem import Problem
+from ...dsl.members import Bools, Ints
+from .demands import Demands, Line, aimless
+from .entering import Entering, entering
+from .pinning import pinned
+from .subtrees import along, nodes_of, suspects
+from .trials import Trials, needed
+
+_MOST_ROWS = 20_000
+
+
+class Conflict(NamedTuple):
+    """No policy meets `lines` on all the `paths` of `problem`, whose last stage is the one that fails.
+
+    With `is_minimal`, one does if any line is left out. `read` marks the incoming states that the lines read.
+    """
+
+    problem: Problem
+    paths: Ints
+    lines: list[Line]
+    is_minimal: bool
+    state: Entering | None
+    read: Bools
+
+
+def is_refuted(problem: Problem, seconds: float) -> bool:
+    """Whether no policy exists on the likeliest suspects. Sampling may never meet those paths."""
+    if any(stage.box for stage in problem.stages):
+        return False
+    return bool(Trials(seconds).is_infeasible(lambda: along(aimless(problem), next(suspects(problem)))))
+
+
+def _infeasible_paths(problem: Problem, trials: Trials) -> Ints | None:
+    for paths in suspects(problem):
+        if trials.is_infeasible(lambda: along(problem, paths)):  # noqa: B023
+            return paths
+        if trials.is_over:
+            break
+    return None
+
+
+def find_conflict(written: Problem, trials: Trials) -> Conflict | None:
+    whole = pinned(aimless(written))
+    if (paths := _infeasible_paths(whole, trials)) is None:
+        return None
+    paths = _fewest(whole, _shortest(whole, paths, trials), trials)
+    demands = Demands(problem := along(whole, paths))
+    state = entering(problem, trials)
+    kept, is_minimal = _narrowed(demands, demands.start >= 0, demands.start, trials)
+    kept, _ = _narrowed(demands, kept, demands.start * len(problem.stages) + demands.position, trials)
+    if kept.sum() <= _MOST_ROWS:
+        kept, _ = _narrowed(demands, kept, np.arange(len(kept)), trials)
+    nodes = np.column_stack([node for _, node in nodes_of(paths)])
+    return Conflict(problem, np.unique(nodes, axis=0), demands.lines(kept), is_minimal, state, demands.read_last(kept))
+
+
+def _shortest(problem: Problem, paths: Ints, trials: Trials) -> Ints:
+    def fails(stages: int) -> bool:
+        return bool(trials.is_infeasible(lambda: along(problem, paths[:, :stages])))
+
+    return np.unique(paths[:, : bisect_left(range(paths.shape[1]), True, 1, key=fails)], axis=0)
+
+
+def _fewest(problem: Problem, paths: Ints, trials: Trials) -> Ints:
+    def fails(kept: list[Ints]) -> bool | None:
+        return bool(kept) and trials.is_infeasible(lambda: along(problem, np.array(kept)))
+
+    return np.array(needed(list(paths[::-1]), fails)[0][::-1])
+
+
+def _narrowed(demands: Demands, kept: Bools, keys: Ints, trials: Trials) -> tuple[Bools, bool]:
+    """Drop groups of demands that share a key. Declarations go last, as other lines may need their bounds."""
+
+    def mask(groups: list[Ints]) -> Bools:
+        marked = np.zeros(len(kept), bool)
+        marked[joined(groups)] = True
+        return marked
+
+    members = np.flatnonzero(kept)
+    members = members[np.argsort(keys[members], kind="stable")]
+    groups = np.split(members, np.flatnonzero(np.diff(keys[members])) + 1)
+    groups.sort(key=lambda group: bool(demands.is_column[group].any()))
+    groups, is_minimal = needed(groups, lambda some: trials.is_infeasible(lambda: demands.only(mask(some))))
+    return mask(groups), is_minimal

@@ -1,0 +1,76 @@
+"""Puts some points of each box, or some vertices of an uncertainty set, in the place of all of them."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from ...compiler.ambiguity.support import Support
+from ...compiler.continuous.balls import box_of
+from ...compiler.continuous.finite import attitude_of, fixed_at
+from ...compiler.continuous.products import without_random_products
+from ...compiler.probe import Probe
+from ...compiler.problem import Problem, Stage
+from ...compiler.robust.form import has_sets, path_polytope
+from ...dsl.members import Floats
+from .subtrees import along
+
+_DIRECTIONS = 60
+
+
+def pinned(problem: Problem) -> Problem:
+    """A problem with finitely many outcomes, each of which the written one has too."""
+    if has_sets(problem):
+        return _on_vertices(problem)
+    stages = [_on_corners(stage) if stage.box else stage for stage in problem.stages]
+    return Problem(tuple(stages), problem.maximize)
+
+
+def _directions(size: int) -> Floats:
+    """All up, all down, and random ones that lean one way or the other."""
+    random = np.random.default_rng(0)
+    leaning = random.normal(size=(_DIRECTIONS, size)) + random.normal(size=(_DIRECTIONS, 1))
+    return np.vstack([np.ones(size), -np.ones(size), leaning])
+
+
+def _at(stage: Stage, points: Floats, supports: tuple[Support, ...]) -> Stage:
+    return replace(fixed_at(without_random_products(stage), points, supports), box=None)
+
+
+def _on_corners(stage: Stage) -> Stage:
+    box = box_of(stage)
+    lower, upper = (
+        side[box.columns].across(np.arange(stage.outcomes)) for side in (stage.system.lower, stage.system.upper)
+    )
+    if (lower == upper).all():
+        return _at(stage, lower, stage.supports)
+    points = box.samples
+    if attitude_of(stage) == "robust":
+        points = np.vstack([points, np.unique(np.where(_directions(len(box)) > 0, box.upper, box.lower), axis=0)])
+    added = np.arange(len(box.samples), len(points))
+    return _at(stage, points, tuple(Support.fixed(np.append(support.outcomes, added)) for support in stage.supports))
+
+
+def _on_vertices(problem: Problem) -> Problem:
+    polytope = path_polytope(problem.stages)
+    probe, vertices = Probe(polytope.program()), []
+    for direction in _directions(len(polytope.lower)):
+        probe.minimum(np.arange(len(direction)), direction)
+        vertices.append(probe.point())
+    stages, paths, values = [], [], np.array(vertices) + 0.0
+    for stage in problem.stages:
+        outcomes = np.zeros(len(values), np.intp)
+        if stage.box:
+            own, values = np.split(values, [len(stage.box)], axis=1)
+            points, outcomes = np.unique(own, axis=0, return_inverse=True)
+            stage = _at(stage, points, stage.supports)
+        stages.append(stage)
+        paths.append(outcomes.ravel())
+    tree = along(Problem(tuple(stages), problem.maximize), np.column_stack(paths))
+    worst = [replace(stage, supports=tuple(map(_any_of, stage.supports))) for stage in tree.stages]
+    return Problem(tuple(worst), problem.maximize)
+
+
+def _any_of(support: Support) -> Support:
+    return replace(Support.worst_of(len(support)), outcomes=support.outcomes)

@@ -1,0 +1,73 @@
+"""The variables that run away in an unbounded model: a direction that breaks no constraint and lowers the cost.
+
+Of all such directions it takes the shortest in the 1-norm, which moves few variables.
+"""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ...compiler.extensive import extensive_form, size_of
+from ...compiler.lowering.pipeline import lower
+from ...compiler.problem import Problem
+from ...compiler.program import NamedProgram, Program, Rows
+from ...dsl.members import Floats
+from .demands import Line
+from .pinning import pinned
+from .trials import Trials
+
+_UNSEEN = 1e-7
+_MOST_ENTRIES = 5_000_000
+
+
+class Runaway(NamedTuple):
+    """Entries of one declaration that move the same way."""
+
+    line: Line
+    rises: bool
+
+
+def find_runaways(written: Problem, trials: Trials) -> list[Runaway]:
+    problem, built = pinned(written), list[NamedProgram]()
+
+    def build() -> Program:
+        built.append(extensive_form(lower(problem))[0])
+        return _directions(built[0].program)
+
+    if size_of(problem)[0] > _MOST_ENTRIES or (values := trials.solve(build).values) is None:
+        return []
+    up, down = np.split(values, 2)
+    return _named(written, built[0], up - down)
+
+
+def _directions(program: Program) -> Program:
+    """The columns are the steps up, then the steps down."""
+    rows, width, every = program.rows, len(program.cost), np.arange(len(program.cost))
+    row = np.concatenate([rows.row_of_entry, np.full(width, len(rows))])
+    column, value = np.append(rows.columns, every), np.append(rows.values, program.cost / np.abs(program.cost).max())
+    low, high = (np.where(np.isfinite(side), 0.0, side) for side in (rows.lower, rows.upper))
+    entries = np.tile(row, 2), np.append(column, column + width), np.append(value, -value)
+    room = np.where(np.isfinite(np.append(program.upper, program.lower)), 0.0, np.inf)
+    limits = Rows.from_entries(*entries, np.append(low, -np.inf), np.append(high, -1.0))
+    return Program(np.ones(2 * width), np.zeros(2 * width), room, np.zeros(2 * width, bool), limits)
+
+
+def _named(written: Problem, named: NamedProgram, steps: Floats) -> list[Runaway]:
+    declared = {family.block.span: family.block.name for stage in written.stages for family in stage.shown}
+    found: dict[tuple[int, bool], Runaway] = {}
+    least, start = _UNSEEN * np.abs(steps).max(), 0
+    for blocks, number, copies in named.columns:
+        sizes = [block.size for block in blocks]
+        own, start = steps[start : start + copies * sum(sizes)].reshape(copies, sum(sizes)), start + copies * sum(sizes)
+        for block, moves in zip(blocks, np.split(own, np.cumsum(sizes), axis=1)):
+            if (span := block.span) is None or declared.get(span) != block.name.removeprefix("scaled."):
+                continue
+            block = block._replace(name=declared[span])
+            for rises, moving in ((True, moves > least), (False, moves < -least)):
+                if names := [block.label(k) for k in np.flatnonzero(moving.any(0)).tolist()]:
+                    old = found.get(key := (span.start, rises), Runaway(Line(span, (), ()), rises)).line
+                    line = Line(span, (*old.stages, number), tuple(dict.fromkeys([*old.names, *names])))
+                    found[key] = Runaway(line, rises)
+    return [found[key] for key in sorted(found)]

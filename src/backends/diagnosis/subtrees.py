@@ -1,0 +1,128 @@
+"""A few paths of the scenario tree, as a problem of their own.
+
+Every outcome must be feasible whatever its probability. So if no policy exists on some paths, none exists at all.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from ...compiler.ambiguity.support import Support
+from ...compiler.problem import Problem, Stage
+from ...compiler.system import Constraints
+from ...compiler.varied import Varied, finite_part, lift
+from ...dsl.members import Floats, Ints, distinct
+
+_MOST_NODES, _MOST_ENTRIES = 2_000, 400_000
+
+
+def nodes_of(paths: Ints) -> Iterator[tuple[Ints, Ints]]:
+    """For each stage, a path through each node, and the node of each path. Nodes are in the order of their parents."""
+    node = np.zeros(len(paths), np.intp)
+    for outcomes in paths.T:
+        _, first, node = np.unique(node * (outcomes.max() + 1) + outcomes, return_index=True, return_inverse=True)
+        yield first, node
+
+
+def along(problem: Problem, paths: Ints) -> Problem:
+    """The problem on `paths`, which have a column of outcomes for each stage that is kept. Nodes become outcomes."""
+    stages, parent = [], np.zeros(len(paths), np.intp)
+    for stage, outcomes, (first, node) in zip(problem.stages, paths.T, nodes_of(paths)):
+        families = np.split(np.arange(len(first)), np.flatnonzero(np.diff(parent[first])) + 1)
+        supports = tuple(map(Support.fixed, families))
+        stages.append(replace(_in_outcomes(stage, outcomes[first]), supports=supports, follows=np.arange(len(first))))
+        parent = node
+    stages[-1] = replace(stages[-1], follows=np.zeros_like(stages[-1].follows))
+    return Problem(tuple(stages), problem.maximize)
+
+
+def _in_outcomes(stage: Stage, outcomes: Ints) -> Stage:
+    def taken(values: Varied) -> Varied:
+        return Varied.of(values.across(outcomes)) if values.varies else values
+
+    def rows(of: Constraints) -> Constraints:
+        return replace(of, value=taken(of.value), lower=taken(of.lower), upper=taken(of.upper))
+
+    system = stage.system
+    system = replace(system, outcomes=len(outcomes), lower=taken(system.lower), upper=taken(system.upper))
+    return replace(
+        stage,
+        system=replace(system, cost=taken(system.cost), constant=taken(system.constant), rows=rows(system.rows)),
+        disjunctions=replace(stage.disjunctions, rows=rows(stage.disjunctions.rows)),
+        scenario={
+            name: tuple(part[outcomes] for part in value) if isinstance(value, tuple) else value[outcomes]
+            for name, value in stage.scenario.items()
+        },
+        basis=(),
+    )
+
+
+def most_paths(problem: Problem) -> int:
+    """How many paths make a program that is still quick to solve."""
+    entries = sum(len(s.system.rows.row) + len(s.disjunctions.rows.row) + s.system.width + 1 for s in problem.stages)
+    return max(2, min(_MOST_NODES // len(problem.stages), _MOST_ENTRIES // entries))
+
+
+def is_small(problem: Problem) -> bool:
+    return problem.tree_sizes()[-1] <= most_paths(problem)
+
+
+def all_paths(problem: Problem) -> Ints:
+    paths, support = np.zeros((1, 0), np.intp), np.zeros(1, np.intp)
+    for stage in problem.stages:
+        children = [stage.supports[k].outcomes for k in support.tolist()]
+        paths = np.column_stack([paths.repeat(list(map(len, children)), 0), np.concatenate(children)])
+        support = stage.follows[paths[:, -1]]
+    return paths
+
+
+def suspects(problem: Problem) -> Iterator[Ints]:
+    """Sets of paths to try: the whole of a small tree. Otherwise extreme paths, then ever others beside them."""
+    if is_small(problem):
+        yield all_paths(problem)
+        return
+    extreme, random = _extreme_paths(problem), np.random.default_rng(0)
+    yield extreme
+    visits = [np.zeros(stage.outcomes) for stage in problem.stages]
+    while True:
+        paths = []
+        for _ in range(most_paths(problem)):  # the least visited outcomes first, so that each gets its turn
+            paths.append(_best_path(problem, [random.random(len(count)) - count for count in visits]))
+            for count, outcome in zip(visits, paths[-1]):
+                count[outcome] += 1
+        yield np.vstack([extreme, paths])
+
+
+def _extreme_paths(problem: Problem) -> Ints:
+    """Paths on which the total of one kind of number is highest or lowest throughout, or changes over once."""
+    totals, paths = [_totals(stage) for stage in problem.stages], []
+    turns = np.unique(np.linspace(0, len(totals), 4, endpoint=False).astype(int)).tolist()
+    for kind in range(len(totals[0])):
+        for turn in turns:
+            for sign in (1, -1):
+                scores = [total[kind] * (sign if k >= turn else -sign) for k, total in enumerate(totals)]
+                paths.append(_best_path(problem, scores))
+    listed = np.array(paths)
+    return listed[distinct(list(listed.T), len(listed))[0]]
+
+
+def _totals(stage: Stage) -> list[Floats]:
+    def total(*parts: Varied) -> Floats:
+        varied = finite_part(Varied.join(parts))
+        return varied.table.sum(1) if varied.varies else np.zeros(stage.outcomes)
+
+    system, rows = stage.system, Constraints.join([stage.system.rows, stage.disjunctions.rows])
+    lower, upper = total(rows.lower, system.lower), total(rows.upper, system.upper)
+    return [lower + upper, lower - upper, total(lift(np.abs, rows.value))]
+
+
+def _best_path(problem: Problem, scores: list[Floats]) -> list[int]:
+    path, support = [], 0
+    for stage, score in zip(problem.stages, scores):
+        outcomes = stage.supports[support].outcomes
+        path.append(int(outcomes[score[outcomes].argmax()]))
+        support = stage.follows[path[-1]]
+    return path
