@@ -16,7 +16,7 @@ from ..compiler.problem import Problem
 from .moves import Record
 from .summary import counted, outcome_name, table
 
-_MOST_PATHS, _MOST_STAGES, _MOST_NAMES, _MOST_LINES, _LONGEST_LINE = 4, 8, 6, 30, 60
+_MOST_PATHS, _MOST_STAGES, _MOST_NAMES, _MOST_LINES, _LONGEST_LINE = 4, 8, 5, 30, 60
 
 
 @dataclass(frozen=True)
@@ -85,7 +85,7 @@ class Diagnosis:
 
     def __str__(self) -> str:
         if not self.lines:
-            what = "direction that runs away" if self.status == "unbounded" else "small set of conflicting lines"
+            what = "direction that runs away" if self.status == "unbounded" else "conflict among the constraints"
             return f"no {what} was found\nhelp: see any notes and warnings, and try the other --solver"
         if self.status == "unbounded":
             head = ["these variables run away: no constraint stops them, and the objective gains all the while"]

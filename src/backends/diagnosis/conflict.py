@@ -59,10 +59,7 @@ def find_conflict(written: Problem, trials: Trials) -> Conflict | None:
     paths = _fewest(whole, _shortest(whole, paths, trials), trials)
     demands = Demands(problem := along(whole, paths))
     state = entering(problem, trials)
-    kept, is_minimal = _narrowed(demands, demands.start >= 0, demands.start, trials)
-    kept, _ = _narrowed(demands, kept, demands.start * len(problem.stages) + demands.position, trials)
-    if kept.sum() <= _MOST_ROWS:
-        kept, _ = _narrowed(demands, kept, np.arange(len(kept)), trials)
+    kept, is_minimal = _fewest_demands(demands, trials)
     nodes = np.column_stack([node for _, node in nodes_of(paths)])
     return Conflict(problem, np.unique(nodes, axis=0), demands.lines(kept), is_minimal, state, demands.read_last(kept))
 
@@ -81,17 +78,30 @@ def _fewest(problem: Problem, paths: Ints, trials: Trials) -> Ints:
     return np.array(needed(list(paths[::-1]), fails)[0][::-1])
 
 
-def _narrowed(demands: Demands, kept: Bools, keys: Ints, trials: Trials) -> tuple[Bools, bool]:
-    """Drop groups of demands that share a key. Declarations go last, as other lines may need their bounds."""
+def _fewest_demands(demands: Demands, trials: Trials) -> tuple[Bools, bool]:
+    """From coarse to fine. Declarations go after constraints, whose disjunctions and products need their bounds."""
+    kept, is_minimal = demands.start >= 0, True
+    by_line_and_stage = demands.start * (demands.position.max() + 1) + demands.position
+    for kind in (~demands.is_column, demands.is_column):
+        kept, _ = _narrowed(demands, kept, kind, demands.position, trials)
+        kept, is_settled = _narrowed(demands, kept, kind, demands.start, trials)
+        kept, _ = _narrowed(demands, kept, kind, by_line_and_stage, trials)
+        is_minimal &= is_settled
+    if kept.sum() <= _MOST_ROWS:
+        kept, _ = _narrowed(demands, kept, kept, np.arange(len(kept)), trials)
+    return kept, is_minimal
+
+
+def _narrowed(demands: Demands, kept: Bools, kind: Bools, keys: Ints, trials: Trials) -> tuple[Bools, bool]:
+    """Drop groups of demands of one kind that share a key."""
 
     def mask(groups: list[Ints]) -> Bools:
-        marked = np.zeros(len(kept), bool)
+        marked = kept & ~kind
         marked[joined(groups)] = True
         return marked
 
-    members = np.flatnonzero(kept)
+    members = np.flatnonzero(kept & kind)
     members = members[np.argsort(keys[members], kind="stable")]
     groups = np.split(members, np.flatnonzero(np.diff(keys[members])) + 1)
-    groups.sort(key=lambda group: bool(demands.is_column[group].any()))
     groups, is_minimal = needed(groups, lambda some: trials.is_infeasible(lambda: demands.only(mask(some))))
     return mask(groups), is_minimal

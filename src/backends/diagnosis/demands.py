@@ -69,7 +69,7 @@ class Demands:
                 stages, names = found.setdefault(block.span, ({}, {}))
                 stages[stage.number] = None
                 if block.keys:
-                    names[block.label(offset)] = None
+                    names[block.label(offset).removeprefix(f"line{block.span.line}")] = None
         lines = [Line(span, tuple(stages), tuple(names)) for span, (stages, names) in found.items()]
         return sorted(lines, key=lambda line: line.span.start)
 
