@@ -18,15 +18,18 @@ from ..backends.solve import run_method
 from ..backends.solvers.interrupts import Overdue, in_background
 from ..compiler.ambiguity.support import Attitude
 from ..compiler.continuous.finite import made_finite
-from ..compiler.grounding import SIZE_LIMIT, Inputs, MissingDataError, ground
+from ..compiler.grounding import SIZE_LIMIT, Inputs, ground
 from ..compiler.grounding.ledger import Ledger
 from ..compiler.lowering.pipeline import lower
 from ..compiler.problem import Problem
+from ..compiler.scaling import scaling_warnings
 from ..dsl import syntax
 from ..dsl.checker import check
 from ..dsl.data import read_text
 from ..dsl.errors import Diagnostic, DroError, ModelError, Source, UsageError
+from ..dsl.limits import Limits
 from ..dsl.parser import parse_model
+from ..dsl.scopes import NEVER_USED
 from .policies.policy import Policy
 from .result import Result
 from .stopping import unstarted, wound_up
@@ -62,8 +65,14 @@ def load(
     size_limit: int = SIZE_LIMIT,
 ) -> Model:
     """Read a `.dro` file. The paths in its `data` statements start at its folder. See `parse` for the rest."""
+    return model_of(*read(path, data, settings, seed, size_limit))
+
+
+def read(
+    path: PathLike, data: Data, settings: Mapping[str, str] | None, seed: int, size_limit: int
+) -> tuple[Source, Inputs]:
     source = Source(os.fspath(path), read_text(Path(path)))
-    return model_of(source, Inputs(sources_of(data), dict(settings or {}), Path(path).parent, seed, None, size_limit))
+    return source, Inputs(sources_of(data), dict(settings or {}), Path(path).parent, seed, None, size_limit)
 
 
 def parse(
@@ -79,7 +88,8 @@ def parse(
 
     `data` is a path, a mapping of names to values, or a list of those in which the later win. `settings` map names to
     the text of constant expressions, as `--set` does. `seed` fixes the `~` draws and the sampling of methods.
-    `size_limit` is the most entries that a set, an expression or a scenario tree may have.
+    `size_limit` is the most entries that a set, an expression or a scenario tree may have; above its default,
+    it raises the limits on stages and nesting in proportion.
     """
     if not isinstance(text, str):
         raise UsageError("`parse` takes the text of a model", hint="use `load` for a file")
@@ -87,11 +97,32 @@ def parse(
     return model_of(source, Inputs(sources_of(data), dict(settings or {}), Path(), seed, None, size_limit))
 
 
-def model_of(source: Source, inputs: Inputs) -> Model:
+def examined(source: Source, inputs: Inputs) -> tuple[syntax.ModelFile, list[Diagnostic]]:
+    """The syntax tree, and the errors and warnings that need no data."""
     require_number("seed", inputs.seed, 0, whole=True)
     require_number("size-limit", inputs.size_limit, 1)
-    tree = parse_model(source)
-    findings = check(tree)
+    tree = parse_model(source, Limits(inputs.size_limit))
+    return tree, check(tree)
+
+
+def findings_of(source: Source, inputs: Inputs, attitude: str | None) -> list[Diagnostic]:
+    """What `Model.check` gives, also for a text with errors that keep it from being a model."""
+    from .checking import after_text_errors
+
+    tree, findings = examined(source, inputs)
+    if any(finding.severity == "error" for finding in findings):
+        return after_text_errors(tree, _turned(inputs, attitude), findings)
+    return Model(tree, inputs, findings).check(attitude=attitude)
+
+
+def _turned(inputs: Inputs, attitude: str | None) -> Inputs:
+    if attitude is not None:
+        choose("attitude", attitude, ATTITUDES)
+    return replace(inputs, attitude=cast(Attitude | None, attitude))
+
+
+def model_of(source: Source, inputs: Inputs) -> Model:
+    tree, findings = examined(source, inputs)
     if errors := [finding for finding in findings if finding.severity == "error"]:
         error = ModelError(errors[0].message)
         error.diagnostics = errors
@@ -130,7 +161,7 @@ class Model:
 
     @property
     def warnings(self) -> list[Diagnostic]:
-        """Warnings about the data, once something has read it."""
+        """Warnings that bear on the answer, once something has read the data."""
         return list(dict.fromkeys(warning for compiled in self._compiled.values() for warning in compiled.warnings))
 
     def __repr__(self) -> str:
@@ -152,15 +183,13 @@ class Model:
     def _compile(
         self, attitude: str | None, seed: int | None, disjunctions: str, widens_cones: bool = False
     ) -> Compiled:
-        if attitude is not None:
-            choose("attitude", attitude, ATTITUDES)
+        turned = _turned(self._inputs, attitude)
         require_number("seed", seed, 0, whole=True)
         key = (attitude, self._inputs.seed if seed is None else seed, disjunctions, widens_cones)
         if key not in self._compiled:
-            inputs = replace(
-                self._inputs, attitude=cast(Attitude | None, attitude), seed=key[1], widens_cones=widens_cones
-            )
-            written, warnings, data = ground(self._tree, inputs)
+            written, warnings, data = ground(self._tree, replace(turned, seed=key[1], widens_cones=widens_cones))
+            warnings += [finding for finding in self._findings if not finding.message.endswith(NEVER_USED)]
+            warnings += scaling_warnings(written, self._tree)
             warnings += [Diagnostic("warning", WIDENED, self.name)] * widens_cones
             self._compiled[key] = Compiled(*made_finite(written, lower(written, disjunctions)), warnings, data)
         return self._compiled[key]
@@ -169,16 +198,14 @@ class Model:
         return Options(seed=self._inputs.seed if seed is None else seed, size_limit=self._inputs.size_limit, **options)
 
     def check(self, *, attitude: str | None = None) -> list[Diagnostic]:
-        """Every error and warning that can be found without solving. Data that is missing ends the search early."""
+        """Every error and warning that can be found without solving. What needs missing data is left unchecked."""
+        from .checking import after_error
+
         try:
-            return [*self._findings, *self._compile(attitude, None, "hull").warnings]
-        except MissingDataError as error:
-            if self._inputs.sources:
-                return [*self._findings, *error.diagnostics]
-            note = f"`{error.declaration.name}` has no data, so only what needs none was checked"
-            return [*self._findings, Diagnostic("note", note, self.name, hint="supply it with --data")]
+            return list(dict.fromkeys([*self._findings, *self._compile(attitude, None, "hull").warnings]))
         except DroError as error:
-            return [*self._findings, *error.diagnostics]
+            known = attitude if attitude in ATTITUDES else None
+            return after_error(self._tree, _turned(self._inputs, known), self._findings, error)
 
     def solve(
         self,

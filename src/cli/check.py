@@ -23,8 +23,10 @@ def check(
 
     If the model's data is not supplied, reports those that need none.
     """
+    from ..api.model import findings_of
+
     try:
-        findings = common.load_model(model, data, settings, seed, size_limit).check(attitude=attitude)
+        findings = findings_of(*common.read_model(model, data, settings, seed, size_limit), attitude)
     except DroError as error:
         findings = error.diagnostics
     errors, warnings = (sum(finding.severity == kind for finding in findings) for kind in ("error", "warning"))

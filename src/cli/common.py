@@ -9,10 +9,12 @@ from typing import TYPE_CHECKING, Annotated
 
 from typer import Argument, Option
 
-from ..dsl.errors import Diagnostic, UsageError
+from ..dsl.errors import Diagnostic, Source, UsageError
+from ..dsl.limits import SIZE_LIMIT
 
 if TYPE_CHECKING:
     from ..api import Model
+    from ..compiler.grounding import Inputs
 
 NO_ANSWER, ERROR, INTERRUPTED = 1, 2, 130
 
@@ -40,7 +42,11 @@ Method = Annotated[
 Solver = Annotated[str, Option(metavar="cbc|gurobi|highs", help="The LP and MIP solver.")]
 Disjunctions = Annotated[str, Option(metavar="hull|bigm", help="How disjunctions become rows.")]
 SizeLimit = Annotated[
-    float | None, Option(metavar="N", help="The most entries in a set, an expression or a tree.  [default: 5e7]")
+    float | None,
+    Option(
+        metavar="N",
+        help="The most entries in a set, an expression or a tree. Raises the other limits too.  [default: 5e7]",
+    ),
 ]
 Report = Annotated[str | None, Option(metavar="FILE.html", help="Draw it all in one self-contained page.")]
 Paths = Annotated[int, Option(metavar="N", help="How many paths to sample.")]
@@ -60,16 +66,23 @@ def split_setting(text: str, option: str = "--set") -> tuple[str, str]:
     return name.strip(), value
 
 
-def load_model(
+def read_model(
     path: str, data: list[str] | None, settings: list[str] | None, seed: int, size_limit: float | None
-) -> Model:
-    from ..api import load
+) -> tuple[Source, Inputs]:
+    from ..api.model import read
     from ..backends.options import require_number
-    from ..compiler.grounding import SIZE_LIMIT
 
     require_number("size-limit", size_limit, 1)
     limit = SIZE_LIMIT if size_limit is None else int(min(size_limit, 1e18))
-    return load(path, data, settings=dict(map(split_setting, settings or [])), seed=seed, size_limit=limit)
+    return read(path, data, dict(map(split_setting, settings or [])), seed, limit)
+
+
+def load_model(
+    path: str, data: list[str] | None, settings: list[str] | None, seed: int, size_limit: float | None
+) -> Model:
+    from ..api.model import model_of
+
+    return model_of(*read_model(path, data, settings, seed, size_limit))
 
 
 def require_outputs(inputs: list[str], *outputs: str | None) -> None:

@@ -9,7 +9,7 @@ import math
 import re
 from typing import NamedTuple, cast
 
-from . import syntax
+from . import habits, syntax
 from .errors import ModelError, Span, did_you_mean
 from .lexing import Token
 from .syntax import Binding, Body, Expr, Generator, Statement
@@ -85,6 +85,8 @@ def data_source(span: Span, path: Token) -> Statement:
 
 
 def single_stage(span: Span, number: Expr, body: Body) -> Statement:
+    if isinstance(number, syntax.Range):
+        raise ModelError("several stages need an index", number.span, hint=f"write `stage t in {number.span.text}`")
     return syntax.Stage(span, None, number, body)
 
 
@@ -170,7 +172,11 @@ def _not_a_constraint(body: Expr, span: Span) -> ModelError:
         hint = "write each constraint on its own line" if body.operator == "and" else "a `disjunction` states a choice"
         return ModelError(f"a constraint cannot use `{body.operator}`", body.span, hint=hint)
     hint = "a constraint compares two sides with `<=`, `>=` or `==`"
-    if span.source.text[span.start] == "-":
+    if isinstance(body, syntax.Name) and body.name.lower() in habits.STATEMENTS:
+        hint = habits.STATEMENTS[body.name.lower()]
+    elif isinstance(body, syntax.Call) and body.function in ("min", "max"):
+        hint = f"an objective starts with `{body.function}imize`"
+    elif span.source.text[span.start] == "-":
         hint = "a line that starts with `-` is a new statement; to continue the line before, end that one with the `-`"
     elif following := re.compile(r"(?:\s|#.*+)*+([-*/^]|[<>=]=)").match(span.source.text, span.end):
         hint = f"the line break ends the statement; to continue it, end this line with the `{following[1]}`"
@@ -268,7 +274,11 @@ def comparison(span: Span, *parts: Expr | str) -> Expr:
     return syntax.Compare(span, cast("tuple[Expr, ...]", parts[::2]), cast("tuple[str, ...]", parts[1::2]))
 
 
-interval = syntax.Range
+def interval(span: Span, start: Expr, end: Expr) -> Expr:
+    dots = Span(span.source, end.span.start - 2, end.span.start + 1)
+    if dots.text == "...":
+        raise ModelError("a range has two dots", dots, hint="write it as in `1..3`")
+    return syntax.Range(span, start, end)
 
 
 def additive(span: Span, *parts: Expr | Token) -> Expr:

@@ -11,6 +11,7 @@ from .expression_checker import Context, ExpressionChecker, StageFacts
 from .scopes import Guard, Scopes, Symbol, Trait, Traits, coincide, declared_names, guarded
 
 _BLOCK = "ambiguity block"
+_LONGEST_KEYWORD = len("disjunction")
 _RESTRICTIONS = frozenset({"constraint", "let", "if", "for", "disjunction"})
 _ALLOWED = {
     "model": frozenset({"set", "param", "data", "let", "stage"}),
@@ -36,12 +37,12 @@ def check(model: syntax.ModelFile) -> list[Diagnostic]:
     scopes = Scopes(model)
     _Checker(scopes, _direction(model)).body(model.statements, _Place())
     scopes.report_unused()
-    distinct: dict[tuple[str, int], tuple[int, Diagnostic]] = {}
+    distinct: dict[tuple[str, int], Diagnostic] = {}
     for diagnostic in scopes.diagnostics:
         span = diagnostic.where
         assert isinstance(span, Span)
-        distinct.setdefault((diagnostic.message, span.start - span.column), (span.start, diagnostic))
-    return [diagnostic for _, diagnostic in sorted(distinct.values(), key=lambda entry: entry[0])]
+        distinct.setdefault((diagnostic.message, span.line), diagnostic)
+    return sorted(distinct.values(), key=lambda diagnostic: diagnostic.position)
 
 
 def _direction(model: syntax.ModelFile) -> syntax.Objective | syntax.Ambiguity | None:
@@ -63,7 +64,7 @@ def _noun(kind: str) -> str:
 
 
 def _first_word(node: syntax.Node) -> Span:
-    letters = takewhile(str.isalpha, node.span.text)
+    letters = takewhile(str.isalpha, node.span.source.text[node.span.start : node.span.start + _LONGEST_KEYWORD])
     return node.span._replace(end=node.span.start + len(list(letters)))
 
 
@@ -90,8 +91,8 @@ class _Checker:
         self.error = scopes.error
         self.direction = direction
         self.expressions = ExpressionChecker(scopes)
-        self.seen: list[tuple[syntax.Statement, Guard]] = []
-        """The statements so far of this stage or follower that limit what else it may hold."""
+        self.seen: dict[type | str, list[tuple[syntax.Statement, Guard]]] = {}
+        """What this stage or follower holds so far that limits the rest: by type, or for a state, by name."""
 
     def body(self, statements: syntax.Body, place: _Place) -> None:
         for statement in statements:
@@ -155,9 +156,9 @@ class _Checker:
             message = f"{_noun(kind)} cannot stand in an `if` that depends on the outcome"
             self.error(message, span, hint, place.random_condition.span)
 
-    def _earlier(self, kind: type) -> list[syntax.Statement]:
+    def _earlier(self, kind: type | str) -> list[syntax.Statement]:
         """The statements of a kind that are sure to have come before, in this stage or follower."""
-        return [node for node, guard in self.seen if isinstance(node, kind) and coincide(guard, self.scopes.guard)]
+        return [node for node, guard in self.seen.get(kind, ()) if coincide(guard, self.scopes.guard)]
 
     def _record(self, node: syntax.Statement, only: str | None = None, owner: str = "stage") -> None:
         """Notes a statement. `only` is its name if it must be the only one of its kind."""
@@ -166,7 +167,8 @@ class _Checker:
         if isinstance(node, syntax.Scenario | syntax.Random) and (blocks := self._earlier(syntax.Ambiguity)):
             message = f"`{_kind(node)}` must come before the ambiguity block"
             self.error(message, _first_word(node), "move the block below it", blocks[0].span)
-        self.seen.append((node, self.scopes.guard))
+        kind = node.name if isinstance(node, syntax.Variable) else type(node)
+        self.seen.setdefault(kind, []).append((node, self.scopes.guard))
 
     def _boxes(self) -> list[syntax.Random]:
         return [node for node in self._earlier(syntax.Random) if isinstance(node, syntax.Random) and not node.value]
@@ -204,10 +206,9 @@ class _Checker:
 
     def _compare_states(self, node: syntax.Variable) -> None:
         name = node.name
-        for rival in self._earlier(syntax.Variable):
-            if name in declared_names(rival):
-                self.error(f"this stage already declares the state `{name}`", node.span, see=rival.span)
-                return
+        if rivals := self._earlier(name):
+            self.error(f"this stage already declares the state `{name}`", node.span, see=rivals[0].span)
+            return
         self._record(node)
         first = next((symbol for symbol in self.scopes.find(name) if symbol.kind == "state"), None)
         if first and isinstance(first.node, syntax.Variable) and coincide(first.guard, self.scopes.guard):
@@ -264,7 +265,11 @@ class _Checker:
     def _objective(self, node: syntax.Objective, place: _Place) -> None:
         owner = "follower" if "follower" in place.scopes else "stage"
         self._record(node, "objective", owner)
+        before = len(self.scopes.diagnostics)
         self.expressions.check(node.value, place.context._replace(in_objective=owner == "stage"))
+        if isinstance(node.value, syntax.Compare) and len(self.scopes.diagnostics) > before:
+            del self.scopes.diagnostics[before:]
+            self.error("an objective is not a comparison", node.value.span, "write a constraint on a line of its own")
         if owner == "stage" and self.direction and node.sense != (sense := _sense(self.direction)):
             hint = f"a model has one direction; write `{sense}` and change the sign"
             self.error(f"`{node.sense}` in a model that {sense}s", _first_word(node), hint, self.direction.span)
@@ -276,6 +281,7 @@ class _Checker:
         facts = self.expressions.stage = StageFacts(node.name is not None, self.expressions.stage)
         context = Context()
         for statement, guard in guarded(node.body, self.scopes.guard):
+            facts.is_uncertain |= isinstance(statement, syntax.Scenario | syntax.Random)
             if isinstance(statement, syntax.Variable) and statement.is_state:
                 facts.states.setdefault(statement.name, []).append((statement, guard))
             elif isinstance(statement, syntax.Scenario):
@@ -284,12 +290,12 @@ class _Checker:
                 facts.boxes.add(statement.name)
             elif isinstance(statement, syntax.Random) and statement.within and not guard:
                 context = Context(not_random=f"a stage with a continuous `{statement.name}` uses it only for samples")
-        self.seen = []
+        self.seen = {}
         with self.scopes.scope("stage"):
             if node.name:
                 self.scopes.declare(Symbol(node.name, "stage index", node))
             self.body(node.body, _Place(("stage",), context))
-        self.expressions.stage, self.seen = StageFacts(earlier=facts), []
+        self.expressions.stage, self.seen = StageFacts(earlier=facts), {}
 
     def _if(self, node: syntax.If, place: _Place) -> None:
         traits = self.expressions.check(node.condition, place.context.data("a condition"))
@@ -316,6 +322,9 @@ class _Checker:
         elif not is_robust and (boxes := self._boxes()):
             message = f"`{keyword}` cannot choose `{boxes[0].name}`, which has a range but no samples"
             self.error(message, _first_word(node), f"write `{robust}`", boxes[0].span)
+        if not self.expressions.stage.is_uncertain:
+            hint = "a block goes in the stage whose outcomes it is about, after the `scenario` line"
+            self.scopes.warn("this stage has no outcomes for nature to choose among", _first_word(node), hint)
         self._nested((), node.body, _BLOCK, _Place(("stage",), place.context._replace(in_block=True)))
 
     def _disjunction(self, node: syntax.Disjunction, place: _Place) -> None:
@@ -333,9 +342,9 @@ class _Checker:
                 self._nested(case.index, case.body, "case", place)
 
     def _follower(self, node: syntax.Follower, place: _Place) -> None:
-        outer, self.seen = self.seen, []
+        outer, self.seen = self.seen, {}
         self._nested((), node.body, "follower", _Place(("stage",), place.context))
-        if not any(isinstance(statement, syntax.Objective) for statement, _ in self.seen):
+        if syntax.Objective not in self.seen:
             self.error(f"the follower `{node.name}` has no objective", node.span, "add `minimize` or `maximize`")
         self.seen = outer
         self.scopes.declare(Symbol(node.name, "follower", node, {Trait.FOLLOWER: node.name}))

@@ -2,8 +2,14 @@
 
 from __future__ import annotations
 
+import re
+from bisect import bisect_left
 from collections.abc import Iterable, Sequence
+from functools import lru_cache
 from typing import NamedTuple
+
+MOST_ERRORS = 20
+"""The search for more errors ends at this many."""
 
 _WIDEST_EXCERPT = 160
 
@@ -15,6 +21,11 @@ class Source(NamedTuple):
     text: str
 
 
+@lru_cache(maxsize=8)
+def _line_breaks(text: str) -> list[int]:
+    return [found.start() for found in re.finditer("\n", text)]
+
+
 class Span(NamedTuple):
     """The characters `start` up to `end` of a source."""
 
@@ -24,7 +35,7 @@ class Span(NamedTuple):
 
     @property
     def line(self) -> int:
-        return self.source.text.count("\n", 0, self.start) + 1
+        return bisect_left(_line_breaks(self.source.text), self.start) + 1
 
     @property
     def column(self) -> int:
@@ -60,6 +71,11 @@ class Diagnostic(NamedTuple):
     notes: tuple[str, ...] = ()
     hint: str | None = None
 
+    @property
+    def position(self) -> int:
+        """Sorts diagnostics in the order of the text, with those that lie elsewhere first."""
+        return self.where.start if isinstance(self.where, Span) else -1
+
     def __str__(self) -> str:
         place = self.where.place if isinstance(self.where, Span) else self.where
         lines = [f"{place}: " * bool(place) + f"{self.severity}: {self.message}"]
@@ -73,6 +89,9 @@ class Diagnostic(NamedTuple):
 
 class DroError(Exception):
     """The base of every error that drolang raises. `diagnostics` holds it, and any others found with it."""
+
+    statement: Span | None = None
+    """The statement that was being grounded, if any."""
 
     def __init__(
         self, message: str, where: Span | str | None = None, *, notes: Sequence[str] = (), hint: str | None = None
@@ -90,12 +109,21 @@ class DroError(Exception):
         first = self.diagnostics[0]
         self.diagnostics[0] = first._replace(notes=(*first.notes, note))
 
+    def locate(self, statement: Span) -> None:
+        """Note the innermost statement at work, which is also the place of an error that has none."""
+        self.statement = self.statement or statement
+        self.diagnostics[0] = self.diagnostics[0]._replace(where=self.diagnostics[0].where or statement)
+
     def __str__(self) -> str:
         return "\n".join(map(str, self.diagnostics))
 
 
 class ModelError(DroError):
     """The model's text is wrong, or is wrong for its data."""
+
+
+class LimitError(ModelError):
+    """The model is larger than a limit allows."""
 
 
 class NotSupportedError(ModelError):

@@ -6,7 +6,7 @@ import math
 from collections.abc import Iterable
 from typing import NamedTuple
 
-from . import syntax
+from . import habits, syntax
 from .errors import did_you_mean
 from .scopes import Guard, Scopes, Symbol, Trait, Traits, coincide, either, with_article, word_in
 from .signatures import DISTRIBUTIONS, FUNCTIONS, Signature
@@ -19,7 +19,16 @@ _DATA_HINTS = {
     "a bound": "write it as a constraint instead",
     "a condition": "a `disjunction` makes constraints depend on a decision",
     "a subscript": "choose among the entries with binary variables or a `disjunction`",
+    "a divisor": "multiply both sides by it; a product of variables needs a discrete one",
+    "an exponent": "a model is linear in its decisions; list the values in a table, and choose by a `disjunction`",
     "a probability": "probabilities that depend on decisions go in an ambiguity block, as `P(s) == ...`",
+}
+_UNDECLARED_HINTS = {
+    "a subscript": 'an index needs a `for {0} in ...`, and a member that is text needs quotes: "{0}"',
+    "a member of a set": 'a member that is text needs quotes: "{0}"',
+    "a set": "declare it as in `set {0} = 1..3`, or as `set {0}` to read it from data",
+    "a range": "declare it as in `param {0} = 3`",
+    "the number of a stage": "stages have numbers, not names: `stage 1`, or `stage t in 2..3`",
 }
 
 
@@ -45,7 +54,7 @@ class StageFacts:
     """What must be known of a stage ahead of its statements."""
 
     def __init__(self, repeats: bool = False, earlier: StageFacts | None = None) -> None:
-        self.repeats = repeats
+        self.repeats, self.is_uncertain = repeats, False
         self.states: dict[str, list[tuple[syntax.Variable, Guard]]] = {}
         self.scenario_indices: set[str] = set(earlier.scenario_indices if earlier else ())
         """Those of this stage and of all before it."""
@@ -79,6 +88,8 @@ class ExpressionChecker:
                 return self._generated(node.items, node.generator, context.data("a member of a set"))
             case syntax.ListLiteral():
                 hint = "a set is written in braces, `{a, b}`, or as a range, `a..b`"
+                if context.data_for == "a probability":
+                    hint = "declare `param p[S] = [...]`, and write `scenario w in S prob p[w]`"
                 self.error("a list can only be the whole value of a `param`, `let` or `random`", node.span, hint)
                 return self.check_value(node, context)
             case syntax.Binary(operator="/" | "^"):
@@ -152,7 +163,7 @@ class ExpressionChecker:
         if symbols:
             return either([symbol.traits for symbol in symbols])
         if not (context.in_prev and context.in_block and name in self.stage.boxes):
-            self.scopes.report_unknown(name, word_in(node.span, name), FUNCTIONS)
+            self.scopes.report_unknown(name, word_in(node.span, name), FUNCTIONS, _guess(node, context))
         return {Trait.HISTORY: name}
 
     def _state(self, node: Reference, symbols: list[Symbol], context: Context) -> Traits | None:
@@ -204,6 +215,9 @@ class ExpressionChecker:
             self.error("`psd( )` is a constraint by itself, and has no value", node.span)
         elif self._check_shape(node, signature):
             return self._known_call(node, signature, context)
+        elif not signature.counts:  # its arguments were meant to bind an index, so faults in them would mislead
+            self.scopes.excused |= node.mentions
+            return {Trait.HISTORY: name}
         self._arguments(node, context._replace(data_for=None, in_expectation=True))
         return {Trait.HISTORY: name}
 
@@ -221,7 +235,7 @@ class ExpressionChecker:
 
     def _report_unknown_function(self, node: syntax.Call) -> None:
         name = node.function
-        hint = did_you_mean(name, FUNCTIONS)
+        hint = habits.NAMES.get(name.lower()) or did_you_mean(name, FUNCTIONS)
         if self.scopes.find(name):
             self.scopes.excused.add(name)
             hint = f"subscripts go in square brackets, `{name}[...]`, and a product needs a `*`"
@@ -243,7 +257,13 @@ class ExpressionChecker:
         inner = context.data(f"the argument of `{name}`") if signature.needs_data else context
         if not signature.in_block_only or name in ("nominal", "cumulative"):
             return self._arguments(node, inner)
-        self._arguments(node, inner._replace(in_expectation=name in ("E", "wasserstein")))
+        event = node.args[0] if name == "P" and isinstance(node.args[0], syntax.Compare) else None
+        traits = self._arguments(node, inner._replace(in_expectation=name in ("E", "wasserstein") or bool(event)))
+        if event and Trait.OUTCOME in traits:
+            self.error("`P( )` takes an outcome, not an event", node.span, f"write `E({event.span.text})`")
+        if name == "wasserstein" and len(node.args) > 1 and isinstance(last := node.args[-1], syntax.Number):
+            hint = f"for a norm, write `norm = {last.span.text}`"
+            self.scopes.warn("a constant adds nothing to the distance between outcomes", last.span, hint)
         for _, norm in node.keywords:
             if isinstance(norm, syntax.Number) and norm.value not in (1, 2, math.inf):
                 self.error("the norm must be 1, 2 or `inf`", norm.span)
@@ -273,6 +293,15 @@ class ExpressionChecker:
         return is_free and name in self.stage.scenario_indices
 
 
+def _guess(node: Reference, context: Context) -> str | None:
+    """What an undeclared name may have been meant as, by its place."""
+    if isinstance(node, syntax.Indicator):
+        return f"a name needs no prefix: write `{node.case}`"
+    if node.name == "t" and context.data_for == "a subscript":
+        return "the stage's number has a name only in `stage t in ...`; a state's earlier value is `prev(x)`"
+    return _UNDECLARED_HINTS.get(context.data_for or "", "").format(node.name) or None
+
+
 def _fault(name: str, traits: Traits, context: Context) -> tuple[str, str | None] | None:
     """Why a name with these traits cannot stand in this context, and a hint; None if it can."""
 
@@ -293,7 +322,8 @@ def _fault(name: str, traits: Traits, context: Context) -> tuple[str, str | None
         lenient = context.in_block or context.in_let
         decisions = [trait for trait in _DECISIONS if not (lenient and trait is Trait.INCOMING)]
         if what := subject(decisions, "a decision") or subject([Trait.NATURE], "chosen by nature"):
-            return f"{what}, but {context.data_for} must be data", _DATA_HINTS.get(context.data_for)
+            linear = "a model is linear in its decisions, but for `min`, `max`, `abs` and products with a discrete one"
+            return f"{what}, but {context.data_for} must be data", _DATA_HINTS.get(context.data_for, linear)
         if what := subject([Trait.BOX], "any point of its range"):
             hint = "with no `scenario` it has no distribution, and stands only in constraints and the objective"
             return f"{what}, but {context.data_for} must be data", hint

@@ -5,29 +5,42 @@ from __future__ import annotations
 from typing import Any, cast
 
 from . import building, lexing, tables
-from .errors import ModelError, Source, Span
+from .errors import LimitError, ModelError, Source, Span
 from .lexing import Token
+from .limits import Limits
 from .syntax import Expr, ModelFile, Node
 
-MAX_DEPTH = 100
-"""The most levels that a tree may have, so that later passes can recurse over it."""
+_LIMITS = Limits()
 
 
-def parse_model(source: Source) -> ModelFile:
-    """The tree of a model file. Raises `ModelError` at the first syntax error."""
-    return cast(ModelFile, _parse(source, lexing.lay_out(lexing.scan(source.text)), "model"))
+def parse_model(source: Source, limits: Limits = _LIMITS) -> ModelFile:
+    """The tree of a model file. Raises a `ModelError` that holds the syntax errors of all its statements."""
+
+    def parse(tokens: list[Token]) -> ModelFile:
+        return cast(ModelFile, _parse(source, tokens, "model", limits))
+
+    limits.allow_recursion()
+    tokens = lexing.lay_out(lexing.scan(source.text))
+    try:
+        return parse(tokens)
+    except ModelError as error:
+        if not isinstance(error, LimitError):
+            from .recovery import all_errors
+
+            error.diagnostics = all_errors(error.diagnostics[0], tokens, parse)
+        raise
 
 
 def parse_expression(source: Source) -> Expr:
     """The tree of a text that is one expression, in which line breaks mean nothing. Raises `ModelError` otherwise."""
-    return cast(Expr, _parse(source, lexing.scan(source.text), "constant"))
+    return cast(Expr, _parse(source, lexing.scan(source.text), "constant", _LIMITS))
 
 
-def _parse(source: Source, tokens: list[Token], start: str) -> object:
+def _parse(source: Source, tokens: list[Token], start: str, limits: Limits) -> object:
     moves, rules, entries, _, _ = tables.load()
     first_state, last_state = entries[start]
     states = [first_state]
-    values = _Values(source)
+    values = _Values(source, limits)
     for position, token in enumerate(tokens):
         while (move := moves[states[-1]].get(token.kind)) is not None and move < 0:
             origin, length, action, _ = rule = rules[~move]
@@ -49,8 +62,8 @@ def _parse(source: Source, tokens: list[Token], start: str) -> object:
 class _Values:
     """The parser's stack of values, each with where it starts and how deep its tree is."""
 
-    def __init__(self, source: Source) -> None:
-        self.source = source
+    def __init__(self, source: Source, limits: Limits) -> None:
+        self.source, self.limits, self.deepest = source, limits, limits.depth
         self.stack: list[tuple[Any, int, int]] = []
         self.end = 0
 
@@ -79,9 +92,8 @@ class _Values:
         span = Span(self.source, start, self.end)
         value = getattr(building, action)(span, *children)
         depth += isinstance(value, Node) and value.span is span
-        if depth > MAX_DEPTH:
-            hint = "name some of its parts with `let`, or use `sum`, `prod` or a table of values"
-            raise ModelError(f"this is nested too deeply: more than {MAX_DEPTH} levels", span, hint=hint)
+        if depth > self.deepest:
+            raise self.limits.too_deep(span, "name some of its parts with `let`, or use `sum`, `prod` or a table")
         self.stack.append((value, start, depth))
 
 

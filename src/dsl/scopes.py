@@ -11,8 +11,11 @@ from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from enum import Enum, auto
 
-from . import syntax
-from .errors import Diagnostic, Span, did_you_mean
+from . import habits, syntax
+from .errors import MOST_ERRORS, Diagnostic, Span, did_you_mean
+
+NEVER_USED = "is never used"
+_MEANT_FOR_USE = ("set", "parameter", "named expression", "variable", "state", "random value")
 
 Guard = tuple[tuple[syntax.If, bool], ...]
 
@@ -103,6 +106,9 @@ class Scopes:
         notes = (f"see line {see.line}: {see.excerpt()[0].strip()}",) if see and see.line != span.line else ()
         self.diagnostics.append(Diagnostic("error", message, span, notes, hint))
 
+    def warn(self, message: str, span: Span, hint: str | None = None) -> None:
+        self.diagnostics.append(Diagnostic("warning", message, span, (), hint))
+
     @contextmanager
     def scope(self, kind: str) -> Iterator[None]:
         self.frames.append((kind, {}))
@@ -140,9 +146,12 @@ class Scopes:
         frames[-1].setdefault(symbol.name, []).append(symbol)
         self.symbols.append(symbol)
 
-    def report_unknown(self, name: str, span: Span, functions: Iterable[str]) -> None:
-        """Says why a name is not live: it has ended, is still to come, or is misspelt."""
+    def report_unknown(self, name: str, span: Span, functions: Iterable[str], guess: str | None = None) -> None:
+        """Says why a name is not live: it has ended, is still to come, or is misspelt. `guess` is a last hint."""
         self.excused.add(name)
+        if len(self.diagnostics) >= 5 * MOST_ERRORS:  # each explanation searches the whole model
+            self.error(f"`{name}` is not declared here", span)
+            return
         if later := self._declared_later(name, span):
             is_state = isinstance(later, syntax.Variable) and later.is_state
             hint = f"declare `{name}` first" + f"; its incoming value is `prev({name})`" * is_state
@@ -155,7 +164,9 @@ class Scopes:
             live = [known for _, names in self.frames for known in names]
             nearest = f"write `{name}( )` to call the function" if name in functions else did_you_mean(name, live)
             self.excused.update(known for known in live if nearest and f"`{known}`" in nearest)
-            self.error(f"`{name}` is not declared", span, nearest)
+            if guess and f"for {name} in" in guess and len(name) == 1:  # `i` is an unbound index, not a misspelt `I`
+                nearest = guess
+            self.error(f"`{name}` is not declared", span, nearest or habits.NAMES.get(name.lower()) or guess)
 
     def _declared_later(self, name: str, span: Span) -> syntax.Statement | None:
         """A declaration that ends after the span, at the top level or in the stage around the span."""
@@ -184,10 +195,8 @@ class Scopes:
 
     def report_unused(self) -> None:
         for symbol in self.symbols:
-            is_idle = not symbol.is_used and symbol.name not in self.excused
-            if is_idle and symbol.kind in ("set", "parameter", "named expression", "variable", "state"):
-                message = f"the {symbol.kind} `{symbol.name}` is never used"
-                self.diagnostics.append(Diagnostic("warning", message, symbol.span))
+            if not symbol.is_used and symbol.name not in self.excused and symbol.kind in _MEANT_FOR_USE:
+                self.warn(f"the {symbol.kind} `{symbol.name}` {NEVER_USED}", symbol.span)
 
 
 def declared_names(statement: syntax.Statement) -> list[str]:

@@ -5,7 +5,7 @@ from __future__ import annotations
 import sys
 from typing import NamedTuple
 
-from .syntax import Call
+from .syntax import Call, ListLiteral
 
 _ANY_NUMBER = range(1, sys.maxsize)
 
@@ -29,6 +29,8 @@ class Signature(NamedTuple):
             return None if self.takes_generator else f"`{name}` takes no `for`"
         if count in self.counts:
             return None
+        if not self.counts and count == 1 and isinstance(call.args[0], ListLiteral):
+            return f"`{name}` takes its terms without square brackets"
         if not self.counts:
             return f"`{name}` needs a `for`"
         wanted = "at least 1" if self.counts == _ANY_NUMBER else " or ".join(map(str, self.counts))

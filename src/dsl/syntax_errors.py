@@ -10,8 +10,10 @@ from dataclasses import dataclass
 from functools import cached_property
 from itertools import pairwise, takewhile
 
+from . import habits
 from .errors import ModelError, Source, Span, did_you_mean
 from .lexing import CLOSE, CLOSERS, END, ENDS_VALUE, OPEN, STRAY, Token, reserved_words
+from .signatures import FUNCTIONS
 from .tables import END_OF_TEXT
 
 _STATEMENT_WORDS = (
@@ -22,42 +24,7 @@ _ATTRIBUTES = ("binary", "integer", "step", "initial")
 _ATTRIBUTES_HINT = "a declaration names one variable, and then its attributes, as in `var x[I] integer, >= 0, <= 9`"
 _OPERATORS = frozenset({"+", "-", "*", "/", "%", "^", "..", "<=", ">=", "==", "<", ">", "!=", "and", "or"})
 
-_QUOTES_HINT = 'strings use plain double quotes: "text"'
-_CHARACTER_HINTS = {
-    **dict.fromkeys("'`‘’“”", _QUOTES_HINT),
-    **dict.fromkeys("−–—", "write `-`"),
-    **dict.fromkeys("×·⋅", "write `*`"),
-    "≤": "write `<=`",
-    "≥": "write `>=`",
-    "≠": "write `!=`",
-    "∈": "write `in`",
-    "∞": "write `inf`",
-    "∑": "write `sum(e for i in I)`",
-    "&": "write `and`",
-    "|": "write `or`, or `abs(e)` for an absolute value",
-    "!": "write `not`, or `!=`",
-    "\\": "to continue a statement, end the line with an operator, or put the expression in parentheses",
-}
-_FOREIGN_SIGNS = {
-    "**": "a power is written with `^`",
-    "//": "a comment starts with `#`; for whole division write `floor(a / b)`",
-    "/*": "a comment starts with `#`",
-    "=<": "write `<=`",
-    "=>": "write `>=`",
-    "<>": "write `!=`",
-    ":=": "write `=`",
-    "][": "write all subscripts in one pair of brackets, as in `x[i, j]`",
-}
-_FOREIGN_WORDS = {
-    "min": "write `minimize`",
-    "max": "write `maximize`",
-    "elif": "write `else if`",
-    "elseif": "write `else if`",
-    "subject": "a constraint needs no keyword: write `name: a <= b`",
-    "constraint": "a constraint needs no keyword: write `name: a <= b`",
-    "forall": "write `for`",
-    "where": "write `if`",
-}
+_LONGEST_PHRASE = 300
 
 
 @dataclass
@@ -154,19 +121,32 @@ def _unclosed_string(failure: _Failure) -> ModelError | None:
     return failure.error("this string is never closed", quote, 'end it with `"` on the same line')
 
 
+def _foreign_phrase(failure: _Failure) -> ModelError | None:
+    """A phrase of another language that the parser stopped in, or just after."""
+    text, stop = failure.source.text, failure.token.start
+    first = max((failure.statement or [failure.token])[0].start, stop - _LONGEST_PHRASE)
+    rest = text[stop : stop + _LONGEST_PHRASE].partition("\n")[0].rstrip()
+    for start in (first, stop) if failure.token.starts_line else (first,):
+        for match, message, hint in habits.phrases_in(text[start:stop] + rest):
+            if match.start() <= stop - start <= match.end():
+                span = Span(failure.source, start + match.start(1), start + match.end(1))
+                return ModelError(message, span, hint=hint)
+    return None
+
+
 def _stray_character(failure: _Failure) -> ModelError | None:
     character = failure.token.text
     if failure.token.kind != STRAY:
         return None
     shown = f"`{character}`" if character.isprintable() else f"U+{ord(character):04X}"
-    return failure.error(f"the character {shown} has no meaning here", hint=_CHARACTER_HINTS.get(character))
+    return failure.error(f"the character {shown} has no meaning here", hint=habits.CHARACTERS.get(character))
 
 
 def _foreign_sign(failure: _Failure) -> ModelError | None:
     for first, second in ((failure.previous, failure.token), (failure.token, failure.at(1))):
         sign = first.text + second.text
-        if first.end == second.start and sign in _FOREIGN_SIGNS:
-            return failure.error(f"`{sign}` has no meaning here", first._replace(text=sign), _FOREIGN_SIGNS[sign])
+        if first.end == second.start and sign in habits.SIGNS:
+            return failure.error(f"`{sign}` has no meaning here", first._replace(text=sign), habits.SIGNS[sign])
     return None
 
 
@@ -286,8 +266,9 @@ def _unknown_statement(failure: _Failure) -> ModelError | None:
         return failure.error("`data` needs a path in quotes", word, 'write it as in `data "tables"`')
     if word.text == "risk":
         return failure.error("`risk` needs a measure", word, "write it as in `risk cvar(0.9)`")
-    hint = _FOREIGN_WORDS.get(word.text) or did_you_mean(word.text, _STATEMENT_WORDS)
-    if hint and (len(word.text) > 2 or failure.token.kind != "NAME"):
+    foreign = habits.STATEMENTS.get(word.text.lower())
+    hint = foreign or did_you_mean(word.text, (*_STATEMENT_WORDS, "for", "if", "else"))
+    if hint and (foreign or len(word.text) > 2 or failure.token.kind != "NAME"):
         return failure.error(f"no statement starts with `{word.text}`", word, hint)
     return None
 
@@ -301,6 +282,10 @@ def _misplaced_word(failure: _Failure) -> ModelError | None:
     if not failure.statement and kind in _OPERATORS and failure.token.starts_line and "stage" in failure.expected:
         hint = f"to continue the line before, end that one with the `{kind}`"
         return failure.error(f"a statement cannot start with `{kind}`", hint=hint)
+    if kind == "," and END_OF_TEXT in failure.expected:
+        return failure.unexpected("a list is written `[1, 2]`, and a set `{a, b}`")
+    if "case" in failure.expected and "stage" not in failure.expected:
+        return failure.unexpected("a disjunction holds only cases, as in `case on { x >= 1 }`")
     if kind == "for" and "for" in {token.kind for token in failure.statement} and "," in failure.expected:
         return failure.unexpected("one `for` takes all the indices, as in `for i in I, j in J`")
     if kind == "for":
@@ -322,6 +307,8 @@ def _declaration(failure: _Failure) -> ModelError | None:
             return failure.error(f"a bound cannot use `{token.text}`", hint=f"write `{token.text}=`")
         if "binary" in failure.expected:
             return failure.unexpected(did_you_mean(token.text, _ATTRIBUTES) or _ATTRIBUTES_HINT)
+    if after_name and "=" in failure.expected and token.kind in ("NUMBER", "STRING"):
+        return failure.error(f"expected `=` before `{token.text}`")
     if failure.head == "stage" and len(failure.statement) == 1:
         return failure.unexpected("write `stage 1 { ... }` or `stage t in 2..T { ... }`")
     return None
@@ -347,8 +334,13 @@ def _missing_operator(failure: _Failure) -> ModelError | None:
         or "*" not in failure.expected
     ):
         return None
-    if right.text in _FOREIGN_WORDS and right.text not in ("min", "max"):
-        return failure.unexpected(_FOREIGN_WORDS[right.text])
+    if hint := habits.OPERATORS.get(right.text.lower()):
+        return failure.unexpected(hint)
+    if left.text in FUNCTIONS and left.kind == "NAME" and len(left.text) > 1:
+        return failure.error(f"`{left.text}` needs parentheses", left, f"write it as `{FUNCTIONS[left.text].usage}`")
+    keywords = [kind for kind in failure.expected if kind.isalpha() and kind.islower() and len(kind) > 3]
+    if len(right.text) > 2 and (hint := did_you_mean(right.text, sorted(keywords))):
+        return failure.unexpected(hint)
     if "," in failure.expected and failure.brackets and (left.kind == right.kind != "NAME" or right.starts_line):
         return failure.error(f"expected a comma or an operator before `{right.text}`")
     hint = "a product needs a `*`, as in `2 * x`"
@@ -357,6 +349,7 @@ def _missing_operator(failure: _Failure) -> ModelError | None:
 
 _SLIPS: tuple[Callable[[_Failure], ModelError | None], ...] = (
     _unclosed_string,
+    _foreign_phrase,
     _stray_character,
     _foreign_sign,
     _unclosed_bracket,

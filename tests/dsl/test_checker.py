@@ -4,7 +4,8 @@ import pytest
 
 from drolang.dsl.checker import check
 from drolang.dsl.errors import Source
-from drolang.dsl.parser import MAX_DEPTH, parse_model
+from drolang.dsl.limits import Limits
+from drolang.dsl.parser import parse_model
 
 DATA = "set I = 1..3; param c[I] = [1, 2, 3]; param flag\n"
 
@@ -49,7 +50,7 @@ VALID = [
     random("let seen = c[w]; random d = seen within [0, 9]; minmax { wasserstein(d, norm = inf) <= 1 }; minimize d"),
     second("for i in I { disjunction a { case p { disjunction b { case q { } } } } }; minimize a[1].p + b[1].q"),
     second("follower f { var y; y <= s dual 2; maximize y }; var y; let cost = 2 * f; minimize cost + y"),
-    "let deep = " + "abs(" * (MAX_DEPTH - 3) + "1" + ")" * (MAX_DEPTH - 3),
+    "let deep = " + "abs(" * (Limits().depth - 3) + "1" + ")" * (Limits().depth - 3),
 ]
 
 FAULTY = [

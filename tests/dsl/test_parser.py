@@ -6,7 +6,8 @@ import pytest
 
 from drolang.dsl import syntax
 from drolang.dsl.errors import ModelError, Source, Span
-from drolang.dsl.parser import MAX_DEPTH, parse_expression, parse_model
+from drolang.dsl.limits import Limits
+from drolang.dsl.parser import parse_expression, parse_model
 
 
 def expression(text):
@@ -218,7 +219,7 @@ def test_parentheses_add_no_depth():
 
 
 def test_the_deepest_tree_can_be_traversed():
-    assert expression("-" * (MAX_DEPTH - 1) + "x").mentions == {"x"}
+    assert expression("-" * (Limits().depth - 1) + "x").mentions == {"x"}
 
 
 @pytest.mark.parametrize(

@@ -8,7 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...dsl.errors import ModelError, Span
+from ...dsl.errors import LimitError, Span
+from ...dsl.limits import Limits
 from ...dsl.members import Bools, Floats
 from ..arrays import max_by, min_by, sum_by
 from ..probe import Probe
@@ -19,7 +20,6 @@ from .conic import THIN, ConicSet
 from .pieces import Ball, Piece
 from .scales import check_rows
 
-PIECE_LIMIT = 10_000
 _TOLERANCE = 1e-9
 
 
@@ -36,14 +36,14 @@ class Description(NamedTuple):
     promises: Floats
     ball_promises: list[float]
     span: Span
+    limits: Limits
 
     def pieces(self) -> tuple[Piece, ...]:
         """One piece for each way to choose the cases that leaves some distribution."""
-        choices = list(islice(_choices(self.disjunctions), PIECE_LIMIT + 1))
-        if len(choices) > PIECE_LIMIT:
-            raise ModelError(
-                f"the cases of this block combine in more ways than the limit of {PIECE_LIMIT:,}", self.span
-            )
+        choices = list(islice(_choices(self.disjunctions), self.limits.pieces + 1))
+        if len(choices) > self.limits.pieces:
+            message = f"the cases of this block combine in more ways than the limit of {self.limits.pieces:,}"
+            raise LimitError(message, self.span, hint="use fewer disjunctions, or raise the limit with --size-limit")
         pieces = []
         for chosen in choices:
             held = tuple(ball for ball, case in self.balls if case < 0 or chosen[case])

@@ -1,6 +1,7 @@
 """Grounding: a syntax tree and its data become a `Problem`, by operations on whole columns."""
 
-from .declarations import SIZE_LIMIT, Inputs
+from ...dsl.limits import SIZE_LIMIT
+from .declarations import Inputs
 from .model import ground
 from .symbols import MissingDataError
 

@@ -10,7 +10,8 @@ import numpy as np
 
 from ...dsl import syntax
 from ...dsl.errors import ModelError
-from ...dsl.members import Floats, Members, plain
+from ...dsl.limits import require_within
+from ...dsl.members import Floats, Members, plain, quoted
 from ..ambiguity.divergences import KullbackLeibler, chi_squared, euclidean
 from ..ambiguity.matrices import Ellipsoid, Semidefinite, affine_rows, bordered, dominance_tests, without_null_space
 from ..ambiguity.pieces import Ball, Piece
@@ -40,6 +41,8 @@ class Distribution:
     outcomes: Table
     indices: list[str]
     nominal: Floats
+    are_samples: bool = False
+    """Whether they only sample a continuous support."""
 
     def call(self, ev: Evaluator, node: syntax.Call, table: Table) -> Terms | Floats:
         if node.function == "E":
@@ -53,9 +56,10 @@ class Distribution:
             raise ModelError(message, node.span)
         if (found := members.find(key, table.size)).min(initial=0) < 0:
             row = int(found.argmin())
-            raise table.error(
-                f"{written(tuple(key) if key[1:] else key[0], row)} is not an outcome here", node.span, row
-            )
+            hint = f"`{node.function}` takes a value of the scenario indices, as in "
+            hint += f"`{node.function}({', '.join(quoted(column[0]) for column in members.columns)})`"
+            message = f"{written(tuple(key) if key[1:] else key[0], row)} is not an outcome here"
+            raise table.error(message, node.span, row, hint)
         return Terms.variables(found) if node.function == "P" else self.nominal[found]
 
     def _expectation(self, ev: Evaluator, node: syntax.Call, table: Table) -> Terms:
@@ -74,6 +78,8 @@ def _wasserstein(ev: Evaluator, node: syntax.Call, table: Table, of: Distributio
     norm = next((ev.number(value, table) for name, value in node.keywords if name == "norm"), 1.0)
     if norm not in (1, 2, np.inf):
         raise ModelError(f"the norm is {plain(norm)}, but must be 1, 2 or inf", node.span)
+    pairs = 0 if of.are_samples else int(np.count_nonzero(of.nominal)) * len(of.nominal)
+    require_within(pairs, ev.limits.distances, "distances between outcomes", node.span, "use fewer outcomes")
     wide = table.in_outcomes(of.outcomes)
     points = np.hstack([_coordinates(ev, argument, node.generator, wide) for argument in node.args])
     if not np.isfinite(points).all():
@@ -173,7 +179,8 @@ class _BlockWalker(RowWalker):
         limit = sides[-1] if call is sides[0] else sides[0]
         for row, radius in enumerate(ev.numbers(limit, table).tolist() if operators else [0.0] * table.size):
             if radius < 0 and not self._is_shaped:
-                raise table.error(f"the radius is {plain(radius)}, but cannot be negative", limit.span, row)
+                hint = "a radius of 0 allows only the nominal distribution"
+                raise table.error(f"the radius is {plain(radius)}, but cannot be negative", limit.span, row, hint)
             if radius < np.inf:
                 self._add_set(ev, node, call, table.take(np.array([row])), 0.0 if -1e-12 < radius < 0 else radius)
 
@@ -216,17 +223,18 @@ def describe_set(
     block: syntax.Ambiguity, history: Table, of: Distribution, is_shaped: bool, ev: Evaluator
 ) -> Description:
     """The block after one history, which is a table of one row."""
-    sheet = Sheet(1)
+    sheet = Sheet(1, ev.limits)
     sheet.add_columns(Block("P", len(of.nominal)), 0.0, 1.0)
     ev = ev.nested(sheet=sheet, memory={}, distribution=of)
     walker = _BlockWalker(ev, of, is_shaped)
     walker.run(ev, block.body, history)
     for definition in sheet.definitions:
         if isinstance(definition, Product):
-            raise ModelError(f"`{definition.span.text}` is not linear in the probabilities", definition.span)
+            hint = "for a variance, take the square about a fixed centre, as in `E((w - centre)^2)`"
+            raise ModelError(f"`{definition.span.text}` is not linear in the probabilities", definition.span, hint=hint)
     system, disjunctions = lower_maxima(sheet.builder.build(), sheet.definitions, sheet.disjunctions())
     return Description(
-        len(of.nominal), system, disjunctions, walker.balls, sheet.promises(), walker.promises, block.span
+        len(of.nominal), system, disjunctions, walker.balls, sheet.promises(), walker.promises, block.span, ev.limits
     )
 
 

@@ -7,6 +7,8 @@ from abc import ABC, abstractmethod
 import numpy as np
 
 from ...dsl import syntax
+from ...dsl.errors import DroError
+from ...dsl.limits import require_within
 from . import generators
 from .declarations import Declarations, define, either
 from .expressions import Evaluator
@@ -26,7 +28,13 @@ class Walker(ABC):
 
     def run(self, ev: Evaluator, body: syntax.Body, table: Table) -> None:
         for node in body:
-            self.step(ev, node, table)
+            try:
+                self.step(ev, node, table)
+            except DroError as error:
+                error.locate(node.span)
+                raise
+            except RecursionError:
+                raise ev.limits.too_deep(node.span, "shorten the chain of `let`s that it reads") from None
 
     def step(self, ev: Evaluator, node: syntax.Statement, table: Table) -> None:
         match node:
@@ -46,11 +54,13 @@ class Walker(ABC):
         """The table, repeated for each outcome if one of the nodes is random."""
         if self.outcomes is None or table.outcome is not None or not ev.is_random(*nodes):
             return table
-        ev.check_size(table.size * self.outcomes.size, next(node.span for node in nodes if node))
+        require_within(table.size * self.outcomes.size, ev.limits.entries, "entries over all its outcomes", None)
         return table.in_outcomes(self.outcomes)
 
-    def expand(self, ev: Evaluator, generator: syntax.Generator, table: Table) -> Table:
-        return generators.expand(ev, generator, self.widen(ev, table, *generator))[0] if generator else table
+    def expand(
+        self, ev: Evaluator, generator: syntax.Generator, table: Table, body: syntax.Expr | None = None
+    ) -> Table:
+        return generators.expand(ev, generator, self.widen(ev, table, *generator), body)[0] if generator else table
 
     def _branch(self, ev: Evaluator, node: syntax.If, table: Table) -> None:
         wide = self.widen(ev, table, node.condition)

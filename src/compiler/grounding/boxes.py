@@ -30,9 +30,10 @@ def declare_box(ev: Evaluator, node: syntax.Random, outcomes: Table) -> Box:
     domain, table = generators.domain(ev, node.index)
     lower, upper = (ev.numbers(side, table) for side in node.within)
     table.refuse(~np.isfinite(upper - lower), f"the box of `{node.name}` needs finite bounds", node.span)
+    ev.check_size(table.size * outcomes.size, node.span)
     block, wide = Block(node.name, table.size, domain.members.columns, node.span), table.in_outcomes(outcomes)
     if node.value is None:
-        table.refuse(lower > upper, f"the box of `{node.name}` is empty", node.span)
+        table.refuse(lower > upper, f"the box of `{node.name}` is empty", node.span, "write `within [low, high]`")
         samples, limits = np.zeros((0, table.size)), Constraints.join([])
     else:
         define(ev, node, Table())

@@ -51,7 +51,7 @@ class RowWalker(Walker):
 
     def handle(self, ev: Evaluator, node: syntax.Statement, table: Table) -> None:
         if isinstance(node, syntax.Constraint):
-            if (inner := self.expand(ev, node.generator, table)).size:
+            if (inner := self.expand(ev, node.generator, table, node.body)).size:
                 self.constrain(ev, node, inner)
         elif isinstance(node, syntax.Disjunction):
             self._disjunction(ev, node, table)

@@ -14,6 +14,7 @@ import numpy as np
 from ...dsl import syntax
 from ...dsl.data import Supplied, flatten_nested
 from ...dsl.errors import DataError, Diagnostic, ModelError, Source, Span, UsageError, did_you_mean
+from ...dsl.limits import SIZE_LIMIT
 from ...dsl.members import Column, Domain, Members, column_of, quoted
 from ...dsl.parser import parse_expression
 from ..ambiguity.support import Attitude
@@ -24,7 +25,6 @@ from .names import entry_name
 from .symbols import Formula, Listed, Missing, MissingDataError, Parameter
 from .table import Table, written
 
-SIZE_LIMIT = 50_000_000
 _WORD = re.compile(r"[\w.\-/ ]*[^\W\d][\w.\-/ ]*")
 
 
@@ -68,15 +68,15 @@ class Declarations:
         for node in declared:
             counts[node.name] = self._ordinals[node] = counts[node.name] + 1
         params = [node for node in declared if isinstance(node, syntax.Param)]
-        carried = {
-            node.name: [param.name for param in params if _only_index(param) == node.name]
-            for node in declared
-            if isinstance(node, syntax.SetDeclaration)
-        }
+        carried: dict[str, list[str]] = {node.name: [] for node in declared if isinstance(node, syntax.SetDeclaration)}
+        for param in params:
+            carried.get(_only_index(param) or "", []).append(param.name)
         known = [node.name for node in declared]
         for name in inputs.settings:
             if name not in known:
                 hint = did_you_mean(name, known) or f"it has {', '.join(known) or 'none'}"
+                if (array := name.partition("[")[0]) in known:
+                    hint = f'--set replaces all of it, as in --set "{array}=[1, 2]"'
                 raise UsageError(f"the model has no set or parameter `{name}`", f"--set {name}", hint=hint)
         self._supplied = Supplied([*self._default_sources(model), *inputs.sources], carried, [p.name for p in params])
 
@@ -287,7 +287,10 @@ def define(ev: Evaluator, node: syntax.Let | syntax.Random, table: Table) -> Non
         items = flatten_nested(_nested(value), domain, node.name, value.span, truncate=True)
         value = Listed(value.span, domain.members, rows.indices, tuple(items))
     is_random = ev.is_random(node)
-    ev.scope[node.name] = Formula(node.index, value, table.indices, ev.reads(node), is_random)
+    depth = 1 + max((s.depth for name in node.mentions if isinstance(s := ev.scope.get(name), Formula)), default=0)
+    if depth > ev.limits.depth:
+        raise ev.limits.too_deep(node.span, "it ends a long chain of `let`s; use `param` for those that hold data")
+    ev.scope[node.name] = Formula(node.index, value, table.indices, ev.reads(node), is_random, depth)
     if is_random:
         ev.random.add(node.name)
 
@@ -301,6 +304,5 @@ def either(ev: Evaluator, node: syntax.If, then: Formula, otherwise: Formula) ->
         raise ModelError("the branches declare one name with different indices", node.condition.span, hint=hint)
     value = syntax.Conditional(node.span, node.condition, then.value, otherwise.value)
     is_random = then.is_random or otherwise.is_random or ev.is_random(node.condition)
-    return Formula(
-        then.index, value, then.enclosing, then.reads | otherwise.reads | ev.reads(node.condition), is_random
-    )
+    reads = then.reads | otherwise.reads | ev.reads(node.condition)
+    return Formula(then.index, value, then.enclosing, reads, is_random, max(then.depth, otherwise.depth))

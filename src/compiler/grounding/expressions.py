@@ -12,6 +12,7 @@ import numpy as np
 
 from ...dsl import syntax
 from ...dsl.errors import ModelError, Span
+from ...dsl.limits import Limits, require_within
 from ...dsl.members import Bools, Column, Floats, Ints, quoted
 from . import functions, names, sets
 from .sheet import Sheet
@@ -33,19 +34,18 @@ class Evaluator:
     """The names in scope, and where new columns go.
 
     `lag` is how many stages `prev` looks back at this point. `random` holds the names that depend on the outcome.
-    `distribution` is set inside an ambiguity block. `limit` is the most rows that a table may have.
-    If `widens_cones`, linear rows stand in for matrix inequalities.
+    `distribution` is set inside an ambiguity block. If `widens_cones`, linear rows stand in for matrix inequalities.
     """
 
     scope: ChainMap[str, Symbol]
-    limit: int
-    sheet: Sheet = field(default_factory=lambda: Sheet(1))
+    limits: Limits
+    sheet: Sheet = field(default_factory=lambda: Sheet(1, Limits()))
     states: StateReader | None = None
     lag: int = 0
     random: set[str] = field(default_factory=set)
     distribution: Distribution | None = None
     widens_cones: bool = False
-    memory: dict[Any, tuple[Any, Value]] = field(default_factory=dict)
+    memory: dict[Any, tuple[Any, Any]] = field(default_factory=dict)
 
     def nested(self, **changes: Any) -> Evaluator:
         """An evaluator whose new names end with it."""
@@ -60,18 +60,14 @@ class Evaluator:
         return any(not self.random.isdisjoint(node.mentions) for node in nodes if node)
 
     def check_size(self, size: float, span: Span) -> None:
-        if size > self.limit:
-            raise ModelError(
-                f"`{span.text}` makes {size:,.0f} entries, above the limit of {self.limit:,}",
-                span,
-                hint="use smaller sets, or raise the limit with --size-limit",
-            )
+        require_within(size, self.limits.entries, "entries", span)
 
     def value(self, node: syntax.Expr, table: Table) -> Value:
         handler = _HANDLERS.get(type(node))
         if handler is None:
             kind = "list" if isinstance(node, syntax.ListLiteral) else "set"
-            raise ModelError(f"`{node.span.text}` is a {kind}, but a single value is needed here", node.span)
+            hint = 'values are listed as `[4, 6]`, members as `{"a", "b"}`, and a range is `1..n`, without braces'
+            raise ModelError(f"`{node.span.text}` is a {kind}, but a single value is needed here", node.span, hint=hint)
         return handler(self, node, table)
 
     def data(self, node: syntax.Expr, table: Table) -> Data:
@@ -112,13 +108,16 @@ class Evaluator:
         symbol = self.scope.get(node.name) if isinstance(node, syntax.Name | syntax.Subscript) else None
         if isinstance(symbol, Parameter) and symbol.first_text:
             error.add_context(f"the first text in its data is at {symbol.first_text}")
+        elif isinstance(symbol, Parameter) and symbol.origin:
+            error.add_context(f"the value is from {symbol.origin}")
         raise error
 
 
 def defined(value: Terms | Floats, node: syntax.Expr, table: Table) -> Terms | Floats:
     """The value, unless arithmetic on infinities left it without meaning."""
     constant = value.constant if isinstance(value, Terms) else value
-    table.refuse(np.isnan(constant), f"`{node.span.text}` has no defined value", node.span)
+    if (undefined := np.isnan(constant)).any():
+        raise table.error(f"`{node.span.text}` has no defined value", node.span, int(undefined.argmax()))
     return value
 
 
@@ -130,16 +129,32 @@ def _sum(ev: Evaluator, node: syntax.Sum, table: Table) -> Value:
     return defined(sum((Terms.of(part).constant for part in parts), np.zeros(table.size)), node, table)
 
 
+def _product(ev: Evaluator, left: Terms, right: Terms, node: syntax.Expr) -> Terms:
+    left, right = left.merged(), right.merged()
+    ev.check_size(right.counts()[left.row].sum(), node.span)
+    return ev.sheet.product(left, right, node.span)
+
+
 def _times(ev: Evaluator, left: Terms | Floats, right: Terms | Floats, node: syntax.Expr, table: Table) -> Value:
     if isinstance(left, Terms) and isinstance(right, Terms):
-        return defined(ev.sheet.product(left, right, node.span), node, table)
+        return defined(_product(ev, left, right, node), node, table)
     if isinstance(right, Terms):
         left, right = right, left
     assert not isinstance(right, Terms)
     if not isinstance(left, Terms):
         return defined(left * right, node, table)
-    table.refuse(np.isinf(right), f"`{node.span.text}` multiplies a variable by infinity", node.span)
-    return defined(left.scaled(right), node, table)
+    return defined(_scaled(left, right, node, table), node, table)
+
+
+def _scaled(terms: Terms, factors: Floats, node: syntax.Expr, table: Table) -> Terms:
+    scaled, infinite = terms.scaled(factors), np.isinf(factors)
+    infinite[scaled.row[np.isinf(scaled.coefficient)]] = True
+    if infinite.any():
+        hint = "a number beyond 1e308 counts as infinite"
+        raise table.error(
+            f"`{node.span.text}` multiplies a variable by infinity", node.span, int(infinite.argmax()), hint
+        )
+    return scaled
 
 
 def _binary(ev: Evaluator, node: syntax.Binary, table: Table) -> Value:
@@ -151,7 +166,7 @@ def _binary(ev: Evaluator, node: syntax.Binary, table: Table) -> Value:
         return _power(ev, left, right, node, table) if isinstance(left, Terms) else defined(left**right, node, table)
     table.refuse(right == 0, f"division by zero: `{node.right.span.text}` is 0", node.span)
     if isinstance(left, Terms):
-        return left.scaled(1 / right)
+        return _scaled(left, 1 / right, node, table)
     return defined(left / right if node.operator == "/" else np.mod(left, right), node, table)
 
 
@@ -164,7 +179,7 @@ def _power(ev: Evaluator, base: Terms, exponent: Floats, node: syntax.Binary, ta
     result = Terms.of(np.ones(table.size))
     for k in range(int(exponent.max(initial=0))):
         factor = Terms.total([base.scaled((exponent > k).astype(float)), Terms.of((exponent <= k).astype(float))])
-        result = ev.sheet.product(result, factor, node.span)
+        result = _product(ev, result, factor, node)
     return result
 
 
@@ -239,7 +254,7 @@ def interleave(ev: Evaluator, parts: Sequence[tuple[syntax.Expr, Ints, Table]], 
     values = [ev.value(node, table) for node, _, table in parts]
     if any(isinstance(value, Terms) for value in values):
         linear = [v if isinstance(v, Terms) else ev.numbers(n, t) for v, (n, _, t) in zip(values, parts)]
-        return Terms.total([Terms.of(value).sum_by(rows, size) for value, (_, rows, _) in zip(linear, parts)])
+        return Terms.interleaved([(Terms.of(value), rows) for value, (_, rows, _) in zip(linear, parts)], size)
     keys = [flat([value]) for value in values if not isinstance(value, Terms)]
     if len({len(key) for key in keys}) > 1:
         raise ModelError("these values are tuples of different lengths", parts[-1][0].span)

@@ -11,6 +11,7 @@ import numpy as np
 from ...dsl import syntax
 from ...dsl.errors import ModelError
 from ...dsl.members import Floats, Ints, plain
+from ...dsl.signatures import FUNCTIONS
 from ..arrays import max_by, sum_by
 from . import generators, names, sets
 from .symbols import ScenarioArray
@@ -40,7 +41,9 @@ def call(ev: Evaluator, node: syntax.Call, table: Table) -> Value:
     if node.function == "cumulative" and ev.states is not None:
         return ev.states.cumulative(ev, node, table)
     if not node.args or (node.function not in _FUNCTIONS and node.function not in _OF_ONE_NUMBER):
-        raise ModelError(f"`{node.span.text}` cannot be evaluated here", node.span)
+        hint = f"it stands alone on one side, as in `{FUNCTIONS[node.function].usage}`"
+        hint = hint if "<=" in hint else "it has a value only in the constraints of an ambiguity block"
+        raise ModelError(f"`{node.span.text}` cannot be evaluated here", node.span, hint=hint)
     return _FUNCTIONS.get(node.function, _of_one_number)(ev, node, table)
 
 
@@ -56,7 +59,7 @@ def _of_one_number(ev: Evaluator, node: syntax.Call, table: Table) -> Value:
 def _items(ev: Evaluator, node: syntax.Call, table: Table) -> tuple[Terms | Floats, Table, Ints]:
     """All the values that a call ranges over, their table, and the row of `table` that each belongs to."""
     if node.generator:
-        inner, owner = generators.expand(ev, node.generator, table)
+        inner, owner = generators.expand(ev, node.generator, table, node.args[0])
         return ev.linear(node.args[0], inner) if inner.size else np.zeros(0), inner, owner
     return _stacked([ev.linear(argument, table) for argument in node.args], node, table)
 
@@ -65,7 +68,7 @@ def _stacked(values: list[Terms | Floats], node: syntax.Call, table: Table) -> t
     rows = np.arange(table.size)
     owner, size = np.tile(rows, len(values)), len(values) * table.size
     inner = table.take(owner).bind({f"#{node.span.start}": np.repeat(np.arange(len(values)) + 1.0, table.size)})
-    total = Terms.total([Terms.of(value).sum_by(rows + i * table.size, size) for i, value in enumerate(values)])
+    total = Terms.interleaved([(Terms.of(value), rows + i * table.size) for i, value in enumerate(values)], size)
     return total if len(total.row) else total.constant, inner, owner
 
 
@@ -157,15 +160,15 @@ def _prev(ev: Evaluator, node: syntax.Call, table: Table) -> Value:
             return table[earlier]
     lags = ev.numbers(node.args[1], table) if len(node.args) > 1 else np.ones(table.size)
     wrong = (lags < 0) | (lags != np.floor(lags)) | np.isinf(lags)
-    table.refuse(wrong, "`prev` looks back a whole number of stages", node.span)
+    table.refuse(wrong, "`prev` looks back a whole number of stages", node.span, "`prev(x, 2)` is two stages back")
     if (lags == lags[:1]).all():
         return replace(ev, lag=ev.lag + int(lags.max(initial=0) if table.size else 1)).value(inner, table)
-    parts = []
+    parts, lags = [], np.minimum(lags, ev.states.number if ev.states else 1)  # all beyond give the initial value
     for lag in np.unique(lags):
         rows = np.flatnonzero(lags == lag)
         value = replace(ev, lag=ev.lag + int(lag)).linear(inner, table.take(rows))
-        parts.append(Terms.of(value).sum_by(rows, table.size))
-    return Terms.total(parts)
+        parts.append((Terms.of(value), rows))
+    return Terms.interleaved(parts, table.size)
 
 
 _FUNCTIONS: dict[str, Callable[[Evaluator, syntax.Call, Table], Value]] = {

@@ -11,7 +11,7 @@ from ...dsl import syntax
 from ...dsl.errors import ModelError
 from ...dsl.members import Axis, Bools, Column, Domain, Index, Ints, Members
 from ..arrays import matches
-from . import sets
+from . import sets, sizes
 from .table import Data, Table, flat
 
 if TYPE_CHECKING:
@@ -21,14 +21,20 @@ _SMALLEST_JOIN = 2000
 """Below this many pairs, filtering the product is quicker than a join."""
 
 
-def expand(ev: Evaluator, generator: syntax.Generator, table: Table) -> tuple[Table, Ints]:
-    """The table with a row for each binding of the generator, and the row of `table` that each came from."""
+def expand(
+    ev: Evaluator, generator: syntax.Generator, table: Table, body: syntax.Expr | None = None
+) -> tuple[Table, Ints]:
+    """The table with a row for each binding of the generator, and the row of `table` that each came from.
+
+    `body` is what will be evaluated on it.
+    """
+    sizes.foresee(ev, generator, table, body)
     owner = np.arange(table.size)
     pending: list[syntax.Expr] = []
     for position, binding in enumerate(generator):
         if binding.condition is not None or not pending:
             guarded = next((i for i in range(position, len(generator)) if generator[i].condition), position)
-            pending = pending or _conjuncts(generator[guarded].condition)
+            pending = pending or sizes.conjuncts(generator[guarded].condition)
         due = binding.condition is not None
         unbound = {name for later in generator[position + 1 :] for name in later.names}
         ready = [test for test in pending if due or unbound.isdisjoint(test.mentions)]
@@ -40,12 +46,6 @@ def expand(ev: Evaluator, generator: syntax.Generator, table: Table) -> tuple[Ta
                 done.append(test)
         pending = [test for test in pending if test not in done]
     return table, owner
-
-
-def _conjuncts(condition: syntax.Expr | None) -> list[syntax.Expr]:
-    if isinstance(condition, syntax.Logic) and condition.operator == "and":
-        return [test for operand in condition.operands for test in _conjuncts(operand)]
-    return [condition] if condition else []
 
 
 def _passing(ev: Evaluator, test: syntax.Expr, table: Table, due: bool) -> Ints | None:
@@ -97,7 +97,7 @@ def _join(
     ev: Evaluator, binding: syntax.Binding, members: Members, table: Table, test: syntax.Expr
 ) -> tuple[Ints, Ints] | None:
     """The pairs of a row and a member that pass `a == b` or `(a, b) in S`, if the test has such a shape."""
-    if not isinstance(test, syntax.Compare) or test.operators not in (("==",), ("in",)):
+    if not isinstance(test, syntax.Compare) or not sizes.may_join(test):
         return None
     new = set(binding.names)
     if test.operators == ("in",):
@@ -186,7 +186,9 @@ def bind_key(
     else:
         if not rest:
             return table, inside
-    raise ModelError(f"`{node.name}` has the wrong number of subscripts: {len(key)}", node.span)
+    declared = f"{node.name}[{', '.join(binding.span.text for binding in index)}]" if index else node.name
+    message = f"`{node.name}` has the wrong number of subscripts: {len(key)}"
+    raise ModelError(message, node.span, hint=f"it is declared as `{declared}`")
 
 
 def _arity(ev: Evaluator, node: syntax.Expr, table: Table) -> int:

@@ -10,12 +10,13 @@ import numpy as np
 
 from ...dsl import syntax
 from ...dsl.errors import Diagnostic, DroError, ModelError
+from ...dsl.limits import Limits, require_within
 from ...dsl.members import Ints, Members, plain
 from ..arrays import joined
 from ..continuous.box import Box
 from ..problem import Basis, Follower, Problem, Stage
 from ..robust.polytopes import require_a_path
-from . import sets
+from . import sets, sizes
 from .blocks import Walker
 from .boxes import with_box
 from .declarations import Declarations, Inputs
@@ -32,8 +33,6 @@ from .states import Family, StageStates, Version
 from .symbols import MissingDataError, Parameter
 from .table import Table
 
-STAGE_LIMIT = 100_000
-
 
 class _Draft(NamedTuple):
     """A stage that does not yet carry the states that only later stages read."""
@@ -49,16 +48,21 @@ class _Draft(NamedTuple):
 
 def ground(model: syntax.ModelFile, inputs: Inputs) -> tuple[Problem, list[Diagnostic], Ledger]:
     """The model on its data, any warnings about the data, and the data itself."""
-    walker = _ModelWalker(declarations := Declarations(model, inputs), inputs)
-    with np.errstate(all="ignore"):
-        walker.run(
-            Evaluator(ChainMap(), inputs.size_limit, widens_cones=inputs.widens_cones), model.statements, Table()
-        )
-    if not walker.drafts:
+    drafts, declarations = draft(model, model.statements, inputs)
+    if not drafts:
         raise ModelError("the model has no stage", model.source.name, hint="add `stage 1 { ... }`")
-    problem = Problem(_linked(walker.drafts), _maximizes(model))
+    problem = Problem(_linked(drafts), _maximizes(model))
     require_a_path(problem)
     return problem, declarations.warnings, declarations.ledger
+
+
+def draft(model: syntax.ModelFile, statements: syntax.Body, inputs: Inputs) -> tuple[list[_Draft], Declarations]:
+    """Ground some or all of a model's statements, and leave the stages unlinked."""
+    walker, limits = _ModelWalker(declarations := Declarations(model, inputs), inputs), Limits(inputs.size_limit)
+    limits.allow_recursion()
+    with np.errstate(all="ignore"):
+        walker.run(Evaluator(ChainMap(), limits, widens_cones=inputs.widens_cones), statements, Table())
+    return walker.drafts, declarations
 
 
 class _ModelWalker(Walker):
@@ -66,14 +70,15 @@ class _ModelWalker(Walker):
         super().__init__(declarations, None)
         self._inputs, self._data = inputs, declarations
         self._families: dict[str, Family] = {}
-        self._path = Path()
+        self._path, self._size = Path(), 0
         self.drafts: list[_Draft] = []
 
     def handle(self, ev: Evaluator, node: syntax.Statement, table: Table) -> None:
         if not isinstance(node, syntax.Stage):
             return
         text = StageText(node)
-        for number in _numbers(ev, node):
+        numbers = _numbers(ev, node, len(self.drafts))
+        for done, number in enumerate(numbers, 1):
             if number != (expected := len(self.drafts) + 1):
                 message = f"stage {expected} must come next, but this is stage {number}"
                 raise ModelError(message, node.number.span, hint="the blocks must cover 1, 2, ... in order")
@@ -87,7 +92,16 @@ class _ModelWalker(Walker):
                 if not isinstance(error, MissingDataError):
                     error.add_context(f"in stage {number}" + (f" ({node.name} = {number})" if node.name else ""))
                 raise
+            self._check_growth(ev, node, done, len(numbers) - done)
         self._data.stage = None
+
+    def _check_growth(self, ev: Evaluator, node: syntax.Stage, done: int, to_come: int) -> None:
+        """Once two stages of a block have the same size, the rest are taken to have it too."""
+        last = self.drafts[-1].sheet.size
+        self._size += last
+        is_steady = done > 1 and self.drafts[-2].sheet.size == last
+        head = node.span._replace(end=node.number.span.end)
+        require_within(self._size + is_steady * to_come * last, ev.limits.total, "columns and entries in all", head)
 
     def _stage(self, ev: Evaluator, text: StageText, number: int) -> _Draft:
         before = self.drafts[-1].outcomes if self.drafts else Outcomes.before_the_first()
@@ -96,7 +110,7 @@ class _ModelWalker(Walker):
         seen = None if observed is None else Observation(text.node, observed.get(number, {}))
         nature = NatureWalker(self.declarations, text, before, self._inputs.attitude, seen)
         outcomes = nature.ground(ev.nested(memory={}, states=IncomingStates(*context)))
-        sheet = Sheet(outcomes.size)
+        sheet = Sheet(outcomes.size, ev.limits)
         states = StageStates(*context, sheet)
         ev = ev.nested(sheet=sheet, states=states)
         ev.random.update(outcomes.names, nature.earlier)
@@ -110,12 +124,12 @@ class _ModelWalker(Walker):
         return _Draft(text.node, outcomes, sheet, states, walker.followers, walker.box, walker.basis)
 
 
-def _numbers(ev: Evaluator, node: syntax.Stage) -> list[int | float | str]:
+def _numbers(ev: Evaluator, node: syntax.Stage, before: int) -> list[int | float | str]:
     if not node.name:
         return [plain(ev.number(node.number, Table()))]
+    count = sizes.known_size(ev, node.number, frozenset()) or sets.whole(ev, node.number, Table()).size
+    require_within(before + count, ev.limits.stages, "stages", node.number.span, "use fewer stages")
     members = sets.whole(ev, node.number, Table())
-    if members.size > STAGE_LIMIT:
-        raise ModelError(f"{members.size:,} stages are above the limit of {STAGE_LIMIT:,}", node.number.span)
     return [key[0] for key in members.keys()]
 
 

@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from typing import TYPE_CHECKING
+from collections.abc import Callable, Sequence
+from itertools import islice
+from typing import TYPE_CHECKING, TypeVar, cast
 
 import numpy as np
 
@@ -30,6 +31,8 @@ if TYPE_CHECKING:
     from .expressions import Evaluator, Value
 
 Reference = syntax.Name | syntax.Subscript
+_MOST_CANDIDATES = 10_000
+_Result = TypeVar("_Result")
 
 
 def resolve(ev: Evaluator, node: Reference | syntax.Indicator) -> Symbol:
@@ -75,33 +78,54 @@ def look_up(ev: Evaluator, node: Reference, table: Table) -> Value:
         case State():
             assert ev.states is not None
             held = ev.states.read(ev, node)
+            if len(key) > held.members.arity:
+                positions(held.members, node.name, key, node, table, is_state=True)
             return (
                 _variable(held, key, node, table)
                 if isinstance(held, Variable)
                 else parameter_at(held, key, node, table)
             )
     kind = "a disjunction" if isinstance(symbol, Choice) else "a set"
-    raise ModelError(f"`{node.name}` is {kind}, but a single value is needed here", node.span)
+    hint = f"range over it with `for i in {node.name}`; `size({node.name})` counts it" * (kind == "a set")
+    raise ModelError(f"`{node.name}` is {kind}, but a single value is needed here", node.span, hint=hint or None)
 
 
 def entry_name(name: str, key: Sequence[Column], row: int) -> str:
     return f"{name}[{', '.join(quoted(column[row]) for column in key)}]" if key else name
 
 
-def positions(members: Members, name: str, key: Sequence[Column], node: syntax.Expr, table: Table) -> Ints:
+def positions(
+    members: Members, name: str, key: Sequence[Column], node: syntax.Expr, table: Table, is_state: bool = False
+) -> Ints:
     """Where each row's key stands in an index set."""
     if len(key) != members.arity and members.size:
         wanted = f"{members.arity} subscript{'s' * (members.arity != 1)}"
-        raise ModelError(f"`{name}` takes {wanted}, but has {len(key)} here", node.span)
+        hint = f"write it as in `{entry_name(name, members.columns, 0)}`"
+        if not key:
+            hint += "; `sum(... for i in I)` adds entries up, and `for i in I` after a constraint repeats it"
+        elif len(key) == members.arity + 1:
+            hint += f"; a state needs no subscript for its stage, and `prev({name})` is its earlier value" * is_state
+        raise ModelError(f"`{name}` takes {wanted}, but has {len(key)} here", node.span, hint=hint)
     found = members.find(key, table.size) if members.size else np.full(table.size, -1)
     if found.min(initial=0) < 0:
-        raise outside(name, key, int(found.argmin()), node, table)
+        raise outside(name, key, int(found.argmin()), node, table, members)
     return found
 
 
-def outside(name: str, key: Sequence[Column], row: int, node: syntax.Expr, table: Table) -> ModelError:
+def outside(
+    name: str, key: Sequence[Column], row: int, node: syntax.Expr, table: Table, members: Members | None = None
+) -> ModelError:
     message = f"`{entry_name(name, key, row)}` is outside the index set of `{name}`"
-    return table.error(message, node.span, row, "leave that case out with an `if`, or widen the set")
+    hint = "leave that case out with an `if`, or widen the set"
+    if members is None or not members.size:
+        return table.error(message, node.span, row, hint)
+    for column, known in zip(key, members.columns):
+        if isinstance(column[row], str) and column[row] not in (words := dict.fromkeys(known.tolist())):
+            hint = did_you_mean(quoted(column[row]), map(quoted, islice(words, _MOST_CANDIDATES))) or hint
+    error = table.error(message, node.span, row, hint)
+    first, last = (entry_name(name, members.columns, end) for end in (0, -1))
+    error.add_context(f"its entries run from {first} to {last}" if members.size > 1 else f"its one entry is {first}")
+    return error
 
 
 def parameter_at(symbol: Parameter, key: Sequence[Column], node: Reference, table: Table) -> Column:
@@ -147,20 +171,38 @@ def formula_table(
     return inner, use, [column[first] for column in identity]
 
 
+def remembered(
+    ev: Evaluator,
+    symbol: Formula,
+    table: Table,
+    identity: list[Column],
+    evaluate: Callable[[Evaluator, syntax.Expr, Table], _Result],
+) -> _Result:
+    """What a formula gives on the table of its distinct uses, worked out once."""
+    known_outcome = table.outcome is not None
+    memo = (id(symbol), evaluate, ev.lag, known_outcome, table.size, *(column.tobytes() for column in identity))
+    if memo not in ev.memory:
+        # The entry keeps its symbol and columns alive, since the key holds their addresses.
+        ev.memory[memo] = ((symbol, identity), evaluate(ev, symbol.value, table))
+    return cast(_Result, ev.memory[memo][1])
+
+
+def _merged_value(ev: Evaluator, node: syntax.Expr, table: Table) -> Value:
+    value = ev.value(node, table)
+    return value.merged() if isinstance(value, Terms) else value
+
+
 def formula_at(ev: Evaluator, symbol: Formula, key: Sequence[Column], node: Reference, table: Table) -> Value:
     if not table.size:
         return np.zeros(0)
     inner, use, identity = formula_table(ev, symbol, key, node, table)
-    known_outcome = inner.outcome is not None
-    memo = (id(symbol), ev.lag, known_outcome, *(column.tobytes() for column in identity))
-    if memo not in ev.memory:
-        value = ev.value(symbol.value, inner)
-        # The entry keeps its symbol and columns alive, since the key holds their addresses.
-        ev.memory[memo] = ((symbol, identity), value.merged() if isinstance(value, Terms) else value)
-    value = ev.memory[memo][1]
+    value = remembered(ev, symbol, inner, identity, _merged_value)
     if inner.size == table.size:
         return value
-    return value.take(use) if isinstance(value, Terms) else gather(value, use)
+    if not isinstance(value, Terms):
+        return gather(value, use)
+    ev.check_size(value.counts()[use].sum(), node.span)
+    return value.take(use)
 
 
 def indicator(ev: Evaluator, node: syntax.Indicator, table: Table) -> Terms:

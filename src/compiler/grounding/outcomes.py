@@ -10,11 +10,12 @@ import numpy as np
 
 from ...dsl import syntax
 from ...dsl.errors import ModelError
+from ...dsl.limits import require_within
 from ...dsl.members import Floats, Ints, distinct, plain, subscripted
 from ..ambiguity.pieces import Piece
 from ..ambiguity.support import Attitude, Risk, Support
 from ..arrays import sum_by
-from . import generators
+from . import generators, sizes
 from .ambiguity import Distribution, ground_set
 from .blocks import Walker
 from .declarations import Declarations
@@ -26,6 +27,8 @@ from .symbols import Parameter, ScenarioArray, Undecided, Variable
 from .table import Data, Table, flat, gather
 
 _NATURE = (syntax.Scenario, syntax.Risk, syntax.Ambiguity)
+_LONGEST_CHAIN = 50
+"""A table reads a column by recursion through those that it came from."""
 _ATTITUDES: dict[str, Attitude] = {"minmax": "robust", "maxmin": "robust", "minmin": "receptive", "maxmax": "receptive"}
 
 
@@ -80,6 +83,7 @@ class StageText:
         self.node = node
         nodes = list(node.walk())
         self.indices = scenario_indices(node)
+        self.has_box = any(isinstance(each, syntax.Random) and each.within for each in nodes)
         self.looks_back = _bare_prevs(nodes)
         self.rows_look_back = _bare_prevs(list(_under(node, _NATURE)))
 
@@ -192,7 +196,9 @@ class NatureWalker(Walker):
             totals = sum_by(rows.outcome, probability, count)
             if (wrong := ~(np.abs(totals[table.outcome] - 1) <= 1.000001e-6)).any():
                 message = f"the probabilities sum to {totals[table.outcome][wrong][0]:.9g}, not 1"
-                raise table.error(message, node.probability.span, int(wrong.argmax()), "divide them by their sum")
+                raise table.error(
+                    message, node.probability.span, int(wrong.argmax()), "correct them, or divide them by their sum"
+                )
             probability = probability / totals[rows.outcome]
         columns = {column: rows[column] for parts in names.values() for column in parts}
         return _Draw(rows.outcome, columns | (self._seen.indices(ev, names, rows) if self._seen else {}), probability)
@@ -200,6 +206,7 @@ class NatureWalker(Walker):
     def _array(self, ev: Evaluator, binding: syntax.Binding, rows: Table) -> tuple[Table, list[str]]:
         """Expand by each entry of `rain[Dams] in S` in turn."""
         name, (domain, entries) = binding.names[0], generators.domain(ev, binding.index)
+        self._check_combinations(ev, binding, rows, entries)
         ev.scope[name] = self._arrays[name] = ScenarioArray(domain.members)
         labels = [subscripted(name, key) for key in domain.members.keys()]
         for position, label in enumerate(labels):
@@ -207,8 +214,18 @@ class NatureWalker(Walker):
             inner, owner = generators.expand(
                 ev, (syntax.Binding(binding.span, (label,), binding.over),), rows.noting(own)
             )
+            ev.check_size(inner.size * (position + 1), binding.span)
             rows = rows.take(owner).bind({label: inner[label]})
+            rows = rows.gathered() if position % _LONGEST_CHAIN == _LONGEST_CHAIN - 1 else rows
         return (rows.take(np.flatnonzero(ev.truth(binding.condition, rows))) if binding.condition else rows), labels
+
+    @staticmethod
+    def _check_combinations(ev: Evaluator, binding: syntax.Binding, rows: Table, entries: Table) -> None:
+        """Each outcome holds a value for each entry of the array."""
+        if size := sizes.known_size(ev, binding.over, frozenset([*rows.names, *entries.names])):
+            advice = "draw samples with `param sample[Samples, I] ~ ...` in place of every combination"
+            count = float(rows.size * np.float64(size) ** entries.size)
+            require_within(count, ev.limits.entries // max(entries.size, 1), "outcomes", binding.span, advice)
 
     def _joined_draws(self) -> _Draw:
         count = self._histories.size
@@ -238,7 +255,7 @@ class NatureWalker(Walker):
         table = Table(rows.size, outcome=np.arange(rows.size), sources=((rows, None),))
         known = self._histories.take(np.array([history])).keyed_by((), random=False)
         own = [column for parts in self._names.values() for column in parts]
-        pieces, shape = ground_set(ev, block, known, Distribution(table, own, nominal))
+        pieces, shape = ground_set(ev, block, known, Distribution(table, own, nominal, self._text.has_box))
         return Support(outcomes, nominal, attitude, pieces, risk, block.span, shape)
 
 
@@ -266,6 +283,6 @@ def _risks(ev: Evaluator, node: syntax.Risk, table: Table) -> list[Risk]:
         values = ev.numbers(argument, table) if argument else np.ones(table.size)
         if argument and (wrong := (values < 0) | (values > 1)).any():
             message = f"the {name} of `cvar` is {plain(values[wrong][0])}, but must lie between 0 and 1"
-            raise ModelError(message, argument.span)
+            raise ModelError(message, argument.span, hint="write 95% as `0.95`")
         columns.append(values.tolist())
     return [Risk(*pair) for pair in zip(*columns)]

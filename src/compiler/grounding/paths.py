@@ -89,7 +89,7 @@ def _is_about_chances(function: str) -> bool:
 
 def ground_limits(ev: Evaluator, block: syntax.Ambiguity, path: Path, number: int, index: str | None) -> Constraints:
     """The block's rows, whose columns are coordinates of the path."""
-    sheet = Sheet(1)
+    sheet = Sheet(1, ev.limits)
     sheet.add_columns(Block("path", path.size), -np.inf, np.inf)
     inner = ev.nested(sheet=sheet, states=PathReader(path, number, index), memory={})
     inner.scope.update({name: State() for name in path.steps[number].values})

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from itertools import groupby
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
@@ -11,7 +12,7 @@ from ...dsl import syntax
 from ...dsl.errors import ModelError
 from ...dsl.members import Bools, Column, Ints, Members, column_of, distinct
 from ..arrays import NO_INDICES, joined, matches, spread
-from . import generators, names
+from . import generators, names, sizes
 from .symbols import Formula
 from .table import Table, written
 
@@ -101,11 +102,14 @@ def _evaluate(ev: Evaluator, node: syntax.Expr, table: Table) -> Ragged:
                 return repeated(ev, symbol, node, table)
             if isinstance(symbol, Formula):
                 key = ev.key(node.args, table) if isinstance(node, syntax.Subscript) else []
-                inner, use, _ = names.formula_table(ev, symbol, key, node, table)
-                sets = for_each_row(ev, symbol.value, inner)
+                inner, use, identity = names.formula_table(ev, symbol, key, node, table)
+                sets = names.remembered(ev, symbol, inner, identity, for_each_row)
+                ev.check_size(np.bincount(sets.owner, minlength=inner.size)[use].sum(), node.span)
                 owner, member = matches(sets.owner, use, inner.size)
                 return Ragged(owner, sets.take(member).columns)
     hint = "write a set as `{a, b}` or `1..n`"
+    if isinstance(node, syntax.Number | syntax.Name):
+        hint = f"write `1..{node.span.text}` for that many members, or a set as `{{a, b}}`"
     raise ModelError(f"`{node.span.text}` is not a set, but a set is needed here", node.span, hint=hint)
 
 
@@ -114,6 +118,8 @@ def _range(ev: Evaluator, node: syntax.Range, table: Table) -> Ragged:
     table.refuse(~np.isfinite(start) | np.isposinf(end), "a range needs finite ends", node.span)
     counts = np.maximum(np.floor(end - start + 1e-9) + 1, 0)
     ev.check_size(counts.sum(), node.span)
+    if table.size == 1:
+        return Ragged(np.zeros(int(counts[0]), np.intp), (start + np.arange(counts[0]),))
     owner, offset = spread(counts.astype(np.intp))
     return Ragged(owner, (start[owner] + offset,))
 
@@ -141,6 +147,7 @@ def _narrowed(column: Column) -> Column:
 
 
 def _product(ev: Evaluator, node: syntax.Binary, table: Table) -> Ragged:
+    ev.check_size(table.size * (sizes.known_size(ev, node, frozenset(table.names)) or 0), node.span)
     left, right = for_each_row(ev, node.left, table), for_each_row(ev, node.right, table)
     ev.check_size(np.bincount(right.owner, minlength=table.size)[left.owner].sum(), node.span)
     first, second = matches(right.owner, left.owner, table.size)
@@ -148,12 +155,18 @@ def _product(ev: Evaluator, node: syntax.Binary, table: Table) -> Ragged:
 
 
 def _combination(ev: Evaluator, node: syntax.Sum, table: Table) -> Ragged:
-    result = for_each_row(ev, node.terms[0], table)
-    for term, sign in zip(node.terms[1:], node.signs[1:]):
+    parts: list[Ragged] = []
+    for sign, run in groupby(zip(node.terms, node.signs), lambda pair: pair[1]):
+        terms = [term for term, _ in run]
         if sign > 0:
-            result = _merged([result, for_each_row(ev, term, table)], node).without_repeats()
-        elif len(result.owner):
-            result = result.take(np.flatnonzero(~contains(ev, term, result.columns, table.take(result.owner))))
+            known = sum(sizes.known_size(ev, term, frozenset(table.names)) or 0 for term in terms)
+            ev.check_size(table.size * known + sum(len(part.owner) for part in parts), node.span)
+            parts += [for_each_row(ev, term, table) for term in terms]
+        result = _merged(parts, node).without_repeats() if parts[1:] else parts[0]
+        for term in terms if sign < 0 else ():
+            if len(result.owner):
+                result = result.take(np.flatnonzero(~contains(ev, term, result.columns, table.take(result.owner))))
+        parts = [result]
     return result
 
 

@@ -7,6 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from ...dsl.errors import ModelError, Span
+from ...dsl.limits import Limits, require_within
 from ...dsl.members import Bools, Floats, Ints, Members, distinct
 from ..arrays import joined, matches
 from ..problem import Definition, Disjunctions, Follower, Maximum, Product, Shown
@@ -27,9 +28,10 @@ def named(name: str, table: Table, span: Span) -> Block:
 class Sheet:
     """The columns, rows and blocks of a stage or an ambiguity set, while it is grounded."""
 
-    def __init__(self, outcomes: int) -> None:
-        self.outcomes = outcomes
+    def __init__(self, outcomes: int, limits: Limits) -> None:
+        self.outcomes, self.limits = outcomes, limits
         self.builder = Builder(outcomes)
+        self.size = 0
         self.definitions: list[Definition] = []
         self.shown: list[Shown] = []
         self._dual_bounds: list[Floats] = []
@@ -43,6 +45,7 @@ class Sheet:
         if table.outcome is None:
             return Varied(values)
         first, slot = table.slots
+        require_within(self.outcomes * len(first), self.limits.entries, "entries over all its outcomes", None)
         matrix = np.full((self.outcomes, len(first)), absent)
         matrix[table.outcome, slot] = values
         return Varied.of(matrix)
@@ -53,6 +56,7 @@ class Sheet:
             return terms.row, terms.column, terms.coefficient
         first, slot = table.slots
         leader, entry = distinct([slot[terms.row], terms.column], len(terms.row))
+        require_within(self.outcomes * len(leader), self.limits.entries, "entries over all its outcomes", None)
         cells = table.outcome[terms.row] * len(leader) + entry
         matrix = np.bincount(cells, terms.coefficient, self.outcomes * len(leader)).reshape(self.outcomes, len(leader))
         rows = slot[terms.row[leader]]
@@ -63,10 +67,16 @@ class Sheet:
         return rows, terms.column[leader], Varied.of(matrix)
 
     def add_columns(self, block: Block, lower: Numbers, upper: Numbers, integer: bool = False) -> Ints:
+        self._count(block.size)
         return self.builder.add_columns(block, lower, upper, integer)
+
+    def _count(self, entries: int) -> None:
+        self.size += entries
+        require_within(self.size, self.limits.total, "columns and entries in its stage", None)
 
     def add_rows(self, rows: Constraints, case: Ints | None = None, dual_bound: Floats | None = None) -> None:
         """Add rows that always hold, or hold in the given case of each."""
+        self._count(len(rows.row))
         if case is None:
             self.builder.add_rows(rows)
             self._dual_bounds.append(np.broadcast_to(np.inf, len(rows)) if dual_bound is None else dual_bound)
@@ -96,7 +106,7 @@ class Sheet:
         return Terms.variables(columns[slot])
 
     def product(self, left: Terms, right: Terms, span: Span) -> Terms:
-        left, right = left.merged(), right.merged()
+        """The product of two batches that are merged."""
         one, other = matches(right.row, left.row, len(left.constant))
         columns = self.product_columns(left.column[one], right.column[other], span)
         crossed = Terms(
@@ -167,7 +177,7 @@ class FollowerSheet(Sheet):
     """A follower's own columns are numbered -1, -2, ..., so that its leader can still gain columns."""
 
     def __init__(self, leader: Sheet) -> None:
-        super().__init__(leader.outcomes)
+        super().__init__(leader.outcomes, leader.limits)
         self._leader = leader
         self._costs: list[tuple[Ints, Varied]] = []
 

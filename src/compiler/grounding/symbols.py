@@ -51,6 +51,8 @@ class Formula:
     enclosing: tuple[str, ...]
     reads: frozenset[str]
     is_random: bool
+    depth: int = 1
+    """The length of the longest chain of formulas that it ends."""
 
 
 @dataclass(frozen=True)

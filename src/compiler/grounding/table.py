@@ -68,6 +68,10 @@ class Table:
         """The same rows, with more columns that are not indices."""
         return Table(self.size, columns, self.indices, self.outcome, ((self, None),))
 
+    def gathered(self) -> Table:
+        """The same rows, with every column its own."""
+        return Table(self.size, {name: self[name] for name in self.names}, self.indices, self.outcome)
+
     def keyed_by(self, indices: tuple[str, ...], random: bool) -> Table:
         """The same rows, told apart by other indices."""
         return Table(self.size, None, indices, self.outcome if random else None, ((self, None),))

@@ -39,6 +39,16 @@ class Terms:
             np.concatenate([part.coefficient for part in parts]),
         )
 
+    @staticmethod
+    def interleaved(parts: Sequence[tuple[Terms, Ints]], size: int) -> Terms:
+        """One batch from several, each with the rows that it fills."""
+        return Terms(
+            sum_by(joined([rows for _, rows in parts]), np.concatenate([part.constant for part, _ in parts]), size),
+            joined([rows[part.row] for part, rows in parts]),
+            joined([part.column for part, _ in parts]),
+            np.concatenate([part.coefficient for part, _ in parts]),
+        )
+
     def __neg__(self) -> Terms:
         return Terms(-self.constant, self.row, self.column, -self.coefficient)
 
@@ -47,6 +57,10 @@ class Terms:
 
     def without_constant(self) -> Terms:
         return Terms(np.zeros_like(self.constant), self.row, self.column, self.coefficient)
+
+    def counts(self) -> Ints:
+        """How many terms each expression has."""
+        return np.bincount(self.row, minlength=len(self.constant))
 
     def take(self, rows: Ints) -> Terms:
         row, term = matches(self.row, rows, len(self.constant))
