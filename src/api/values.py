@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from ..compiler.program import Block
+from ..dsl.data.keys import join_tuple
 from ..dsl.errors import UsageError
 from ..dsl.members import Floats, Members, distinct, plain
 
@@ -25,6 +26,18 @@ def tidy(values: Floats) -> Floats:
 def numbers(values: Floats) -> list[Number]:
     """Python numbers, whole ones as `int`."""
     return [int(value) if value.is_integer() and abs(value) < 1e15 else value for value in values.tolist()]
+
+
+def labels_of(block: Block) -> list[str]:
+    """Names like `cut[15,22]`. Where two would be alike, as for ("a,b", "c") and ("a", "b,c"), strings get quotes."""
+    if not block.keys:
+        return list(map(block.label, range(block.size)))
+    template = block.name if "{}" in block.name else f"{block.name}[{','.join(['{}'] * len(block.keys))}]"
+    columns = [list(map(plain, key.tolist())) for key in block.keys]
+    labels = list(map(template.format, *columns))
+    if len(set(labels)) == len(labels):
+        return labels
+    return [template.format(*(join_tuple([part], quotes_all=True) for part in key)) for key in zip(*columns)]
 
 
 class Values(Mapping[Any, Number]):
@@ -57,12 +70,7 @@ class Values(Mapping[Any, Number]):
 
     def labelled(self) -> dict[str, Number]:
         """The values under names like `cut[15,22]`."""
-        block = self._block
-        if not block.keys:
-            return dict(zip([block.name], numbers(self._values)))
-        template = block.name if "{}" in block.name else f"{block.name}[{','.join(['{}'] * len(block.keys))}]"
-        labels = map(template.format, *(map(plain, key.tolist()) for key in block.keys))
-        return dict(zip(labels, numbers(self._values)))
+        return dict(zip(labels_of(self._block), numbers(self._values)))
 
     def to_numpy(self) -> Floats:
         """An array in set order: with one axis for each index if every combination is there, and flat otherwise."""

@@ -1,6 +1,4 @@
-import contextlib
 import datetime
-import itertools
 import json
 import subprocess
 import sys
@@ -8,48 +6,11 @@ import sys
 import numpy as np
 import openpyxl
 import pytest
-from hypothesis import HealthCheck, given, settings
-from hypothesis import strategies as st
+from dsl.supplying import AXES, PARAMS, SETS, domain, given_as, listed, values, warned
 
 from drolang.dsl.data import Supplied, flatten_nested, read_text
-from drolang.dsl.errors import DataError, DroError, ModelError, Source, Span
-from drolang.dsl.members import Axis, Domain, Members, column_of
-
-
-def listed(*keys, arity=1):
-    keys = [key if isinstance(key, tuple) else (key,) for key in keys]
-    return Members([column_of(key[i] for key in keys) for i in range(len(keys[0]) if keys else arity)], len(keys))
-
-
-AXES = {
-    "Plants": listed("Zürich", "south"),
-    "Nodes": listed(1, 2, 3),
-    "Arcs": listed((1, 2), (2, 3)),
-    "Days": listed("2030-01-05", "2030-01-06"),
-    "Codes": listed("007", "7"),
-    "1..2": Members([np.array([1.0, 2.0])], is_range=True),
-}
-SETS = {"Plants": ["price"], "Nodes": [], "Arcs": ["length"], "Days": []}
-PARAMS = ["p", "price", "length", "unit_cost"]
-
-
-def domain(text, keep=lambda *key: True):
-    axes = [Axis(name, AXES[name].arity, AXES[name]) for name in text.split()]
-    keys = [sum(parts, ()) for parts in itertools.product(*(axis.members.keys() for axis in axes))]
-    return Domain(listed(*(key for key in keys if keep(*key))), tuple(axes))
-
-
-def values(supplied, index, name="p"):
-    entries = supplied.entries(name, domain(index) if isinstance(index, str) else index)
-    return [value if present else None for value, present in zip(entries.values.tolist(), entries.present)]
-
-
-def given_as(**data):
-    return Supplied([data], SETS, PARAMS)
-
-
-def warned(supplied):
-    return "\n".join(map(str, supplied.warnings))
+from drolang.dsl.errors import DataError, ModelError, Source, Span
+from drolang.dsl.members import Axis
 
 
 @pytest.fixture
@@ -90,6 +51,7 @@ WAYS_TO_SAVE = {
     "spaces": lambda text: text.replace(",", " , ").replace("\n", "\xa0\n"),
     "quotes": lambda text: "".join('"' + line.replace(",", '" , "') + '"\n' for line in text.splitlines()),
     "header case": lambda text: text.replace("plant", "PLANT").replace("price", "Price (EUR)"),
+    "code fence": lambda text: f"```csv\n{text}```\n",
     "decomposed": lambda text: text.replace("ü", "u\u0308"),
     "row numbers": lambda text: "".join(f"{i - 1 if i else ''},{line}\n" for i, line in enumerate(text.splitlines())),
 }
@@ -113,6 +75,13 @@ def test_files_as_people_save_them_give_the_clean_result(saved, way):
         ("5", "", [5]),
         ("radius\n0.5\n", "", [0.5]),
         ("p;0,5\n", "", [0.5]),
+        ("As of May\n\nP\n0.5\n", "", [0.5]),
+        ("p,remark\n0.5,a guess\n", "", [0.5]),
+        ('day,p\n5 Jan 2030,1\n"January 6, 2030",2\n', "Days", [1, 2]),
+        ('t,"1,2","2,3"\n1,"1,234",0.5\n2,1.234,8\n', "1..2 Arcs", [1234, 0.5, 1.234, 8]),
+        ('plant;p\nsouth;"a\nb\nc\nd\ne"\n', "Plants", [None, "a\nb\nc\nd\ne"]),
+        ('plant,p\nsouth,"""a"" , b" \n', "Plants", [None, '"a" , b']),
+        ("plant,1,2\nZürich,1,2\nsouth,3,4,\n", "Plants 1..2", [1, 2, 3, 4]),
         ("south,2\nZürich,1\n", "Plants", [1, 2]),
         ("SOUTH,ZÜRICH\n2,1\n", "Plants", [1, 2]),
         ("plant,2030\nsouth,2\n", "Plants", [None, 2]),
@@ -161,6 +130,14 @@ def test_layouts(saved, text, index, expected):
         ("t;p\n1;1.234\n", "1..2", "decimals or thousands"),
         ("1,2\n2,5\n", "1..2", "may be an entry"),
         ("day,p\n5/1/2030,1\n", "Days", "write dates the same way"),
+        ("day,p\n47488,1\n", "Days", "count of days"),
+        ("plant,5/1/2030,6/1/2030\nsouth,1,2\n", "Plants Days", "January or February"),
+        ("t,p,note\n1,2,5,\n2,3,\n", "1..2", "row 2: .*has 4 cells.*decimal comma"),
+        ('t,"1,2","2,3"\n1,"1,234",5\n', "1..2 Arcs", "row 2, column 2: .*decimals or thousands"),
+        ("p,plant\n5,south\n", "Plants", "`p` is read as `Plants`, not as the values"),
+        ("plant,p\nsouth,1\nTotal,1\n", "Plants", "row 3.*remove it if it is a total"),
+        ("where,what\nplant,p\nsouth,1\n", "Plants", "looks like a heading"),
+        ("p,tight\nmode,loose\n", "", "single value"),
         ("p\n0,5\n", "", "single value"),
         ("", "Plants", "is empty"),
     ],
@@ -175,6 +152,7 @@ def test_a_wrong_table_names_the_cause_and_place(saved, text, index, message):
     [
         ("t,p\n0,4\n1,6\n", "1..2", "run from 0 to 1"),
         ("t,p\n2030,4\n2031,6\n", "1..2", "every value given for `p` is skipped"),
+        ("p,t\n2,1\n1,2\n", "1..2", "`p` is read as `1..2`, not as the values"),
         ("node,t,p\n1,2,5\n", "1..2 Nodes", "`node` is read as `1..2`"),
     ],
 )
@@ -210,6 +188,9 @@ def test_the_first_text_is_located_among_the_values_in_use(saved):
         ("Network\n\nplace\n1\n2\n", 1, [1, 2], ""),
         ("from,to,id\na,b,1\nb,a,2\n", 2, [("a", "b"), ("b", "a")], ""),
         ("From,To\na,b\n", 2, [("a", "b")], ""),
+        ("ends,ends\nfrom,to\na,b\n", 2, [("a", "b")], ""),
+        ("node\nSt.\xa0Gallen\n", 1, ["St. Gallen"], ""),
+        ("0,5\n1,25\n", 1, [0, 1], "may hold their decimals"),
         ("source\nsink\n", 1, ["sink"], "`source` is taken as a heading"),
         ("node\n1\n2\nTotal\n", 1, [1, 2, "Total"], "row 4, column 1: warning: `Total` is taken as a member"),
         ("size,node\n5,1\n6,2\n", 1, [5, 6], "taken from the first column"),
@@ -399,6 +380,7 @@ def test_flatten_nested():
     [
         (b"\x89PNG\r\n\x1a\n\0\0", "binary"),
         (b"PK\x03\x04", "workbook"),
+        (b"plant,price\r\nsouth\x1b[0m,12.5\r\n", "line 2 holds the control character U.001B"),
         ("a\nПривет".encode("cp1251"), "line 2 is neither"),
         ("é é\n".encode() + b"\xe9", "line 2 is not in that encoding"),
     ],
@@ -411,50 +393,13 @@ def test_text_that_cannot_be_decoded(tmp_path, raw, message):
         read_text(tmp_path)
 
 
+def test_accents_saved_apart_are_joined_in_models_and_json(saved, tmp_path):
+    supplied = saved('{"Plants": ["Zu\u0308rich"]}', "data.json")
+    assert supplied.members("Plants", 1).keys() == [("Zürich",)]
+    (tmp_path / "m.dro").write_bytes("# Zu\u0308rich\r\n".encode("utf-16"))
+    assert read_text(tmp_path / "m.dro") == "# Zürich\n"
+
+
 def test_importing_loads_no_optional_library():
     code = "import sys, drolang.dsl.data, drolang.dsl.draws; assert not {'pandas', 'openpyxl'} & set(sys.modules)"
     subprocess.run([sys.executable, "-c", code], check=True)
-
-
-FUZZ = settings(
-    max_examples=120, derandomize=True, deadline=None, database=None, suppress_health_check=list(HealthCheck)
-)
-INDEX_LISTS = ["", "Plants", "1..2", "Arcs", "Plants 1..2", "1..2 Arcs"]
-CELLS = st.sampled_from(
-    ["", "1", "2", "3", "0", "1.5", "1,5", "1.234", '"1,2"', "south", "plant", "price", "nan", "inf", '"']
-)
-TABLES = st.builds(
-    lambda rows, mark: "\n".join(map(mark.join, rows)),
-    st.lists(st.lists(CELLS, max_size=4), max_size=5),
-    st.sampled_from(",;\t"),
-)
-KEYS = st.sampled_from(["1", "2", "south", "1,2", "", "nan"])
-OBJECTS = st.recursive(
-    st.none() | st.booleans() | st.floats() | st.integers() | KEYS,
-    lambda inner: st.lists(inner, max_size=3) | st.dictionaries(KEYS, inner, max_size=3),
-    max_leaves=8,
-)
-
-
-def read_every_way(supplied):
-    for name, index in [("price", "Plants"), *(("p", index) for index in INDEX_LISTS)]:
-        with contextlib.suppress(DroError):
-            entries = supplied.entries(name, domain(index))
-            assert entries is None or (entries.values == entries.values).all()
-    for arity in None, 2:
-        with contextlib.suppress(DroError):
-            supplied.members("Plants", arity)
-
-
-@FUZZ
-@given(TABLES | st.binary(max_size=30))
-def test_any_table_gives_a_result_or_a_message(saved, content):
-    for file in "p.csv", "Plants.tsv", "Plants.csv":
-        read_every_way(saved(content, file))
-
-
-@FUZZ
-@given(OBJECTS)
-def test_any_object_gives_a_result_or_a_message(saved, value):
-    read_every_way(given_as(p=value, Plants=value))
-    read_every_way(saved(json.dumps({"p": value, "Plants": value}), "data.json"))

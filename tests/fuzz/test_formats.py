@@ -4,7 +4,6 @@ DROLANG_FUZZ multiplies the number of examples.
 """
 
 import gzip
-import os
 import re
 from contextlib import suppress
 from functools import reduce
@@ -12,17 +11,11 @@ from operator import getitem
 
 import pytest
 from formats.files import BLOCKS, CORE, INDEP, SCENARIOS, TIME, markov, smps, sof
-from hypothesis import HealthCheck, given, settings
+from fuzz.seeding import seeded, trails
+from hypothesis import given
 from hypothesis import strategies as st
 
 import drolang
-
-
-def seeded(examples):
-    count = examples * int(os.environ.get("DROLANG_FUZZ", 1))
-    return settings(
-        max_examples=count, derandomize=True, database=None, deadline=None, suppress_health_check=list(HealthCheck)
-    )
 
 
 @pytest.fixture(scope="module")
@@ -90,13 +83,6 @@ def test_edited_smps(folder, stoch, edits, inherit):
     for which, edit in edits:
         texts[which] = edited(texts[which], *edit)
     check(smps(folder, *texts), inherit=inherit)
-
-
-def trails(value):
-    """The keys that lead to each part of a JSON value."""
-    for key, part in value.items() if isinstance(value, dict) else enumerate(value) if isinstance(value, list) else ():
-        yield (key,)
-        yield from ((key, *trail) for trail in trails(part))
 
 
 SPELT = "before after buy need price stock start dry late small max feasibility Integer ZeroOne Zeros Variable"

@@ -16,6 +16,8 @@ DOCUMENT = "policy.json"
 _LARGEST = 4 << 30
 _MOST_EXPANSION = 1100
 """Deflate cannot expand more than about 1,030 times."""
+_MOST_TEXT_EXPANSION, _FREE_TEXT = 300, 8 << 20
+"""The document takes many times its length in memory, and ours are packed too lightly to expand over 230 times."""
 
 
 class DamagedError(Exception):
@@ -92,7 +94,8 @@ class Part:
 
 def _member(archive: zipfile.ZipFile, name: str) -> bytes:
     try:
-        return archive.read(name)
+        with archive.open(name) as member:
+            return member.read(archive.getinfo(name).file_size + 1)  # with no size, it unpacks all there is
     except MemoryError:
         raise
     except Exception:
@@ -104,7 +107,9 @@ def read_archive(raw: bytes) -> Part:
         archive = zipfile.ZipFile(io.BytesIO(raw))
     except Exception:
         raise DamagedError("it is cut short" if raw.startswith(b"PK") else "it is not a policy file") from None
-    if sum(info.file_size for info in archive.filelist) > min(_LARGEST, _MOST_EXPANSION * len(raw)):
+    whole = sum(info.file_size for info in archive.filelist)
+    text = sum(info.file_size for info in archive.filelist if info.filename == DOCUMENT)
+    if whole > min(_LARGEST, _MOST_EXPANSION * len(raw)) or text > _FREE_TEXT + _MOST_TEXT_EXPANSION * len(raw):
         raise DamagedError("its parts claim to be too large")
     if any(info.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED) for info in archive.filelist):
         raise DamagedError("it is compressed in an unknown way")

@@ -16,6 +16,7 @@ from ...backends.policies.solved import Solved
 from ...compiler.grounding.ledger import Ledger, differences
 from ...compiler.lowering.bits import width_in_bits
 from ...compiler.problem import Problem, Stage
+from ...compiler.robust.form import has_sets
 from ...dsl import syntax
 from ...dsl.errors import Span, UsageError
 from ...dsl.members import counted
@@ -125,7 +126,7 @@ def _conditions(solved: Solved, written: Problem, linear: Problem) -> Iterator[t
         yield "ceilings", len(rising) == len(falling) == widths[k + 1] and _finite(states, values)
     for k, (points, prices, directions) in learned.points.items():
         yield "points", points.shape[1] == directions.shape[1] == len(stages[k].box or ()) and prices.shape[1] == 1
-        yield "points", _finite(points, prices, directions)
+        yield "points", _finite(points, prices, directions) and (len(points) > 0 or not has_sets(linear))
     yield from _on_decisions(solved, written.stages)
 
 

@@ -3,20 +3,27 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Collection, Iterable, Mapping
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from numbers import Integral
 from typing import Any
 
-import numpy as np
-
-from ...dsl.data.atoms import atom, is_pandas
-from ...dsl.data.delimited import read_delimited
+from ...compiler.problem import Stage
+from ...dsl.data.atoms import is_pandas
+from ...dsl.data.frames import frame_table
+from ...dsl.data.keys import Part, key_text, split_tuple
+from ...dsl.data.layouts import is_row_counter
+from ...dsl.data.records import ONLY_DATA
+from ...dsl.data.sources import matching_name, read_table
 from ...dsl.data.spelling import shown
-from ...dsl.errors import DataError, did_you_mean
-from ...dsl.members import plain
+from ...dsl.data.table import Table
+from ...dsl.errors import DataError, Diagnostic, did_you_mean
+from ...dsl.members import Axis, Members, column_of, plain
+from ..tables import unguarded
 
 Path = dict[int, dict[str, Any]]
 OWN_COLUMNS = ("path", "stage", "objective", "feasible")
+_COLUMNS = "head the columns `path`, `stage`, and the names of the random values"
+_ONLY_STAGES = "write a row for each stage of each path, and none for units, totals or notes"
 _EXAMPLE = 'a path is like {2: {"demand": 30}, 3: {"demand": 45}}'
 
 
@@ -29,51 +36,102 @@ def checked_path(path: Any, stages: int) -> Path:
     return {int(number): dict(values) for number, values in path.items()}
 
 
-def read_paths(history: Any, stages: int, names: Collection[str], decisions: Collection[str]) -> dict[Any, Path]:
-    """By their labels. In a table, the columns of `decisions` are skipped, so a simulation's output can be read."""
-    if isinstance(history, str | os.PathLike):
-        table = read_delimited(origin := os.fspath(history))
+class Reader:
+    """`names` are what the model can observe. The columns of `decisions` are skipped, so a simulation can be read."""
+
+    def __init__(
+        self, stages: Sequence[Stage], names: Collection[str], decisions: Collection[str], note: Callable[[str], None]
+    ) -> None:
+        self._stages, self._names, self._decisions, self._note = stages, names, decisions, note
+
+    def paths(self, history: Any) -> dict[Any, Path]:
+        """By their labels, from a file, a DataFrame or a list."""
+        if isinstance(history, str | os.PathLike):
+            paths = self._from_table(read_table(os.fspath(history)))
+        elif is_pandas(history, "DataFrame"):
+            paths = self._from_table(frame_table(history, "the DataFrame", with_index="stage" in history.index.names))
+        else:
+            listed = history if isinstance(history, Iterable) and not isinstance(history, Mapping) else [history]
+            paths = {label: checked_path(path, len(self._stages)) for label, path in enumerate(listed, 1)}
+        if not paths:
+            raise DataError("the history has no path", hint=_EXAMPLE)
+        return paths
+
+    def _from_table(self, table: Table) -> dict[Any, Path]:
+        if table.height < 2:
+            raise DataError("the history has no path", table.origin, hint=_COLUMNS)
         table.check_lengths()
-        values, present = (
-            table.values(slice(1, None), slice(None)) if table.height else (np.zeros(0), np.zeros(0, bool))
-        )
-        cells = np.where(present, values.astype(object), None).reshape(-1, max(table.width, 1)).tolist()  # type: ignore[call-overload]
-        paths = _from_rows([str(name) for name in table.cells[:1].ravel()], cells, origin, names, decisions)
-    elif is_pandas(history, "DataFrame"):
-        frame = history.reset_index() if "stage" in history.index.names else history
-        cells = [[atom(cell) for cell in row] for row in frame.itertuples(index=False)]
-        paths = _from_rows(list(map(str, frame.columns)), cells, "the DataFrame", names, decisions)
-    else:
-        listed = history if isinstance(history, Iterable) and not isinstance(history, Mapping) else [history]
-        paths = dict(enumerate(listed, 1))
-    if not paths:
-        raise DataError("the history has no path", hint=_EXAMPLE)
-    return {label: checked_path(path, stages) for label, path in paths.items()}
+        own, observed = self._columns(table)
+        table.check_lengths(max([*own.values(), *observed.values()]) + 1)
+        stages, labels = _members(table, own["stage"]), _members(table, own["path"]) if "path" in own else None
+        values = {name: self._values(table, name, column) for name, column in observed.items()}
+        paths: dict[Any, Path] = {}
+        for row, stage in enumerate(stages):
+            if (label := labels[row] if labels else 1) == "":
+                raise DataError("this row has no path", table.place(row + 1, own["path"]), hint=ONLY_DATA)
+            if not (isinstance(stage, int) and 1 <= stage <= len(self._stages)):
+                found = f"the stage `{shown(stage)}`" if stage != "" else "no stage"
+                message = f"this row has {found}, but the model's are 1 to {len(self._stages)}"
+                raise DataError(message, table.place(row + 1, own["stage"]), hint=_ONLY_STAGES)
+            if stage in paths.setdefault(label, {}):
+                hint = "tell paths apart by a column `path`"
+                raise DataError(f"path {shown(label)} has stage {stage} twice", table.place(row + 1), hint=hint)
+            paths[label][stage] = {name: seen[row] for name, seen in values.items() if seen[row] is not None}
+        return paths
 
+    def _columns(self, table: Table) -> tuple[dict[str, int], dict[str, int]]:
+        """The positions of our own columns, and of those that hold observations, by their names in the model."""
+        own, observed = dict[str, int](), dict[str, int]()
+        known = {*self._names, *self._decisions}
+        unknown = []
+        for column, cell in enumerate(table.cells[0].tolist()):
+            written, bracket, key = (part.strip() for part in str(cell).partition("["))
+            if written not in known and (name := str(cell).lower().rstrip("_")) in OWN_COLUMNS:
+                found = own
+            elif (family := matching_name(written, known)) in self._names:
+                found, name = observed, f"{family}{bracket}{key}"
+            else:
+                unknown += [column] * (family is None and not (column == 0 and is_row_counter(table)))
+                continue
+            if found.setdefault(name, column) != column:
+                raise DataError(f"two columns are headed `{shown(name)}`", table.place(0, column))
+        if "stage" not in own:
+            raise DataError("a table of paths needs a column `stage`", table.place(0), hint=_COLUMNS)
+        for column in unknown:
+            heading = shown(table.cells[0, column])
+            hint = did_you_mean(heading, self._names) or f"remove it; {_COLUMNS}"
+            raise DataError(f"the column `{heading}` is not a random value", table.place(0, column), hint=hint)
+        return own, observed
 
-def _from_rows(
-    header: list[str], rows: list[list[Any]], origin: str, names: Collection[str], decisions: Collection[str]
-) -> dict[Any, Path]:
-    own: dict[str, int] = {}
-    for name in OWN_COLUMNS:
+    def _values(self, table: Table, name: str, column: int) -> list[Any]:
+        """None where a cell is empty. An index whose outcomes are named gets their spelling."""
+        parts, cells = self._parts(name), table.cells[1:, column].tolist()
+        if not parts:
+            values, present = table.values(slice(1, None), slice(column, column + 1))
+            return [value if is_there else None for value, is_there in zip(values.tolist(), present.tolist())]
+        meaning: dict[Any, Any] = {"": None}
+        for row, cell in enumerate(cells, 1):
+            if cell not in meaning:
+                written = unguarded(cell) if isinstance(cell, str) else cell
+                pieces = split_tuple(str(written)) if len(parts) > 1 else [written]
+                key = tuple(part.member(piece) for part, piece in zip(parts, pieces))
+                meaning[cell] = written if len(pieces) != len(parts) else key if len(key) > 1 else key[0]
+                if not all(member in part.known for part, member in zip(parts, key)):
+                    message = f"{key_text(key)} is not among the outcomes of `{name}` that the policy was solved with"
+                    self._note(str(Diagnostic("warning", message, table.place(row, column))))
+        return [meaning[cell] for cell in cells]
+
+    def _parts(self, name: str) -> list[Part]:
+        """The members that each part of a scenario index takes, if some are strings."""
         found = [
-            k for k, text in enumerate(header) if text.lower().rstrip("_") == name and text not in (*names, *decisions)
+            own if isinstance(own := s.scenario[name], tuple) else (own,) for s in self._stages if name in s.scenario
         ]
-        own |= {name: found[0]} if found else {}
-    if "stage" not in own:
-        hint = "head the columns `path`, `stage`, and the names of the random values"
-        raise DataError("a table of paths needs a column `stage`", origin, hint=hint)
-    columns = {k: text for k, text in enumerate(header) if k not in own.values() and _family(text) not in decisions}
-    for text in (text for text in columns.values() if _family(text) not in names):
-        raise DataError(f"the column `{shown(text)}` is not a random value", origin, hint=did_you_mean(text, names))
-    paths: dict[Any, Any] = {}
-    for row in rows:
-        label, stage = (plain(row[own[name]] or 0) if name in own else 1 for name in ("path", "stage"))
-        if stage in paths.setdefault(label, {}):
-            raise DataError(f"path {label} has stage {stage} twice", origin, hint="tell paths apart by a column `path`")
-        paths[label][stage] = {text: row[k] for k, text in columns.items() if row[k] is not None}
-    return paths
+        if len(set(map(len, found))) != 1 or not any(column.dtype == object for own in found for column in own):
+            return []
+        columns = [column_of({member for column in own for member in column.tolist()}) for own in zip(*found)]
+        return [Part(Axis(name, 1, Members([column])), column) for column in columns]
 
 
-def _family(label: str) -> str:
-    return label.partition("[")[0].strip()
+def _members(table: Table, column: int) -> list[Any]:
+    found = table.members(slice(1, None), slice(column, column + 1)).tolist()
+    return [unguarded(member) if isinstance(member, str) else plain(member) for member in found]

@@ -16,9 +16,10 @@ from ...backends.points import restore
 from ...backends.policies.paths import Visit
 from ...backends.policies.player import Player, Step
 from ...backends.policies.units import Named
+from ...dsl.data.keys import join_tuple
 from ...dsl.errors import UsageError
 from ...dsl.members import Floats, plain
-from ..values import numbers, tidy
+from ..values import labels_of, numbers, tidy
 from .history import OWN_COLUMNS
 
 _IN_MEMORY = 8 << 20
@@ -66,11 +67,11 @@ class Logbook:
 
     def _open(self, player: Player) -> _Sheet:
         stage, shown = player.written, Named(player.written.shown)
-        watched = []
+        watched, names = [], [label for family in stage.shown for label in labels_of(family.block)]
         for position in np.flatnonzero(np.isin(shown.columns, stage.decided)).tolist():
-            if (label := shown.labels[position]) in self._states or len(self._states) < _FAN_STATES:
+            if (label := names[position]) in self._states or len(self._states) < _FAN_STATES:
                 watched.append((position, self._states.setdefault(label, {}).setdefault(stage.number, array("d"))))
-        labels = shown.labels + [follower.name for follower in stage.followers]
+        labels = names + [follower.name for follower in stage.followers]
         self._sheets[player] = sheet = _Sheet(shown, labels, watched, {})
         return sheet
 
@@ -109,4 +110,4 @@ class Logbook:
 
 
 def _cell(value: Any) -> Any:
-    return ",".join(map(str, value)) if isinstance(value, list | tuple) else plain(value)
+    return join_tuple(value) if isinstance(value, list | tuple) else plain(value)

@@ -18,9 +18,10 @@ from ...compiler.grounding.observed import by_name, observable, sampled_paramete
 from ...compiler.lowering.pipeline import lower
 from ...compiler.robust.form import has_sets
 from ...dsl import syntax
+from ...dsl.data.spelling import shown
 from ...dsl.errors import DroError, UsageError
 from ...dsl.members import subscripted
-from .history import Path, read_paths
+from .history import Path, Reader
 from .logbook import Logbook
 from .simulation import Simulation
 
@@ -93,7 +94,8 @@ class Trial:
         kinds = syntax.Variable | syntax.Follower | syntax.Disjunction
         decided = {node.name for node in nodes if isinstance(node, kinds) and node.name}
         decided |= {f.block.name.partition("[")[0] for stage in self._trained.written.stages for f in stage.shown}
-        return "from history", self._along(read_paths(history, len(self._trained.passed), names - decided, decided))
+        reader = Reader(self._trained.written.stages, names - decided, decided, self._notes.append)
+        return "from history", self._along(reader.paths(history))
 
     def _along(self, paths: Mapping[Any, Path]) -> Iterator[Batch]:
         for label, path in paths.items():
@@ -102,7 +104,7 @@ class Trial:
                 for stage in world.written.stages:
                     worlds.require_one_outcome(stage, self._agent.follows_rules)
             except DroError as error:
-                error.add_context(f"on path {label}")
+                error.add_context(f"on path {shown(label)}")
                 raise
             yield Batch(
                 world, False, label, {k: _flat(path.get(k, {})) for k in range(1, len(world.linear.stages) + 1)}

@@ -5,6 +5,8 @@ from __future__ import annotations
 from collections.abc import Iterable, Sequence
 from html import escape
 
+from ...dsl.data.spelling import visible
+
 _LONGEST_NAME = 90
 
 
@@ -17,10 +19,7 @@ def join(parts: Iterable[str]) -> Html:
 
 
 def _escaped(text: str) -> str:
-    """Control characters, which could hide or reorder text, are spelt out."""
-    if not text.isprintable():
-        text = "".join(c if c.isprintable() or c == "\n" else c.encode("unicode_escape").decode() for c in text)
-    return escape(text)
+    return escape(visible(text, "\n"))
 
 
 def tag(name: str, /, *children: str, **attributes: object) -> Html:

@@ -5,26 +5,25 @@ from __future__ import annotations
 import csv
 import io
 import re
-import unicodedata
 from itertools import chain, islice
 
 import numpy as np
 
 from ..errors import DataError
 from ..members import Column, Ints
+from .spelling import as_seen
 from .table import Table
 from .text import read_text
 
 _SEPARATORS = "\t;,|"
-_SAMPLE = 50
+_SAMPLE, _LONGEST_SAMPLE = 50, 200_000
 _MOST_PADDING = 50_000_000
-_INVISIBLE = "[\u200b\u200e\u200f\u2060\ufeff]"
 
 
 def read_delimited(path: str) -> Table:
-    text = read_text(path)
-    if not text.isascii():
-        text = re.sub(_INVISIBLE, "", unicodedata.normalize("NFC", text))
+    text = as_seen(read_text(path))
+    if text.startswith("```"):
+        text = re.sub(r"(?m)^```\w*$", "", text)
     if declared := re.match(r'(?i)"?sep=([\t;,|])"?[\t;,|]*(?=\n)', text):
         separator, text = declared[1], text[declared.end() :]
     else:
@@ -32,12 +31,13 @@ def read_delimited(path: str) -> Table:
     cells, lengths = _split_quoted(text, separator, path) if '"' in text else _split(text, separator)
     if not text.isascii() or any(space in text for space in ' \t\v\f"' if space != separator):
         cells = [cell.strip() for cell in cells]
-    return Table.of(path, _grid(cells, lengths, path), lengths, semicolons=separator == ";").trimmed()
+    return Table.of(path, _grid(cells, lengths, path), lengths, separator=separator).trimmed()
 
 
 def _separator(text: str, is_tsv: bool) -> str:
     """The separator that the most lines hold outside quotes. One that only a few hold is part of their text."""
-    lines = [re.sub(r'"[^"]*"', "", line[0].rstrip()) for line in islice(re.finditer(r"\t?\S.*", text), _SAMPLE)]
+    rows = islice(re.finditer(r'\t?(?=\S)(?:(?<![^\n\t;,| ])"[^"]*"|.)+', text[:_LONGEST_SAMPLE]), _SAMPLE)
+    lines = [re.sub(r'"[^"]*"', "", row[0].rstrip()) for row in rows]
     counts = {mark: sum(mark in line for line in lines) for mark in _SEPARATORS}
     best = max(counts, key=counts.__getitem__)
     if is_tsv:
@@ -53,7 +53,8 @@ def _split(text: str, separator: str) -> tuple[list[str], Ints]:
 
 
 def _split_quoted(text: str, separator: str, path: str) -> tuple[list[str], Ints]:
-    text = re.sub(rf'(?m)" +(?=[{separator}]|$)', '"', text)
+    if '" ' in text:
+        text = re.sub(rf'(?<![^\n{separator}]) *+("(?:[^"]|"")*+") *', r"\1", text)
     rows: list[list[str]] = []
     try:
         rows.extend(csv.reader(io.StringIO(text), delimiter=separator, skipinitialspace=True, strict=True))

@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 
 from ..errors import DataError
-from ..members import Column, Domain, plain
+from ..members import Column, Domain
 from .atoms import label
-from .keys import parts_of
+from .keys import join_tuple, parts_of
 from .objects import Pairs, is_default_index
 from .spelling import loose_name, shown
 from .table import Table
@@ -19,26 +19,26 @@ from .table import Table
 def set_frame(frame: Any, params: Sequence[str], origin: str) -> Table:
     """A set's frame. Its members are in the index if that is labelled, or if a parameter heads the first column."""
     starts_with_param = not len(frame.columns) or loose_name(str(frame.columns[0])) in map(loose_name, params)
-    return _table(frame, origin, with_index=_is_labelled(frame.index) or starts_with_param)
+    return frame_table(frame, origin, with_index=_is_labelled(frame.index) or starts_with_param)
 
 
 def param_frame(frame: Any, domain: Domain, origin: str) -> Any:
     """A parameter's frame as a table, or as nested objects where rows or columns count by position."""
     parts = parts_of(domain)
     if not parts:
-        return _table(frame, origin, with_index=False)
+        return frame_table(frame, origin, with_index=False)
     if frame.index.nlevels == len(parts) and frame.shape[1] == 1:
         return param_series(frame.iloc[:, 0], domain, origin)
     by_position = is_default_index(frame.columns)
     is_matrix = frame.columns.nlevels > 1 or all(parts[-1].admits(_cell(key, origin)) for key in frame.columns)
     if len(parts) == 1 or not (by_position or is_matrix):
         is_complete = frame.shape[1] > len(parts) or is_default_index(frame.index)
-        return _table(frame, origin, with_index=_is_labelled(frame.index) or not is_complete)
+        return frame_table(frame, origin, with_index=_is_labelled(frame.index) or not is_complete)
     if by_position and 0 not in parts[-1].known:
         return _by_row(frame, frame.to_numpy(), 0 in parts[0].known)
     if frame.columns.nlevels > 1 or (is_default_index(frame.index) and 0 not in parts[0].known):
         return _by_row(frame, [Pairs(zip(frame.columns, row)) for row in frame.to_numpy()], 0 in parts[0].known)
-    return _table(frame, origin, with_index=True)
+    return frame_table(frame, origin, with_index=True)
 
 
 def param_series(series: Any, domain: Domain, origin: str) -> Any:
@@ -47,7 +47,7 @@ def param_series(series: Any, domain: Domain, origin: str) -> Any:
     if not (levels == domain.members.arity > 1 and series.dtype.kind in "biuf"):
         return series
     names = [name if isinstance(name, str) else None for name in series.index.names]
-    return _table(series.rename_axis(names).to_frame("value"), origin, with_index=True)
+    return frame_table(series.rename_axis(names).to_frame("value"), origin, with_index=True)
 
 
 def _by_row(frame: Any, rows: Any, counts_from_zero: bool) -> Any:
@@ -59,7 +59,8 @@ def _is_labelled(index: Any) -> bool:
     return bool(index.nlevels > 1 or index.name is not None or index.dtype.kind not in "iu")
 
 
-def _table(frame: Any, origin: str, with_index: bool) -> Table:
+def frame_table(frame: Any, origin: str, with_index: bool) -> Table:
+    """The cells of a frame under its headings, with the levels of its index first if they are wanted."""
     levels = range(frame.index.nlevels if with_index else 0)
     columns = [frame.index.get_level_values(i) for i in levels] + [frame.iloc[:, i] for i in range(frame.shape[1])]
     headings = ["index" if frame.index.names[i] is None else frame.index.names[i] for i in levels] + list(frame.columns)
@@ -80,7 +81,7 @@ def _cells(column: Any, origin: str) -> Column:
 
 def _cell(value: Any, origin: str) -> float | str:
     if isinstance(value, tuple):
-        return ",".join(str(plain(_cell(part, origin))) for part in value)
+        return join_tuple(_cell(part, origin) for part in value)
     try:
         cell = label(value)
     except TypeError:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Iterable
 from functools import cached_property
 from typing import Any
@@ -9,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from ..members import Axis, Column, Domain, column_of, plain
-from .spelling import loose_member, plain_number
+from .spelling import loose_member, plain_number, visible
 
 
 class Part:
@@ -73,12 +74,26 @@ def split_tuple(text: str) -> list[str]:
     """The parts of a key written as `1,2` or `(1, "a")`."""
     text = text.strip()
     inner = text[1:-1] if text[:1] + text[-1:] in ("()", "[]") else text
-    return [part.strip().strip("'\"") for part in inner.split(",")]
+    if '"' not in inner:
+        return [part.strip().strip("'") for part in inner.split(",")]
+    found = re.findall(r'\s*+(?:"((?:[^"]|"")*+)"\s*|([^,]*)),', f"{inner},")
+    return [quoted.replace('""', '"') or bare.strip() for quoted, bare in found]
+
+
+def join_tuple(parts: Iterable[Any], quotes_all: bool = False) -> str:
+    """A key as `split_tuple` reads it. Strings get quotes where they need them."""
+
+    def written(part: Any) -> str:
+        if isinstance(part, str) and (quotes_all or re.search(r"[,\"]|^[\s'(\[]|[\s']$", part)):
+            return '"' + part.replace('"', '""') + '"'
+        return str(plain(part))
+
+    return ",".join(map(written, parts))
 
 
 def key_text(key: Iterable[Any]) -> str:
     """A key as a model would write it."""
-    parts = [f'"{part[:60]}"'.replace("\n", "\\n") if isinstance(part, str) else str(plain(part)) for part in key]
+    parts = [f'"{visible(part[:60])}"' if isinstance(part, str) else str(plain(part)) for part in key]
     return parts[0] if len(parts) == 1 else f"({', '.join(parts)})"
 
 

@@ -11,7 +11,7 @@ from ..errors import DataError, Diagnostic
 from ..members import Column, Domain, column_of
 from .keys import Part, parts_of, split_tuple
 from .records import Records, Warn
-from .spelling import counted, is_numeric, loose_name, resembles, shown
+from .spelling import counted, is_date, is_numeric, loose_name, resembles, shown
 from .table import Table
 
 
@@ -81,7 +81,7 @@ class _Layout:
             return self._is_one_wide_row()
         if self._starts_with_key():
             return False
-        if is_numeric(headings[0]):
+        if is_numeric(headings[0]) or is_date(headings[0]):
             return True
         if len(headings) == 2 and all(map(last.admits, self.table.cells[1:20, self.arity - 1])):
             return last.holds(headings[1]) and headings[1] not in (self.name, "value", "0", 0)
@@ -130,8 +130,8 @@ class _Layout:
         if len(spare) == 1:
             return self.arity
         if start and spare:
-            for wanted in (loose_name(self.name), "value"):
-                if len(named := [i for i in spare if loose_name(str(self.first[i])) == wanted]) == 1:
+            for wanted in (self.name, "value"):
+                if len(named := [i for i in spare if _is_name(self.first[i], wanted)]) == 1:
                     return named[0]
             if [i for i in spare if any(map(is_numeric, table.cells[1:, i]))] == [self.arity]:
                 return self.arity
@@ -164,7 +164,8 @@ class _Layout:
         width, height = table.width - lead, table.height - 1
         keys = [np.repeat(column, width) for column in _row_keys(table, self.parts[:lead], 1)]
         keys += [np.tile(column, height) for column in self._heading_keys(lead)]
-        values, present = table.values(slice(1, None), slice(lead, None))
+        body = table if lead == self.arity - 1 else table.take(slice(1, None))  # `1,2` as a heading is no decimal
+        values, present = body.values(slice(body.height - height, None), slice(lead, None))
 
         def place(record: int, part: int | None) -> str:
             row, column = divmod(record, width)
@@ -186,15 +187,23 @@ class _Layout:
         return [part.members(column_of(pieces)) for part, pieces in zip(parts, zip(*tuples))]
 
     def _check_order(self, count: int) -> None:
-        """Warn of a key column that is headed by the name of another index set."""
+        """Speak up where a key column's heading names something else. If its first key is wrong too, that is why."""
         for column, (heading, part) in enumerate(zip(self.first[:count], self.parts)):
             others = [other.axis.text for other in self.parts if other.axis.text.isidentifier()]
-            named = [text for text in others if resembles(heading, text)]
-            if named and part.axis.text not in named:
-                message = f"the column headed `{heading}` is read as `{part.axis.text}`, not as `{named[0]}`"
-                hint = f"columns are taken in the order of the indices of `{self.name}`"
-                self.warn(Diagnostic("warning", message, self.table.place(0, column), hint=hint))
+            named = [f"`{text}`" for text in others if resembles(heading, text)]
+            if not named and count == self.arity and self._names_values(heading):
+                named = [] if any(map(self._names_values, self.first[count:])) else ["the values"]
+            if named and f"`{part.axis.text}`" not in named:
+                message = f"the column headed `{shown(heading)}` is read as `{part.axis.text}`, not as {named[0]}"
+                hint = f"columns are taken in the order of the indices of `{self.name}`, with the values last"
+                place = self.table.place(0, column)
+                if not all(map(part.admits, _row_keys(self.table, self.parts[:count], 1)[column][:1])):
+                    raise DataError(message, place, hint=hint)
+                self.warn(Diagnostic("warning", message, place, hint=hint))
                 return
+
+    def _names_values(self, heading: Any) -> bool:
+        return _is_name(heading, self.name) or _is_name(heading, "value")
 
 
 def _row_keys(table: Table, parts: Sequence[Part], start: int) -> list[Column]:
@@ -202,11 +211,21 @@ def _row_keys(table: Table, parts: Sequence[Part], start: int) -> list[Column]:
     return [part.members(table.cells[body, i], table.members(body, slice(i, i + 1))) for i, part in enumerate(parts)]
 
 
+def _is_name(heading: Any, name: str) -> bool:
+    return loose_name(str(heading)) == loose_name(name)
+
+
 def _scalar(table: Table, name: str) -> Records:
-    """One value: alone, under a heading, or after the parameter's name."""
+    """One value: alone, under a heading or a title, or after the parameter's name."""
+    named = [column for column, cell in enumerate(table.cells[-2:-1].ravel()) if _is_name(cell, name)]
+    is_plain = len(named) == 1 and (table.width == 1 or is_numeric(table.cells[-1, named[0]]))
+    if is_plain and not any(map(is_numeric, table.cells[:-1].ravel())):
+        table = table.take(slice(-2, None))
+        table.check_lengths()
+        table = table.take(columns=np.array(named))
     is_labelled = table.cells.size == 2 and not is_numeric(table.cells[0, 0])
     if is_labelled and table.width == 2:
-        is_labelled = loose_name(table.cells[0, 0]) == loose_name(name)
+        is_labelled = _is_name(table.cells[0, 0], name)
     if table.cells.size != 1 and not is_labelled:
         size = f"{counted(table.height, 'row')} and {counted(table.width, 'column')}"
         hint = "write just the value, with a point before any decimals, or give the parameter index sets"

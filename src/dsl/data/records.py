@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import re
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
@@ -11,9 +10,10 @@ import numpy as np
 from ..errors import DataError, Diagnostic, did_you_mean
 from ..members import Axis, Bools, Column, Domain, Ints, Members, distinct, subscripted
 from .keys import key_text
-from .spelling import shown
+from .spelling import is_date, is_stray, iso_date, resembles, shown
 
 Warn = Callable[[Diagnostic], None]
+ONLY_DATA = "fill it in, or remove the row if it holds units, a total or a note"
 
 
 class Entries(NamedTuple):
@@ -102,7 +102,7 @@ def _check_outside(records: Records, rows: Ints, name: str, domain: Domain) -> N
         key = [column[rows[row]] for column in records.keys[start : start + axis.arity]]
         place = records.place(int(rows[row]), start)
         if "" in key:
-            raise DataError(f"a key of `{name}` is empty here", place, hint="write every key in full in every row")
+            raise DataError(f"a key of `{name}` is empty here", place, hint=ONLY_DATA)
         raise DataError(
             f"{key_text(key)} is not in `{axis.text}`, which indexes `{name}`", place, hint=_hint(key, axis)
         )
@@ -134,12 +134,27 @@ def _is_whole(column: Column) -> Bools:
     return whole
 
 
+def _date_hint(key: object, member: object) -> str | None:
+    """Advice for a key that is not in a set of which `member` is one, if the two are dates in different forms."""
+    pair = key, member
+    counts = [cell for cell in pair if isinstance(cell, int | float) and 20_000 < cell < 80_000]
+    dates = [str(cell) for cell in pair if is_date(cell)]
+    if not dates or len(dates) + len(counts) < 2 or (not counts and all(map(iso_date, dates))):
+        return None
+    cause = "one is a spreadsheet's count of days" if counts else "01/02/2030 may be in January or February"
+    return f"the set has {key_text([member])}, and {cause}; write dates the same way everywhere, best as 2030-01-31"
+
+
 def _hint(key: list[float | str], axis: Axis) -> str:
     if axis.members is None or not axis.members.size:
         return f"`{axis.text}` is empty"
+    if len(key) == 1 and (hint := _date_hint(key[0], axis.members.key(0)[0])):
+        return hint
     if len(key) == 1 and isinstance(key[0], str):
-        if re.match(r"[0-9]{1,4}[-/.][0-9]{1,2}[-/.][0-9]", key[0]):
-            return "write dates the same way everywhere, best as 2030-01-31"
+        if is_stray(key[0]):
+            return "remove it if it is a total, a note or a gap"
+        if resembles(key[0], axis.text):
+            return "this looks like a heading, but a table has only one row of them"
         names = [member for member in axis.members.columns[0][:5000].tolist() if isinstance(member, str)]
         if near := did_you_mean(key[0][:60], names):
             return near

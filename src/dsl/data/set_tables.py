@@ -9,13 +9,12 @@ from ..errors import DataError, Diagnostic
 from ..members import Column, Domain, Members
 from .keys import parts_of
 from .layouts import is_row_counter, long_records
-from .records import Records, Warn, checked_members
-from .spelling import counted, is_numeric, loose_name, resembles, shown
+from .records import ONLY_DATA, Records, Warn, checked_members
+from .spelling import counted, is_numeric, is_stray, loose_name, resembles, shown
 from .table import Table
 
 _USUAL_HEADINGS = {"id", "name", "member", "members", "key", "label", "code", "index", "value", "date", "time"}
 _USUAL_PAIRS = {("from", "to"), ("tail", "head"), ("source", "target"), ("origin", "destination"), ("start", "end")}
-_STRAY = r"(?i)(grand )?totals?|sum|(source:|notes?:|# |```).*|#[\w/]+[!?]|#?n/a|nan|null|-+"
 
 
 class SetTable:
@@ -37,7 +36,8 @@ class SetTable:
         empty = table.cells[body, :arity] == ""
         if empty.any():
             row, column = divmod(int(empty.argmax()), arity)
-            raise DataError(f"a member of `{self.name}` is empty here", table.place(row + self.start, column))
+            place = table.place(row + self.start, column)
+            raise DataError(f"a member of `{self.name}` is empty here", place, hint=ONLY_DATA)
         columns = [table.members(body, slice(i, i + 1)) for i in range(arity)]
         if not table.headed:
             self._check_header(arity)
@@ -79,6 +79,7 @@ class SetTable:
             is_set_off = table.rows[row] > table.rows[row - 1] + 1 and not self._is_heading(cells[0])
             heads_numbers = row + 1 < table.height and is_numeric(cells[row + 1])
             is_named = resembles(cells[row], self.name) and (table.width > 1 or " " in cells[0] or is_set_off)
+            is_named |= tuple(loose_name(str(cell)) for cell in table.cells[row, :2]) == ("from", "to")
             if is_named or (is_set_off and (heads_numbers or self._is_heading(cells[row]))):
                 return table.take(slice(row, None))
         return table
@@ -134,6 +135,9 @@ class SetTable:
         if named and named[0] >= arity and self.headings[named[0]] not in self.params:
             message = f"the members of `{self.name}` are taken from the first column, not from this one"
             self._warn(message, 0, named[0], "put the members first")
+        if not self.start and table.height and table.width == arity + 1 and table.may_be_split(arity).all():
+            message = f"the members of `{self.name}` end before this column, which may hold their decimals"
+            self._warn(message, 0, arity, "write decimals with a point, or give the columns headings")
         if self.start and table.height > 1 and not self._is_sure():
             message = f"`{shown(self.headings[0])}` is taken as a heading, not as a member of `{self.name}`"
             self._warn(
@@ -146,7 +150,6 @@ class SetTable:
             return
         rows = self.table.rows[self.start :]
         is_set_off = len(rows) > 2 and rows[-1] - rows[-2] > 1 and rows[-2] - rows[0] == len(rows) - 2
-        is_stray = re.compile(_STRAY).fullmatch
         for position, member in enumerate(column.tolist()):
             if isinstance(member, str) and (is_stray(member) or (is_set_off and position == len(rows) - 1)):
                 message = f"`{shown(member)}` is taken as a member of `{self.name}`"

@@ -13,6 +13,7 @@ from .delimited import read_delimited
 from .objects import Pairs
 from .records import Warn
 from .spelling import loose_name, shown
+from .table import Table
 from .text import not_found, read_text
 from .workbook import Workbook
 
@@ -41,7 +42,7 @@ def offers_of(source: Source, names: Collection[str], warn: Warn) -> dict[str, O
         raise DataError(f"data must be a path or a mapping of names to values, not `{type(source).__name__}`")
     offers: dict[str, Offer] = {}
     for offer in _path(os.fspath(source), names, warn):
-        name = _matching(offer.name, names)
+        name = matching_name(offer.name, names)
         if name is None:
             message = f"`{shown(offer.name)}` is not a set or parameter of the model, so it is ignored"
             warn(Diagnostic("warning", message, offer.origin, hint=_nearest(offer.name, names)))
@@ -57,7 +58,7 @@ def _mapping(source: Mapping[str, Any], names: Collection[str]) -> dict[str, Off
     return {name: Offer(name, "supplied data", partial(source.__getitem__, name)) for name in source}
 
 
-def _matching(written: str, names: Collection[str]) -> str | None:
+def matching_name(written: str, names: Collection[str]) -> str | None:
     """The name as written, or the only one that differs from it in letter case or separators alone."""
     if written in names:
         return written
@@ -86,6 +87,27 @@ def _path(path: str, names: Collection[str], warn: Warn) -> Iterable[Offer]:
     raise DataError("this kind of file cannot be read as data", path, hint=f"give {_KINDS}")
 
 
+def files_in(source: Source) -> list[str]:
+    """The files that a source may read."""
+    if isinstance(source, Mapping):
+        return []
+    try:
+        return [os.path.join(source, name) for name in os.listdir(source) if _stem_and_suffix(name)[1] in _TABLES]
+    except (OSError, ValueError):
+        return [os.fspath(source)]
+
+
+def read_table(path: str) -> Table:
+    """The table in a CSV or TSV file, or in the only sheet of a workbook that holds anything."""
+    if _stem_and_suffix(path)[1] not in _WORKBOOKS:
+        return read_delimited(path)
+    book = Workbook(path)
+    tables = [table for sheet in book.sheets if (table := book.table(sheet)).height]
+    if len(tables) != 1:
+        raise DataError(f"this workbook holds {len(tables)} tables, not one", path, hint="save the right one as CSV")
+    return tables[0]
+
+
 def _stem_and_suffix(path: str) -> tuple[str, str]:
     stem, suffix = os.path.splitext(os.path.basename(path))
     return stem, suffix.lower()
@@ -102,7 +124,7 @@ def _folder(folder: str, names: Collection[str], warn: Warn) -> list[Offer]:
         raise DataError("this folder holds no CSV or TSV file", folder, hint=f"give {_KINDS}")
     for path, (stem, suffix) in paths.items():
         is_data = suffix in (*_WORKBOOKS, ".json", ".txt", ".xls", ".ods")
-        if is_data and stem not in tables.values() and _matching(stem.removesuffix(".csv"), names):
+        if is_data and stem not in tables.values() and matching_name(stem.removesuffix(".csv"), names):
             warn(Diagnostic("warning", "only the CSV and TSV files of a folder are read, so this is ignored", path))
     return [Offer(stem, path, partial(read_delimited, path)) for path, stem in tables.items()]
 
@@ -113,7 +135,7 @@ def _sheets(path: str, names: Collection[str]) -> Iterator[Offer]:
     sheets = [sheet for sheet in book.sheets if not re.fullmatch(r"Sheet\d*", sheet) or book.table(sheet).height]
     stem = _stem_and_suffix(path)[0]
     for sheet in sheets:
-        by_file = len(sheets) == 1 and not _matching(sheet, names) and _matching(stem, names)
+        by_file = len(sheets) == 1 and not matching_name(sheet, names) and matching_name(stem, names)
         yield Offer(stem if by_file else sheet, f"{path}, sheet {sheet}", partial(book.table, sheet))
 
 

@@ -14,6 +14,19 @@ _COMMA = rf"[-+]?[0-9]*,[0-9]+{_EXPONENT}"
 _TWO_WAYS = r"[-+]?[1-9][0-9]{0,2}([.,])[0-9]{3}"
 _GROUPED = r"([-+]?[1-9][0-9]{0,2}([., '’\xa0\u2009\u202f])[0-9]{3}(?:\2[0-9]{3})*)(?:(?!\2)[.,]([0-9]+))?"
 _TO_ASCII = {ord("−"): "-"} | {ord(char) + 0xFEE0: char for char in "0123456789.+-"}
+_INVISIBLE = "[\u200b\u200e\u200f\u2060\ufeff]"
+_MONTH_NAMES = "january february march april may june july august september october november december"
+_MONTHS = {name[:size]: str(k) for k, name in enumerate(_MONTH_NAMES.split(), 1) for size in (3, 9)} | {"sept": "9"}
+_DATES = [
+    day + r"(?:[Tt ]([0-9]{1,2}):([0-9]{2})(?::([0-9]{2})(?:\.0+)?)?)?"
+    for day in (
+        r"(?P<y>[0-9]{4})[-/.](?P<m>[0-9]{1,2})[-/.](?P<d>[0-9]{1,2})",
+        r"(?P<d>[0-9]{1,2})\.(?P<m>[0-9]{1,2})\.(?P<y>[0-9]{4})",
+        r"(?P<d>[0-9]{1,2})\.?[- ](?P<m>[A-Za-z]{3,9})\.?[- ](?P<y>[0-9]{4})",
+        r"(?P<m>[A-Za-z]{3,9})\.? (?P<d>[0-9]{1,2}),? (?P<y>[0-9]{4})",
+    )
+]
+_STRAY = r"(?i)(grand |sub)?totals?:?|sum|(source:|notes?:|# |```).*|#[\w/]+[!?]|#?n/a|nan|null|-+"
 _CURRENCY = "$€£¥"
 _WORDS = {"true": 1.0, "false": 0.0, "∞": float("inf"), "-∞": -float("inf")} | {
     sign + word: float(sign + word) for sign in ("", "+", "-") for word in ("inf", "infinity")
@@ -51,6 +64,13 @@ def _shows_decimal(cells: str, mark: str, other: str) -> bool:
     millions = rf"[0-9]{{1,3}}(?:[{other}][0-9]{{3}}){{2,}}"
     pattern = rf"(?m)^[-+−{_CURRENCY}]*(?!{_TWO_WAYS}(?![0-9eE]))(?:{decimal}|{millions})\s?[%{_CURRENCY}]?$"
     return (mark in cells or other in cells) and re.search(pattern, cells) is not None
+
+
+def as_seen(text: str) -> str:
+    """A cell's text without what does not show: marks of no width, and spaces that only look like the usual one."""
+    if text.isascii():
+        return text
+    return unicodedata.normalize("NFC", re.sub("[\xa0\u2009\u202f]", " ", re.sub(_INVISIBLE, "", text)))
 
 
 def plain_number(text: str) -> float | None:
@@ -105,14 +125,25 @@ def resembles(heading: object, name: str) -> bool:
 def loose_member(text: str) -> str:
     """A member without its letter case and spare spaces. A date whose parts have a sure order becomes ISO."""
     text = " ".join(unicodedata.normalize("NFKC", text).casefold().split())
-    time = r"(?:[t ]([0-9]{1,2}):([0-9]{2})(?::([0-9]{2})(?:\.0+)?)?)?"
-    if found := re.fullmatch(r"([0-9]{4})[-/.]([0-9]{1,2})[-/.]([0-9]{1,2})" + time, text):
-        year, month, day, *clock = found.groups("0")
-    elif found := re.fullmatch(r"([0-9]{1,2})\.([0-9]{1,2})\.([0-9]{4})" + time, text):
-        day, month, year, *clock = found.groups("0")
-    else:
-        return text
-    return f"{year}-{month:0>2}-{day:0>2} " + ":".join(part.zfill(2) for part in clock)
+    return iso_date(text) or text
+
+
+def iso_date(text: str) -> str | None:
+    """The date and time that a text spells, if its parts have a sure order: 2030-01-31, 31.01.2030 or 31 Jan 2030."""
+    found = next(filter(None, (re.fullmatch(pattern, text) for pattern in _DATES)), None)
+    if found is None or not (month := found["m"] if found["m"].isdigit() else _MONTHS.get(found["m"].casefold())):
+        return None
+    return f"{found['y']}-{month:0>2}-{found['d']:0>2} " + ":".join(part.zfill(2) for part in found.groups("0")[3:])
+
+
+def is_date(cell: object) -> bool:
+    """Whether a cell looks like a date, even one whose day and month cannot be told apart."""
+    return isinstance(cell, str) and bool(iso_date(cell) or re.match(r"[0-9]{1,4}[-/.][0-9]{1,2}[-/.][0-9]", cell))
+
+
+def is_stray(cell: object) -> bool:
+    """Whether a cell looks like a total, a note or the mark of a missing value."""
+    return isinstance(cell, str) and bool(re.fullmatch(_STRAY, cell))
 
 
 def counted(count: int, noun: str, plural: str | None = None) -> str:
@@ -122,4 +153,11 @@ def counted(count: int, noun: str, plural: str | None = None) -> str:
 def shown(value: object) -> str:
     """A cell or an object, short enough for a message."""
     text = " ".join(str(value).split())
-    return text if len(text) <= 60 else text[:57] + "..."
+    return visible(text if len(text) <= 60 else text[:57] + "...")
+
+
+def visible(text: str, kept: str = "") -> str:
+    """Text with its control characters spelt out, but for those `kept`. They could hide, move or reorder text."""
+    if text.isprintable():
+        return text
+    return "".join(c if c.isprintable() or c in kept else c.encode("unicode_escape").decode() for c in text)

@@ -29,7 +29,7 @@ class Table:
     rows: Ints
     columns: Ints
     lengths: Ints
-    semicolons: bool = False
+    separator: str | None = None
     lettered: bool = False
     headed: bool = False
     title: str | None = None
@@ -94,8 +94,12 @@ class Table:
 
     def check_lengths(self, needed: int = 0) -> None:
         """Refuse a row with more cells than the first, or one that stops before the first `needed` columns end."""
+        if not self.height:
+            return
         beyond = int(np.searchsorted(self.columns, self.lengths[0]))
         wrong = (self.cells[:, beyond:] != "").any(axis=1)
+        if not wrong.any():
+            wrong = self._spills()
         hint = "put quotes around a cell that holds the separator, such as a number with a decimal comma"
         if needed and not wrong.any():
             wrong = self.lengths <= self.columns[needed - 1]
@@ -106,9 +110,23 @@ class Table:
             message = f"this row has {cells}, but row {self.rows[0] + 1} has {self.lengths[0]}"
             raise DataError(message, self.place(row), hint=hint)
 
+    def may_be_split(self, column: int) -> Bools:
+        """The rows in which a cell and the one before it may be one number, with a comma and no quotes."""
+        if self.separator != "," or column < 1:
+            return np.zeros(self.height, bool)
+        pairs = self.cells[:, column - 1 : column + 1].tolist()
+        return np.array([whole.lstrip("-").isdigit() and rest.isdigit() for whole, rest in pairs], bool)
+
+    def _spills(self) -> Bools:
+        """The long rows in which such a number has run into a last column that holds no number in other rows."""
+        is_long, is_usual = self.lengths > self.lengths[0], self.lengths == self.lengths[0]
+        if not is_long.any() or is_usual.sum() < 2 or any(map(spelling.is_numeric, self.cells[is_usual, -1])):
+            return np.zeros(self.height, bool)
+        return is_long & self.may_be_split(self.width - 1)
+
     @cached_property
     def notation(self) -> spelling.Notation:
-        return spelling.notation_of(_text_of(self.cells), self.semicolons)
+        return spelling.notation_of(_text_of(self.cells), self.separator == ";")
 
     def members(self, rows: slice, columns: slice) -> Column:
         """A block of cells, row by row, as members: numbers where they spell one, else strings."""

@@ -5,6 +5,7 @@ from __future__ import annotations
 import codecs
 import os
 import re
+import unicodedata
 
 from ..errors import DataError, did_you_mean
 
@@ -15,17 +16,26 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
     (codecs.BOM_UTF8, "utf-8"),
 )
+_ARCHIVES = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 _CONTROL = r"[\x00-\x08\x0e-\x1f]"
 _SAVE_AS_UTF8 = "save it as UTF-8 text"
 
 
 def read_text(path: str | os.PathLike[str]) -> str:
-    """The text of a file in UTF-8, UTF-16, UTF-32 or Windows-1252, with `\\n` for every line break."""
+    """The text of a file in UTF-8, UTF-16, UTF-32 or Windows-1252, with `\\n` for every line break.
+
+    An accent that was saved apart from its letter is joined to it, so that names which look alike are equal.
+    """
     name = os.fspath(path)
     raw = read_bytes(name)
     text = _decode(raw, name).lstrip("\ufeff").rstrip("\x1a")
-    if re.search(_CONTROL, text):
-        raise _binary(raw, name)
+    if control := re.search(_CONTROL, text):
+        if raw.startswith(_ARCHIVES) or 20 * len(re.findall(_CONTROL, sample := text[:2000])) > len(sample):
+            raise _binary(raw, name)
+        line = len(re.findall(r"\r\n?|\n", text[: control.start()])) + 1
+        message = f"line {line} holds the control character U+{ord(control[0]):04X}"
+        raise DataError(message, name, hint=f"remove it, and {_SAVE_AS_UTF8}")
+    text = unicodedata.normalize("NFC", text)
     return text.replace("\r\n", "\n").replace("\r", "\n") if "\r" in text else text
 
 
@@ -81,9 +91,8 @@ def _decode_legacy(raw: bytes, name: str) -> str:
 
 
 def _binary(raw: bytes, name: str) -> DataError:
-    is_workbook = raw.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0"))
     hint = "it looks like a workbook or an archive; a workbook must be saved and named as .xlsx"
-    return DataError("this is a binary file, not text", name, hint=hint if is_workbook else _SAVE_AS_UTF8)
+    return DataError("this is a binary file, not text", name, hint=hint if raw.startswith(_ARCHIVES) else _SAVE_AS_UTF8)
 
 
 def _unmarked_utf16(raw: bytes) -> str | None:

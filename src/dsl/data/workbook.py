@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import io
-import unicodedata
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -13,8 +12,13 @@ import numpy as np
 
 from ..errors import DataError, DroError
 from .atoms import label
+from .spelling import as_seen
 from .table import Table
 from .text import read_bytes
+
+_MOST_EXPANSION, _FREE_BYTES = 100, 10 << 20
+_LAST_ROW = 1 << 20
+_MOST_BLANKS, _BLANKS_FOR_A_CELL = 20_000_000, 100
 
 
 class Workbook:
@@ -23,7 +27,22 @@ class Workbook:
         self._content = read_bytes(path)
         self._books: dict[bool, Any] = {}
         with self._reading():
+            self._check_size()
             self.sheets: list[str] = [sheet.title for sheet in self._book(False).worksheets]
+
+    def _check_size(self) -> None:
+        """Real workbooks unpack to about ten times their size."""
+        import zipfile
+
+        size = sum(part.file_size for part in zipfile.ZipFile(io.BytesIO(self._content)).filelist)
+        if size > _FREE_BYTES + _MOST_EXPANSION * len(self._content):
+            message = f"this workbook would unpack to {size >> 20:,} MB, over {_MOST_EXPANSION} times its size"
+            raise DataError(message, self.path, hint="save its sheets as CSV files")
+
+    def _check_blanks(self, sheet: str, area: int, filled: int) -> None:
+        if area > _MOST_BLANKS + _BLANKS_FOR_A_CELL * filled:
+            hint = "delete the unused rows and columns, or copy the table to a new sheet"
+            raise DataError("this sheet's cells lie too far apart", f"{self.path}, sheet {sheet}", hint=hint)
 
     def table(self, sheet: str) -> Table:
         """A sheet's cells, each formula by the result saved with it."""
@@ -33,6 +52,7 @@ class Workbook:
             cells = self._cells(sheet, results=True) if formulas else written
             rows, columns = (sorted({place[axis] for place in written}) for axis in (0, 1))
             row_at, column_at = ({number: i for i, number in enumerate(numbers)} for numbers in (rows, columns))
+            self._check_blanks(sheet, len(rows) * len(columns), len(written))
             grid = np.full((len(rows), len(columns)), "", object)
             for (row, column), cell in cells.items():
                 grid[row_at[row], column_at[column]] = _content(cell.value)
@@ -52,12 +72,15 @@ class Workbook:
         """The cells that hold something, by row and column. A formula's result may be an empty string."""
         sheet = self._book(results)[name]
         sheet.reset_dimensions()
-        return {
-            (cell.row, cell.column): cell
-            for row in sheet.iter_rows()
-            for cell in row
-            if cell.value is not None or (results and cell.data_type == "str")
-        }
+        cells, area = dict[tuple[int, int], Any](), 0
+        for number, row in enumerate(sheet.iter_rows()):
+            if number > _LAST_ROW:
+                raise ValueError("a row lies beyond the last that a sheet can have")
+            self._check_blanks(name, area := area + len(row), len(cells))
+            for cell in row:
+                if cell.value is not None or (results and cell.data_type == "str"):
+                    cells[cell.row, cell.column] = cell
+        return cells
 
     def _book(self, results: bool) -> Any:
         if results not in self._books:
@@ -72,7 +95,7 @@ class Workbook:
         try:
             with warnings.catch_warnings(action="ignore"):
                 yield
-        except (DroError, ImportError):
+        except (DroError, ImportError, MemoryError):
             raise
         except Exception as error:
             hint = "open it in a spreadsheet program and save it as .xlsx, without a password"
@@ -85,5 +108,5 @@ def _content(value: Any) -> float | str:
     except TypeError:
         return str(value)
     if isinstance(content, str):
-        return unicodedata.normalize("NFC", content).strip()
+        return as_seen(content).strip()
     return "" if content is None else content
