@@ -89,4 +89,4 @@ def write_folder(model: Model, path: PathLike, method: str, attitude: str | None
 
     options = model._options(method="cuts" if method == "auto" else method, disjunctions=disjunctions)
     _require_finite(linear := model._compile(attitude, None, disjunctions).linear)
-    return write_stages(linear, options, Path(path))
+    return write_stages(linear, options, path)

@@ -1,6 +1,7 @@
 """`dro compile`."""
 
 import json
+import os
 from typing import Annotated
 
 from typer import Option
@@ -33,12 +34,15 @@ def compile(
     The MIP has the model's optimal value, and any solver that reads MPS or LP can solve it. StochOptFormat holds
     no ambiguity, so there a model with a block needs --attitude neutral.
     """
+    from ..api.input_files import input_files
     from ..api.summary import counted, sizes_text
     from ..backends.options import choose
     from ..backends.solvers import SOLVERS
 
     choose("solver", solver, SOLVERS)
     loaded = common.load_model(model, data, settings, seed, size_limit)
+    if not stages or os.path.isdir(output):
+        common.require_outputs(input_files(loaded), os.path.join(output, "plan.json") if stages else output)
     if stages:
         plan = loaded.write_stages(output, method=method, attitude=attitude, disjunctions=disjunctions)
         sizes = {"stages": len(plan["stages"]), "problems": sum(len(stage["outcomes"]) for stage in plan["stages"])}

@@ -26,6 +26,7 @@ def import_(
     from ..api.importing import import_model
     from ..api.summary import counted
 
+    common.require_outputs([], output)
     imported = import_model(file, inherit=inherit)
     imported.write(output)
     common.warn(imported.warnings)

@@ -18,7 +18,7 @@ def simulate(
     resample: common.Resample = False,
     worst_case: Annotated[bool, Option("--worst-case", help="Let nature pick the probabilities.")] = False,
     history: Annotated[
-        str | None, Option(metavar="FILE.csv", help="Follow these paths: columns path, stage and the random values.")
+        str | None, Option(metavar="FILE", help="Follow these paths: columns path, stage and the random values.")
     ] = None,
     by_cuts: common.ByCuts = False,
     alpha: common.Alpha = 0.95,
@@ -37,10 +37,12 @@ def simulate(
     The policy holds the data that it was solved with. --data and --set replace some of that, to test it out of
     sample.
     """
+    from ..api.input_files import input_files
     from ..api.policies.loading import policy_for_text
 
-    common.require_outputs([model, policy], output, report)
-    loaded = policy_for_text(policy, common.load_model(model, None, None, 0, size_limit))
+    text = common.load_model(model, None, None, 0, size_limit)
+    common.require_outputs(input_files(text, policy, history, *data or []), output, report)
+    loaded = policy_for_text(policy, text)
     if attitude not in (None, loaded._attitude):
         how = f"with --attitude {loaded._attitude}" if loaded._attitude else "without --attitude"
         raise UsageError(f"the policy was solved {how}", policy, hint="solve again, or leave the flag out")

@@ -11,6 +11,7 @@ from .flags import SolveFlags, with_solve_flags
 from .progress import describe, live_progress
 
 if TYPE_CHECKING:
+    from ..api import Model
     from ..api.sweeps import Sweep, SweepProgress
 
 
@@ -54,12 +55,13 @@ def sweep(
     from ..api.sweeps import sweep as run
     from ..api.sweeps.grid import Written, require_distinct
 
-    common.require_outputs([model], output, report)
     pairs = [_split(text) for text in values]
     require_distinct([name for name, _ in pairs])
+    loaded = flags.load(model)
+    _require_outputs(loaded, dict(pairs), flags, test_data or [], output, report)
     with live_progress(quiet, _describe) as progress:
         found = run(
-            flags.load(model),
+            loaded,
             {name: list(map(Written, own)) for name, own in pairs},
             test_data=test_data,
             test_settings=dict(common.split_setting(text, "--test-set") for text in test_set or []),
@@ -82,6 +84,21 @@ def sweep(
     if debug and (error := next((row.error for row in found if row.error), None)):
         raise error
     raise Exit(_status(found))
+
+
+def _require_outputs(
+    model: "Model", values: dict[str, list[str]], flags: SolveFlags, test_data: list[str], *outputs: str | None
+) -> None:
+    """A policy may replace the one that it was resumed from."""
+    from ..api.input_files import input_files
+    from ..api.sweeps.grid import count_rows
+    from ..api.sweeps.running import numbered
+
+    rows = range(1, count_rows(map(len, values.values())) + 1)
+    saved, resumed = ([str(numbered(name, k)) for k in rows] if name else [] for name in (flags.save, flags.resume))
+    read = input_files(model, *test_data, *values.get("data", []), *values.get("solve.data", []))
+    common.require_outputs(read, *saved, *outputs)
+    common.require_outputs(resumed, *outputs)
 
 
 def _split(text: str) -> tuple[str, list[str]]:

@@ -14,7 +14,7 @@ import pytest
 from scipy.optimize import Bounds, LinearConstraint, milp
 
 from drolang.backends.formats import atomic_write, text, write_program
-from drolang.backends.formats.names import safe_names
+from drolang.backends.formats.names import Legend, safe_names
 from drolang.compiler.program import Block, NamedProgram, Program, Rows, Section
 from drolang.dsl.errors import DroError, UsageError
 from drolang.dsl.members import column_of
@@ -133,7 +133,7 @@ def test_any_names_and_notes_are_safe(path):
     named = named_program(np.ones(n), np.full(n, -1), np.full(n, n), True, np.eye(n), floors, floors + 9, 3)
     assert_optimum(named._replace(columns=sections, rows=sections, notes=notes), path, n * (n + 1) / 2 + 3)
     assert max(map(len, path.read_text("ascii").splitlines())) < 510
-    names = strings(safe_names(sections))
+    names = strings(safe_names(sections, Legend()))
     assert len(set(names)) == n
     assert max(map(len, names)) < 90
 
@@ -146,7 +146,7 @@ def test_names_are_readable():
     arcs = Block("cut", 3, (column_of([15, -2, 15]), column_of([22, 7, 22])))
     modes = Block("mode[{}].on", 2, (column_of(["Zürich Nord", 1.5]),))
     sections = [Section((arcs, modes)), Section((Block("y", 2),), 2), Section((Block("z", 1), Block("z", 1)), 3, 2)]
-    assert strings(safe_names(sections)) == [
+    assert strings(safe_names(sections, Legend())) == [
         *("cut(15,22)", "cut(~2,7)", "cut(15,22)#2", "mode.on(Zurich_Nord)", "mode.on(1.5)", "y(1)@2", "y(2)@2"),
         *("z@3.1", "z#2@3.1", "z@3.2", "z#2@3.2"),
     ]

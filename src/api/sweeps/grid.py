@@ -145,10 +145,15 @@ def require_distinct(names: Collection[str]) -> None:
             raise UsageError(f"`{name}` is swept twice", hint="give all its values in one list")
 
 
+def count_rows(sizes: Iterable[int]) -> int:
+    """The number of combinations, given how many values each name has."""
+    if (count := prod(sizes)) > _MOST_ROWS:
+        raise UsageError(f"this sweep has {count:,} combinations, and the most is {_MOST_ROWS:,}")
+    return count
+
+
 def points(model: Model, axes: list[Axis], options: Mapping[str, Any]) -> Iterator[Point]:
     """Every combination, with the last name changing fastest."""
-    if (count := prod(len(axis.values) for axis in axes)) > _MOST_ROWS:
-        raise UsageError(f"this sweep has {count:,} combinations, and the most is {_MOST_ROWS:,}")
     for choice in product(*(axis.values for axis in axes)):
         labels = {axis.name: label for axis, (label, _) in zip(axes, choice)}
         swept = {axis.option: value for axis, (_, value) in zip(axes, choice) if axis.option}

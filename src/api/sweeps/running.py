@@ -5,7 +5,6 @@ from __future__ import annotations
 import os
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import replace
-from math import prod
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -19,6 +18,7 @@ from .grid import (
     Label,
     Point,
     axis_of,
+    count_rows,
     declared,
     is_many,
     points,
@@ -79,7 +79,7 @@ def sweep(
     )
     test.require_valid(model)
     model = model.with_data(options.pop("data", None))
-    runner = _Runner(test, prod(len(axis.values) for axis in axes), progress, save, resume)
+    runner = _Runner(test, count_rows(len(axis.values) for axis in axes), progress, save, resume)
     test.require_fitting(points(model, axes, options))
     rows = [runner.run(number, point) for number, point in enumerate(points(model, axes, options), 1)]
     return Sweep.of(model.name, rows, test.quantiles, runner.is_stopped)
@@ -101,7 +101,8 @@ def _arrange(model: Model, values: Mapping[str, Any], keywords: dict[str, Any]) 
     return axes, options
 
 
-def _numbered(path: PathLike, number: int) -> Path:
+def numbered(path: PathLike, number: int) -> Path:
+    """Where a row's policy is kept."""
     if not isinstance(path, str | os.PathLike) or not Path(path).name:
         raise UsageError("a sweep saves and resumes under the name of a file", hint="row 2 of a.policy is a-2.policy")
     return Path(path).with_name(f"{Path(path).stem}-{number}{Path(path).suffix}")
@@ -119,9 +120,9 @@ class _Runner:
         self._test, self._count, self._progress, self._save, self._resume = test, count, progress, save, resume
         self.is_stopped = False
         if save is not None:
-            require_writable(_numbered(save, 1))
-        if resume is not None and not any(_numbered(resume, k + 1).exists() for k in range(count)):
-            raise UsageError(f"there is no policy to resume, such as `{_numbered(resume, 1)}`")
+            require_writable(numbered(save, 1))
+        if resume is not None and not any(numbered(resume, k + 1).exists() for k in range(count)):
+            raise UsageError(f"there is no policy to resume, such as `{numbered(resume, 1)}`")
 
     def run(self, number: int, point: Point) -> Row:
         """Nothing that goes wrong here may cost the other rows."""
@@ -157,7 +158,7 @@ class _Runner:
         return self.is_stopped
 
     def _files(self, number: int) -> dict[str, Any]:
-        files = {} if self._save is None else {"save": _numbered(self._save, number)}
-        if self._resume is not None and (path := _numbered(self._resume, number)).exists():
+        files = {} if self._save is None else {"save": numbered(self._save, number)}
+        if self._resume is not None and (path := numbered(self._resume, number)).exists():
             files["resume"] = path
         return files

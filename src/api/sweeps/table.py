@@ -7,6 +7,7 @@ from math import floor, log10
 from textwrap import fill
 from typing import NamedTuple
 
+from ...dsl.data.spelling import visible
 from ..policies.simulation import Simulation
 from ..summary import counted
 from .result import Row, Sweep, label_text
@@ -112,7 +113,8 @@ def text_of(sweep: Sweep) -> str:
         if max(map(len, cells)) <= _WIDEST_DECISIONS:
             columns.append(Column("first decisions that differ", "text", cells))
     aligned = []
-    for heading, kind, cells in columns:
+    for heading, kind, written in columns:
+        cells = list(map(visible, written))
         width, pad = max(map(len, [heading, *cells])), str.ljust if kind in ("value", "text") else str.rjust
         aligned.append([pad(cell, width) for cell in (heading, *cells)])
     lines = ["  ".join(cells).rstrip() for cells in zip(*aligned)]

@@ -11,7 +11,7 @@ import numpy as np
 from ...compiler.program import Block, NamedProgram, Program, Rows, Section
 from ...dsl.errors import UsageError
 from ...dsl.members import Bools, Floats
-from .names import safe_names
+from .names import Legend, safe_names
 from .text import Cells
 
 _LONGEST_COMMENT = 200
@@ -34,7 +34,11 @@ def listing_of(named: NamedProgram) -> Listing:
         raise UsageError("cannot write a program in which a coefficient is infinite or not a number")
     named = _without_constant(_without_crossed_bounds(named))
     program = replace(named.program, cost=-named.program.cost) if named.maximize else named.program
-    return Listing(program, named.maximize, safe_names(named.columns), safe_names(named.rows), _comments(named.notes))
+    legend = Legend()
+    columns, rows = safe_names(named.columns, legend), safe_names(named.rows, legend)
+    changed = list(legend.lines())
+    comments = [*_comments(named.notes), *["What the names stand for:"] * bool(changed), *changed]
+    return Listing(program, named.maximize, columns, rows, comments)
 
 
 def _without_constant(named: NamedProgram) -> NamedProgram:

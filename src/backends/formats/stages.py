@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import json
+import os
 from pathlib import Path
 from typing import Any
 
@@ -14,30 +15,26 @@ from ..algorithms.cuts.method import FORMS, build_engine
 from ..monitor import Monitor
 from ..options import Options
 from ..plan import make_plan
-from .files import atomic_write
-from .programs import write_program
+from .files import atomic_folder
+from .listing import listing_of
+from .mps import mps_text
 
 
-def write_stages(problem: Problem, options: Options, folder: Path) -> dict[str, Any]:
-    """Every file is a minimisation. The plan is written last, so that it never lists a missing file."""
+def write_stages(problem: Problem, options: Options, folder: str | os.PathLike[str]) -> dict[str, Any]:
+    """Every file is a minimisation. The files are replaced all together, or not at all."""
     method = make_plan(problem, options).method
     form = next((form for form in FORMS if form == method), None)
     if form is None:
         raise UsageError(f"the method `{method}` has no cut plan", hint=f"use one of {', '.join(FORMS)}")
-    engine = build_engine(problem, Monitor(options, method, problem.sign), form)
-    try:
-        folder.mkdir(exist_ok=True)
-    except OSError as error:
-        raise UsageError(f"cannot make the folder: {error.strerror}", str(folder)) from None
-    stages = [_write_stage(engine, position, folder) for position in range(len(problem.stages))]
-    plan = {
-        "method": method,
-        "sense": "maximize" if problem.maximize else "minimize",
-        "sign": problem.sign,
-        "stages": stages,
-    }
-    with atomic_write(folder / "plan.json") as file:
-        file.write(json.dumps(plan, indent=1).encode())
+    with atomic_folder(folder) as draft:
+        engine = build_engine(problem, Monitor(options, method, problem.sign), form)
+        plan = {
+            "method": method,
+            "sense": "maximize" if problem.maximize else "minimize",
+            "sign": problem.sign,
+            "stages": [_write_stage(engine, position, draft) for position in range(len(problem.stages))],
+        }
+        (draft / "plan.json").write_bytes(json.dumps(plan, indent=1).encode())
     return plan
 
 
@@ -48,7 +45,8 @@ def _write_stage(engine: CutEngine, position: int, folder: Path) -> dict[str, An
     for outcome in range(stage.outcomes):
         name = f"stage{stage.number}_outcome{outcome + 1}.mps"
         named = NamedProgram(system.program(outcome), (Section(system.blocks),), (Section(system.rows.blocks),))
-        write_program(named._replace(notes=(stage.describe(outcome),)), folder / name)
+        with (folder / name).open("wb") as file:
+            file.writelines(mps_text(listing_of(named._replace(notes=(stage.describe(outcome),)))))
         outcomes.append({"file": name, "indices": stage.indices(outcome), "next_support": int(stage.follows[outcome])})
     return {
         "stage": stage.number,
