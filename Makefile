@@ -17,8 +17,7 @@ test: dev
 	$(BIN)/python -m pytest -q -n $(JOBS)
 
 fuzz: dev
-	DROLANG_FUZZ=$(FUZZ) $(BIN)/python -m pytest -q -n $(JOBS) --timeout 0 tests/fuzz
-	DROLANG_EXAMPLES=$$((4 * $(FUZZ))) $(BIN)/python -m pytest -q -n $(JOBS) --timeout 0 tests/models/test_random_models.py
+	DROLANG_FUZZ=$(FUZZ) $(BIN)/python -m pytest -q -n $(JOBS) --timeout 0 -m hypothesis
 
 lint: dev
 	$(BIN)/ruff check .
@@ -44,5 +43,5 @@ $(VENV)/.installed: $(VENV)/.created pyproject.toml
 	touch $@
 
 $(VENV)/.with-%: $(VENV)/.installed
-	$(INSTALL) --no-build-isolation --editable '.[$*]'
+	$(INSTALL) --no-build-isolation --no-compile --editable '.[$*]'
 	touch $@

@@ -27,12 +27,13 @@ def after_error(
 def _merged(
     tree: syntax.ModelFile, inputs: Inputs, findings: list[Diagnostic], errors: Iterable[DroError]
 ) -> list[Diagnostic]:
-    """Data that is missing is an error only if some was supplied."""
-    found, lacking = list(findings), []
+    """Data that is missing is an error only if some was supplied. One fault that two lines meet is told once."""
+    found, lacking, told = list(findings), [], set()
     for error in errors:
         if isinstance(error, MissingDataError) and not inputs.sources:
             lacking.append(f"`{error.declaration.name}`")
-        else:
+        elif (fault := error.diagnostics[0]._replace(where=None)) not in told:
+            told.add(fault)
             found += error.diagnostics
     found.sort(key=lambda each: each.position)
     if lacking:

@@ -2,14 +2,11 @@
 
 from __future__ import annotations
 
-from contextlib import suppress
 from math import inf
 
 from ..compiler.problem import Problem
 from .monitor import Monitor, Stop
 from .plan import METHODS
-
-_REFUTING_SECONDS = 5.0
 
 
 def run_method(problem: Problem, monitor: Monitor) -> str:
@@ -24,17 +21,16 @@ def run_method(problem: Problem, monitor: Monitor) -> str:
 
 
 def _run(problem: Problem, monitor: Monitor) -> str:
-    """A bound that stalls with no policy in hand may hide an infeasible model."""
     try:
         METHODS[monitor.method].run(problem, monitor)
     except Stop as stop:
         if stop.status != "converged":
             return stop.status
     if monitor.objective == inf:
-        from .diagnosis.conflict import is_refuted
+        from .diagnosis.refuting import stop_if_refuted
 
-        with suppress(Stop):
-            if is_refuted(problem, min(_REFUTING_SECONDS, monitor.seconds_left())):
-                monitor.estimate = None
-                return "infeasible"
+        try:
+            stop_if_refuted(problem, monitor)
+        except Stop as stop:
+            return "infeasible" if stop.status == "infeasible" else "converged"
     return "converged"

@@ -62,6 +62,13 @@ class Span(NamedTuple):
         return f"Span({self.place})"
 
 
+def visible(text: str, kept: str = "") -> str:
+    """Text with its control characters spelt out, but for those `kept`. They could hide, move or reorder text."""
+    if text.isprintable():
+        return text
+    return "".join(c if c.isprintable() or c in kept else c.encode("unicode_escape").decode() for c in text)
+
+
 class Diagnostic(NamedTuple):
     """One error or warning. `where` is a span, or the place in a data file as text."""
 
@@ -84,7 +91,7 @@ class Diagnostic(NamedTuple):
         lines += [f"  {note}" for note in self.notes]
         if self.hint:
             lines.append(f"  help: {self.hint}")
-        return "\n".join(lines)
+        return visible("\n".join(lines), kept="\n")
 
 
 class DroError(Exception):

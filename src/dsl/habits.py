@@ -112,7 +112,7 @@ NAMES = {
 
 _PHRASES = (
     (r"^(s\.t\.)", "no statement starts with `s.t.`", _CONSTRAINT),
-    (r"^([%*!]|--) ", "this does not start a comment", "a comment starts with `#`"),
+    (r"^([%!]|--) ", "this does not start a comment", "a comment starts with `#`"),
     (r"(?i)(=[leg]=)", "this is not a comparison here", "write `<=`, `==` or `>=`"),
     (r"(<?==>|->)", "there are no implications", "a `disjunction` states a choice between constraints"),
     (r"\b(?:sum|prod|min|max) *(\{)", "the indices come after the term", _SUM),

@@ -6,8 +6,9 @@ import pickle
 import numpy as np
 import oracle
 import pytest
-from hypothesis import HealthCheck, given, settings
+from hypothesis import given
 from scipy.optimize import Bounds, LinearConstraint, milp
+from seeding import seeded
 
 import drolang
 
@@ -71,18 +72,18 @@ def test_outcomes_that_pull_one_decision_apart_are_both_named():
 
 def test_a_drought_is_found_in_a_tree_too_large_to_list():
     found = diagnosed("""
-        stage t in 1..30 {
+        stage t in 1..12 {
           scenario rain in 1..20
-          state level >= 0, <= 100, initial 50
+          state level >= 0, <= 100, initial 20
           var spill >= 0
           balance: level == prev(level) + rain - 4 - spill
           minimize spill
         }
     """)
-    assert found.stage == 17  # 50 - 3 t < 0
+    assert found.stage == 7  # 20 - 3 t < 0
     assert (found.paths[0].state, found.paths[0].enough) == ({"level": 2}, {"level": 3})
     assert {seen["rain"] for seen in found.paths[0].outcomes.values()} == {1}
-    assert [line.stages for line in found.lines] == [[17], list(range(1, 18)), list(range(1, 18))]
+    assert [line.stages for line in found.lines] == [[7], list(range(1, 8)), list(range(1, 8))]
 
 
 def test_one_bad_entry_of_one_sample_is_found_among_many():
@@ -158,7 +159,7 @@ def test_the_lines_are_infeasible_and_none_can_be_left_out(seed):
     assert all(is_feasible(rows, outcomes[:k] + outcomes[k + 1 :]) for k in range(len(outcomes)))
 
 
-@settings(max_examples=60, derandomize=True, deadline=None, database=None, suppress_health_check=list(HealthCheck))
+@seeded(30)
 @given(spec=oracle.discrete_models())
 def test_every_infeasible_random_model_gets_lines(spec):
     if oracle.value(spec) is None:

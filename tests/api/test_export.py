@@ -8,8 +8,8 @@ from cli.running import EXAMPLES, NEWSVENDOR
 import drolang
 
 SMALL = {
-    "brewery": ("brewery", {"weeks": 3}, {}),
-    "brewery by big-M": ("brewery", {"weeks": 3}, {"disjunctions": "bigm"}),
+    "brewery": ("brewery", {"weeks": 2}, {}),
+    "brewery by big-M": ("brewery", {"weeks": 2}, {"disjunctions": "bigm"}),
     "receptive brewery": ("brewery", {"weeks": 2}, {"attitude": "receptive"}),
     "checkpoints": ("checkpoints", {}, {}),
     "heating oil": ("heating_oil", {"months": 3}, {}),

@@ -6,7 +6,8 @@ from contextlib import suppress
 import numpy as np
 import oracle
 import pytest
-from hypothesis import HealthCheck, given, settings
+from hypothesis import given
+from seeding import seeded
 
 import drolang
 from drolang.backends.algorithms.cuts import method as cuts
@@ -14,10 +15,6 @@ from drolang.backends.algorithms.cuts.engine import Visit
 from drolang.backends.algorithms.search import method as search
 from drolang.backends.monitor import Monitor, Stop
 from drolang.backends.options import Options
-
-SEEDED = settings(
-    max_examples=25, derandomize=True, deadline=None, database=None, suppress_health_check=list(HealthCheck)
-)
 
 
 def declared(stage):
@@ -84,7 +81,7 @@ def linear(spec):
 
 @pytest.mark.parametrize("form", ["cuts", "reformulation"])
 @pytest.mark.parametrize("family", ["benders", "strengthened", "integer", "lagrangian", "hull"])
-@SEEDED
+@seeded(10)
 @given(spec=oracle.discrete_models())
 def test_a_cut_made_at_one_state_holds_at_all(form, family, spec):
     problem = linear(spec)
@@ -95,7 +92,7 @@ def test_a_cut_made_at_one_state_holds_at_all(form, family, spec):
     assert_valid(engine, truths)
 
 
-@SEEDED
+@seeded(10)
 @given(spec=oracle.discrete_models())
 def test_the_cuts_of_search_hold_at_whole_states_that_are_not_bits(spec):
     problem = linear(spec)

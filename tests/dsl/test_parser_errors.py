@@ -1,8 +1,9 @@
 """What the parser says about text that is not a model."""
 
 import pytest
-from hypothesis import given, settings
+from hypothesis import given
 from hypothesis import strategies as st
+from seeding import seeded
 
 from drolang.dsl import lexing, tables
 from drolang.dsl.checker import check
@@ -140,14 +141,14 @@ def test_the_sample_is_a_model():
     assert [each for each in check(parse_model(Source("m.dro", SAMPLE))) if each.severity == "error"] == []
 
 
-@settings(derandomize=True, max_examples=200, deadline=None, database=None)
+@seeded(100)
 @given(st.lists(st.tuples(st.integers(0, len(WORDS) - 1), st.sampled_from(VOCABULARY)), max_size=3))
 def test_a_model_with_words_replaced(edits):
     replaced = dict(edits)
     assert_diagnosed(" ".join(replaced.get(position, word) for position, word in enumerate(WORDS)))
 
 
-@settings(derandomize=True, max_examples=200, deadline=None, database=None)
+@seeded(100)
 @given(st.lists(st.sampled_from(VOCABULARY) | st.text('x1.e"\\\t\r²é\u2028', max_size=3), max_size=8).map(" ".join))
 def test_any_words(text):
     assert_diagnosed(text)

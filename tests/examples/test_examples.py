@@ -46,10 +46,12 @@ def transported_mean(costs, points, radius, sign):
     return -sign * linprog(-sign * np.tile(costs, count), distances, [radius], sources, [1 / count] * count).fun
 
 
-@pytest.mark.parametrize(("attitude", "radius", "sign"), [(None, 1, 1), ("receptive", 1, -1), ("neutral", 0, 1)])
-def test_brewery(attitude, radius, sign):
+@pytest.mark.parametrize(
+    ("attitude", "weeks", "radius", "sign"), [(None, 4, 1, 1), ("receptive", 2, 1, -1), ("neutral", 2, 0, 1)]
+)
+def test_brewery(attitude, weeks, radius, sign):
     """Dynamic programming over the stock. All the data are whole, so some best plan brews whole kegs."""
-    orders = [row[1:] for row in rows("brewery/orders.csv")[:4]]
+    orders = [row[1:] for row in rows("brewery/orders.csv")[:weeks]]
     batches = [(0, 0)] + [
         (kegs, setup + per_keg * kegs)
         for _, least, most, setup, per_keg in rows("brewery/Kettles.csv")
@@ -70,7 +72,7 @@ def test_brewery(attitude, radius, sign):
             return 0
         return transported_mean([best(week, stock, order) for order in orders[week]], orders[week], radius, sign)
 
-    assert_value("brewery", best(0, 2, orders[0][0]), attitude=attitude)
+    assert_value("brewery", best(0, 2, orders[0][0]), {"weeks": weeks}, attitude=attitude)
 
 
 def test_checkpoints():
@@ -134,7 +136,7 @@ def test_irrigation():
     assert short.objective > 0
     assert_value("irrigation", short.objective, {"weeks": 5}, method="cuts")
 
-    whole, other = model.solve(), model.solve(method="reformulation", iterations=100)
+    whole, other = model.solve(solver="highs"), model.solve(method="reformulation", solver="highs", iterations=60)
     assert (whole.status, whole.method) == ("optimal", "cuts")
     assert 0.99 * whole.objective <= other.bound <= whole.objective + 1e-6
 

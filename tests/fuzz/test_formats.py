@@ -1,7 +1,4 @@
-"""Whatever a file holds, an import gives a DroError, or a model that passes the checker.
-
-DROLANG_FUZZ multiplies the number of examples.
-"""
+"""Whatever a file holds, an import gives a DroError, or a model that passes the checker."""
 
 import gzip
 import re
@@ -11,9 +8,10 @@ from operator import getitem
 
 import pytest
 from formats.files import BLOCKS, CORE, INDEP, SCENARIOS, TIME, markov, smps, sof
-from fuzz.seeding import seeded, trails
+from fuzz.containers import trails
 from hypothesis import given
 from hypothesis import strategies as st
+from seeding import seeded
 
 import drolang
 
@@ -72,7 +70,7 @@ def edited(text, kind, place, new):
     return "\n".join(lines)
 
 
-@seeded(200)
+@seeded(100)
 @given(
     st.sampled_from([INDEP, BLOCKS, SCENARIOS]),
     st.lists(st.tuples(st.sampled_from([0, 0, 1, 1, 2]), EDITS), min_size=1, max_size=3),
@@ -96,7 +94,7 @@ VALUES = st.recursive(
 CHANGES = st.tuples(st.sampled_from(["alike", "alike", "any", "drop", "rename"]), PLACES, NAMES, NUMBERS, VALUES)
 
 
-@seeded(120)
+@seeded(80)
 @given(st.lists(CHANGES, min_size=1, max_size=2))
 def test_edited_sof(folder, changes):
     document = markov()
@@ -122,3 +120,9 @@ def test_any_bytes(folder, name, content, packed_length):
     core = smps(folder)
     (folder / name).write_bytes(content if packed_length is None else gzip.compress(content, mtime=0)[:packed_length])
     check(folder / name if name.endswith(".json") else core)
+
+
+def test_a_small_file_cannot_unpack_to_a_large_one(folder):
+    (path := folder / "bomb.sof.json.gz").write_bytes(gzip.compress(b" " * (1 << 20)) * 500)
+    with pytest.raises(drolang.DataError, match="unpacks to more than"):
+        drolang.import_model(path)

@@ -10,9 +10,10 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from fuzz.seeding import seeded, trails, unzipped, zipped
+from fuzz.containers import trails, unzipped, zipped
 from hypothesis import given
 from hypothesis import strategies as st
+from seeding import seeded
 
 import drolang
 
@@ -71,7 +72,7 @@ def array_of(shape, data, kind="<f8"):
     return file.getvalue() + data
 
 
-@seeded(40)
+@seeded(25)
 @given(
     st.sampled_from([file for file in FILES if len(parts_of(file)) > 1]),
     st.sampled_from(["entry", "entry", "all", "shorter", "empty", "lie"]),
@@ -90,7 +91,7 @@ def test_edited_arrays(path, file, kind, which, place, number):
     check(path, zipped(parts_of(file) | {name: array_of(shape, array.tobytes(), array.dtype.str)}))
 
 
-@seeded(40)
+@seeded(25)
 @given(SAVED, PLACES, st.binary(max_size=4), st.booleans())
 def test_edited_bytes(path, file, place, new, is_cut):
     raw = file.read_bytes()

@@ -10,9 +10,10 @@ from contextlib import suppress
 import openpyxl
 import pytest
 from dsl.supplying import PARAMS, SETS, domain, given_as, values
-from fuzz.seeding import seeded, unzipped, zipped
+from fuzz.containers import unzipped, zipped
 from hypothesis import given
 from hypothesis import strategies as st
+from seeding import seeded
 
 import drolang
 from drolang import DataError, DroError

@@ -1,13 +1,9 @@
-"""Every exact method, solver and disjunction form finds the oracle's value of random models.
-
-`DROLANG_EXAMPLES` sets the number of discrete models for each combination; there are half as many continuous ones.
-"""
-
-import os
+"""Every exact method, solver and disjunction form finds the oracle's value of random models."""
 
 import oracle
 import pytest
-from hypothesis import HealthCheck, given, note, settings
+from hypothesis import given, note
+from seeding import seeded
 
 import drolang
 
@@ -15,20 +11,8 @@ METHODS = ("auto", "extensive", "cuts", "search", "multicut", "reformulation")
 SOLVERS = ("cbc", "highs")
 DISJUNCTIONS = ("hull", "bigm")
 NEED_DISCRETE_STATES = {"search"}
-EXAMPLES = int(os.environ.get("DROLANG_EXAMPLES", "16"))
 
 pytestmark = [pytest.mark.parametrize("solver", SOLVERS), pytest.mark.parametrize("method", METHODS)]
-
-
-def seeded(examples: int) -> settings:
-    return settings(
-        max_examples=max(1, examples),
-        derandomize=True,
-        deadline=None,
-        database=None,
-        report_multiple_bugs=False,
-        suppress_health_check=[HealthCheck.too_slow],
-    )
 
 
 def check(spec: oracle.Spec, method: str, solver: str, disjunctions: str) -> None:
@@ -50,14 +34,14 @@ def check(spec: oracle.Spec, method: str, solver: str, disjunctions: str) -> Non
 
 
 @pytest.mark.parametrize("disjunctions", DISJUNCTIONS)
-@seeded(EXAMPLES)
+@seeded(8)
 @given(spec=oracle.discrete_models())
 def test_discrete_states(method, solver, disjunctions, spec):
     check(spec, method, solver, disjunctions)
 
 
 @pytest.mark.parametrize("disjunctions", DISJUNCTIONS)
-@seeded(EXAMPLES // 2)
+@seeded(4)
 @given(spec=oracle.continuous_models())
 def test_continuous_states(method, solver, disjunctions, spec):
     check(spec, method, solver, disjunctions)

@@ -4,7 +4,8 @@ import math
 from dataclasses import replace
 
 import pytest
-from hypothesis import given, settings
+from hypothesis import given
+from seeding import seeded
 
 from oracle import continuous_models, discrete_models, future_cost, previous_outcomes, reachable_states, render, value
 from oracle.spec import (
@@ -42,10 +43,6 @@ def linear(*pairs):
 
 def minimize(*stages):
     return Spec("minimize", stages)
-
-
-def seeded(examples):
-    return settings(max_examples=examples, derandomize=True, deadline=None, database=None)
 
 
 @pytest.mark.parametrize(

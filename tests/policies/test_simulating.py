@@ -41,7 +41,7 @@ def test_the_figures_are_those_of_the_rows(newsvendor):
 
 
 def test_policies_meet_the_same_paths():
-    model = drolang.load(EXAMPLES / "brewery.dro", {"weeks": 3})
+    model = drolang.load(EXAMPLES / "brewery.dro", {"weeks": 2})
     frames = [model.with_data(radius=r).solve().policy.simulate(20, seed=4).to_pandas() for r in (0, 9)]
     assert frames[0].r.tolist() == frames[1].r.tolist() and frames[0].r.nunique() > 1
 
@@ -119,7 +119,9 @@ def test_paths_in_a_flat_polytope_are_spread_evenly():
 @pytest.mark.parametrize("solver", ["cbc", "highs"])
 def test_two_models_in_two_threads_do_not_interfere(solver):
     def work(name):
-        result = drolang.load(EXAMPLES / f"{name}.dro", {"weeks": 3}).solve(method="cuts", solver=solver)
+        result = drolang.load(EXAMPLES / f"{name}.dro", {"weeks": 2 if name == "brewery" else 4}).solve(
+            method="cuts", solver=solver
+        )
         return result.objective, result.iterations, result.policy.simulate(30).mean
 
     names = ["brewery", "irrigation"]

@@ -6,15 +6,12 @@ import numpy as np
 import oracle
 import pytest
 from cli.running import EXAMPLES
-from hypothesis import HealthCheck, given, note, settings
+from hypothesis import given, note
+from seeding import seeded
 
 import drolang
 from drolang.backends.algorithms.nature import Nature
 from drolang.backends.policies.player import Player
-
-SEEDED = settings(
-    max_examples=25, derandomize=True, deadline=None, database=None, suppress_health_check=[HealthCheck.too_slow]
-)
 
 
 def true_value(policy):
@@ -45,14 +42,14 @@ def check(spec, method):
 
 
 @pytest.mark.parametrize("method", ["extensive", "cuts", "search", "multicut", "reformulation"])
-@SEEDED
+@seeded(10)
 @given(spec=oracle.discrete_models())
 def test_with_discrete_states_it_reaches_the_optimum_of_brute_force(method, spec):
     check(spec, method)
 
 
 @pytest.mark.parametrize("method", ["extensive", "cuts"])
-@SEEDED
+@seeded(10)
 @given(spec=oracle.continuous_models())
 def test_with_continuous_states_too(method, spec):
     check(spec, method)

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterable, Sequence
 from html import escape
 
-from ...dsl.data.spelling import visible
+from ...dsl.errors import visible
 
 _LONGEST_NAME = 90
 

@@ -7,7 +7,7 @@ from math import floor, log10
 from textwrap import fill
 from typing import NamedTuple
 
-from ...dsl.data.spelling import visible
+from ...dsl.errors import visible
 from ..policies.simulation import Simulation
 from ..summary import counted
 from .result import Row, Sweep, label_text

@@ -6,6 +6,7 @@ Each step keeps only what a solver has proven to be infeasible still.
 from __future__ import annotations
 
 from bisect import bisect_left
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -34,13 +35,6 @@ class Conflict(NamedTuple):
     is_minimal: bool
     state: Entering | None
     read: Bools
-
-
-def is_refuted(problem: Problem, seconds: float) -> bool:
-    """Whether no policy exists on the likeliest suspects. Sampling may never meet those paths."""
-    if any(stage.box for stage in problem.stages):
-        return False
-    return bool(Trials(seconds).is_infeasible(lambda: along(aimless(problem), next(suspects(problem)))))
 
 
 def _infeasible_paths(problem: Problem, trials: Trials) -> Ints | None:
@@ -80,19 +74,28 @@ def _fewest(problem: Problem, paths: Ints, trials: Trials) -> Ints:
 
 def _fewest_demands(demands: Demands, trials: Trials) -> tuple[Bools, bool]:
     """From coarse to fine. Declarations go after constraints, whose disjunctions and products need their bounds."""
+    met: list[Bools] = []
+
+    def fails(mask: Bools) -> bool | None:
+        if any((mask <= wider).all() for wider in met):
+            return False
+        if (answer := trials.is_infeasible(lambda: demands.only(mask))) is False:
+            met.append(mask)
+        return answer
+
     kept, is_minimal = demands.start >= 0, True
     by_line_and_stage = demands.start * (demands.position.max() + 1) + demands.position
     for kind in (~demands.is_column, demands.is_column):
-        kept, _ = _narrowed(demands, kept, kind, demands.position, trials)
-        kept, is_settled = _narrowed(demands, kept, kind, demands.start, trials)
-        kept, _ = _narrowed(demands, kept, kind, by_line_and_stage, trials)
+        kept, _ = _narrowed(kept, kind, demands.position, fails)
+        kept, is_settled = _narrowed(kept, kind, demands.start, fails)
+        kept, _ = _narrowed(kept, kind, by_line_and_stage, fails)
         is_minimal &= is_settled
     if kept.sum() <= _MOST_ROWS:
-        kept, _ = _narrowed(demands, kept, kept, np.arange(len(kept)), trials)
+        kept, _ = _narrowed(kept, kept, np.arange(len(kept)), fails)
     return kept, is_minimal
 
 
-def _narrowed(demands: Demands, kept: Bools, kind: Bools, keys: Ints, trials: Trials) -> tuple[Bools, bool]:
+def _narrowed(kept: Bools, kind: Bools, keys: Ints, fails: Callable[[Bools], bool | None]) -> tuple[Bools, bool]:
     """Drop groups of demands of one kind that share a key."""
 
     def mask(groups: list[Ints]) -> Bools:
@@ -103,5 +106,5 @@ def _narrowed(demands: Demands, kept: Bools, kind: Bools, keys: Ints, trials: Tr
     members = np.flatnonzero(kept & kind)
     members = members[np.argsort(keys[members], kind="stable")]
     groups = np.split(members, np.flatnonzero(np.diff(keys[members])) + 1)
-    groups, is_minimal = needed(groups, lambda some: trials.is_infeasible(lambda: demands.only(mask(some))))
+    groups, is_minimal = needed(groups, lambda some: fails(mask(some)))
     return mask(groups), is_minimal

@@ -15,6 +15,7 @@ from .base import Interrupted, Solution, Solver, Status
 from .engine import Engine, Tuning, engine_type
 from .inquiry import INFEASIBLE, STOPPED, Inquiry, is_closed
 from .record import Record
+from .scaled import ScaledSolver, scales_for
 
 _FEW_INTEGERS = 50
 _BRIEF_SECONDS = 0.4
@@ -25,7 +26,9 @@ def open_solver(name: str, program: Program, *, repeated: bool = False, interior
 
     `interior` marks a degenerate LP that is solved once, which suits an interior point method.
     """
-    return CheckedSolver(engine_type(name), program, repeated, interior)
+    if (scales := scales_for(program)) is None:
+        return CheckedSolver(engine_type(name), program, repeated, interior)
+    return ScaledSolver(CheckedSolver(engine_type(name), scales.applied(program), repeated, interior), scales)
 
 
 def _are_ordered(lower: Floats, upper: Floats) -> bool:

@@ -111,9 +111,9 @@ def in_background(work: Callable[[], T], seconds: float, stop: Callable[[], None
     except BaseException:
         if stop:
             stop()
+            running.acquire(timeout=0 if results or errors else _GRACE_SECONDS)
         else:
             breaker.break_after(0.0)
-        running.acquire(timeout=0 if results or errors else _GRACE_SECONDS)
         raise
     if errors:
         raise errors.pop()

@@ -9,8 +9,9 @@ from typing import Any
 
 import numpy as np
 
+from ..errors import visible
 from ..members import Axis, Column, Domain, column_of, plain
-from .spelling import loose_member, plain_number, visible
+from .spelling import loose_member, plain_number
 
 
 class Part:

@@ -6,6 +6,8 @@ import re
 import unicodedata
 from typing import Literal, NamedTuple
 
+from ..errors import visible
+
 Role = Literal["decimal", "group"] | None
 
 _EXPONENT = r"(?:[eE][-+]?[0-9]+)?"
@@ -154,10 +156,3 @@ def shown(value: object) -> str:
     """A cell or an object, short enough for a message."""
     text = " ".join(str(value).split())
     return visible(text if len(text) <= 60 else text[:57] + "...")
-
-
-def visible(text: str, kept: str = "") -> str:
-    """Text with its control characters spelt out, but for those `kept`. They could hide, move or reorder text."""
-    if text.isprintable():
-        return text
-    return "".join(c if c.isprintable() or c in kept else c.encode("unicode_escape").decode() for c in text)

@@ -122,7 +122,7 @@ class Table:
         is_long, is_usual = self.lengths > self.lengths[0], self.lengths == self.lengths[0]
         if not is_long.any() or is_usual.sum() < 2 or any(map(spelling.is_numeric, self.cells[is_usual, -1])):
             return np.zeros(self.height, bool)
-        return is_long & self.may_be_split(self.width - 1)
+        return np.asarray(is_long & self.may_be_split(self.width - 1))
 
     @cached_property
     def notation(self) -> spelling.Notation:

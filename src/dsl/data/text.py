@@ -26,8 +26,11 @@ def read_text(path: str | os.PathLike[str]) -> str:
 
     An accent that was saved apart from its letter is joined to it, so that names which look alike are equal.
     """
-    name = os.fspath(path)
-    raw = read_bytes(name)
+    return text_in(read_bytes(name := os.fspath(path)), name)
+
+
+def text_in(raw: bytes, name: str) -> str:
+    """As `read_text`, for the content of the file `name`."""
     text = _decode(raw, name).lstrip("\ufeff").rstrip("\x1a")
     if control := re.search(_CONTROL, text):
         if raw.startswith(_ARCHIVES) or 20 * len(re.findall(_CONTROL, sample := text[:2000])) > len(sample):

@@ -80,7 +80,7 @@ def run(problem: Problem, monitor: Monitor, form: Form) -> None:
     engine = build_engine(problem, monitor, form)
     try:
         with team_for(engine) as team:
-            _train(engine, team)
+            _train(problem, engine, team)
     except Stop as stop:
         if stop.status in ("limit", "converged") and monitor.objective == np.inf and monitor.iterations:
             with suppress(Stop):
@@ -88,7 +88,7 @@ def run(problem: Problem, monitor: Monitor, form: Form) -> None:
         raise
 
 
-def _train(engine: CutEngine, team: Team | None) -> None:
+def _train(problem: Problem, engine: CutEngine, team: Team | None) -> None:
     """Sample paths while that raises the bound. Then walk the policy's tree, if the budget allows.
 
     The budget keeps pace with the work done, so walks that are given up take a bounded share of the time.
@@ -99,6 +99,10 @@ def _train(engine: CutEngine, team: Team | None) -> None:
     while True:
         stalled = len(bounds) >= _SHORTEST_STALL and _moved(bounds[2 * len(bounds) // 3], bounds[-1]) < _STALL
         count = 1
+        if stalled and not only_walks:
+            from ...diagnosis.refuting import stop_if_refuted
+
+            stop_if_refuted(problem, monitor)
         if only_walks or stalled or (quiet >= _QUIET_ITERATIONS and engine.solves >= next_walk):
             walk, quiet = Walk(engine, team), 0
             budget = np.inf if only_walks else max(_LAST_WALK if stalled else _FIRST_WALK, 2 * engine.solves)

@@ -8,32 +8,30 @@ import math
 import zlib
 from collections.abc import Iterable, Sequence
 
-from ....dsl.data.text import read_bytes, read_text
+from ....dsl.data.text import read_bytes, text_in
 from ....dsl.errors import DataError, Diagnostic
 from .spelling import printable
 
 TOLERANCE = 5e-7
 """A sum of probabilities this near to 1 is 1, but for rounding. The language allows twice as much."""
 
-_MOST_UNPACKED = 1 << 30
+_MOST_UNPACKED, _FREE_BYTES, _MOST_EXPANSION = 1 << 30, 10 << 20, 100
 _MOST_LISTED = 4
 
 
 def text_of(path: str) -> str:
     """The text of a file, which may be compressed."""
     raw = read_bytes(path)
-    if not raw.startswith(b"\x1f\x8b"):
-        return read_text(path)
-    try:
-        raw = gzip.GzipFile(fileobj=io.BytesIO(raw)).read(_MOST_UNPACKED + 1)
-    except (OSError, EOFError, zlib.error) as error:
-        raise DataError(f"the compressed file is damaged: {error}", path) from None
-    if len(raw) > _MOST_UNPACKED:
-        raise DataError("the file unpacks to more than 1 GiB", path)
-    try:
-        return raw.decode("utf-8-sig")
-    except UnicodeDecodeError:
-        return raw.decode("latin-1")
+    if raw.startswith(b"\x1f\x8b"):
+        most = min(_FREE_BYTES + _MOST_EXPANSION * len(raw), _MOST_UNPACKED)
+        try:
+            raw = gzip.GzipFile(fileobj=io.BytesIO(raw)).read(most + 1)
+        except (OSError, EOFError, zlib.error) as error:
+            raise DataError(f"the compressed file is damaged: {error}", path) from None
+        if len(raw) > most:
+            message = f"the file unpacks to more than {len(raw) >> 20:,} MB"
+            raise DataError(message, path, hint="if that is right, unpack it first")
+    return text_in(raw, path)
 
 
 def shown(name: str) -> str:

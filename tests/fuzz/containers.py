@@ -1,17 +1,7 @@
-"""What the fuzz tests of files share. DROLANG_FUZZ multiplies the number of examples."""
+"""Takes JSON values and zip archives apart, and puts them together again."""
 
 import io
-import os
 import zipfile
-
-from hypothesis import HealthCheck, settings
-
-
-def seeded(examples):
-    count = examples * int(os.environ.get("DROLANG_FUZZ", "1"))
-    return settings(
-        max_examples=count, derandomize=True, database=None, deadline=None, suppress_health_check=list(HealthCheck)
-    )
 
 
 def trails(value):
