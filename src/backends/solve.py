@@ -32,5 +32,5 @@ def _run(problem: Problem, monitor: Monitor) -> str:
         try:
             stop_if_refuted(problem, monitor)
         except Stop as stop:
-            return "infeasible" if stop.status == "infeasible" else "converged"
+            return "converged" if stop.status == "limit" else stop.status
     return "converged"

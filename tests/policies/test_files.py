@@ -115,13 +115,14 @@ def test_two_stage_methods_resume(method):
 def test_a_killed_solve_resumes_from_its_last_save(tmp_path):
     model, path = EXAMPLES / "irrigation.dro", tmp_path / "p"
     slow = "import drolang, sys, time\n"
-    slow += "drolang.load(sys.argv[1], {'weeks': 5}).solve(save=sys.argv[2], progress=lambda _: time.sleep(.3))"
+    slow += "model = drolang.load(sys.argv[1], {'weeks': 5})\n"
+    slow += "model.solve(method='cuts', save=sys.argv[2], progress=lambda _: time.sleep(.3))"
     with subprocess.Popen([sys.executable, "-c", slow, model, path]) as process:
         while not path.exists() and process.poll() is None:
             time.sleep(0.02)
         process.kill()
     saved = drolang.load_policy(path)
-    resumed = dro_json("solve", model, "--set", "weeks=5", "--resume", path)
+    resumed = dro_json("solve", model, "--set", "weeks=5", "--method", "cuts", "--resume", path)
     assert saved.status == "running" and saved.bound < resumed["bound"]
     assert (resumed["status"], resumed["objective"]) == (
         "optimal",

@@ -1,4 +1,4 @@
-"""A bound that stalls with no policy in hand may hide an infeasible model, since sampling can miss the worst paths."""
+"""A method with no policy in hand may be working on an infeasible model, since sampling can miss the worst paths."""
 
 from __future__ import annotations
 
@@ -10,15 +10,18 @@ from .demands import aimless
 from .subtrees import along, suspects
 from .trials import Trials
 
-_SECONDS = 5.0
+_MOST_SECONDS = 5.0
 
 
-def stop_if_refuted(problem: Problem, monitor: Monitor) -> None:
-    """End the method as infeasible if no policy exists on the likeliest suspects. They are tried once."""
+def stop_if_refuted(problem: Problem, monitor: Monitor, seconds: float = _MOST_SECONDS) -> None:
+    """End the method as infeasible if no policy exists on the likeliest suspects."""
     if monitor.objective < inf or "unrefuted" in problem.derived or any(stage.box for stage in problem.stages):
         return
-    trials = Trials(min(_SECONDS, monitor.seconds_left()))
-    if trials.is_infeasible(lambda: along(aimless(problem), next(suspects(problem)))):
+    trials = Trials(min(seconds, _MOST_SECONDS, monitor.seconds_left()))
+    if answer := trials.is_infeasible(lambda: along(aimless(problem), next(suspects(problem)))):
         monitor.estimate = None
         raise Stop("infeasible")
-    problem.derived["unrefuted"] = True
+    if trials.is_interrupted:
+        raise Stop("interrupted")
+    if answer is False:
+        problem.derived["unrefuted"] = True

@@ -24,6 +24,7 @@ class Trials:
 
     def __init__(self, seconds: float) -> None:
         self._deadline = monotonic() + seconds
+        self.is_interrupted = False
 
     @property
     def is_over(self) -> bool:
@@ -40,7 +41,7 @@ class Trials:
         except DroError:
             return _UNKNOWN
         except KeyboardInterrupt:
-            self._deadline = -np.inf
+            self._deadline, self.is_interrupted = -np.inf, True
             return _UNKNOWN
 
     def is_infeasible(self, build: Callable[[], Problem]) -> bool | None:

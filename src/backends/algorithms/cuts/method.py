@@ -95,14 +95,15 @@ def _train(problem: Problem, engine: CutEngine, team: Team | None) -> None:
     """
     monitor, limit = engine.monitor, engine.monitor.options.time_limit
     only_walks = len(engine.separators) <= 2 or sum(engine.problem.tree_sizes()) <= _SMALL_TREE
-    bounds, quiet, next_walk = list[float](), 0, 0
+    bounds, quiet, next_walk, is_tried = list[float](), 0, 0, False
     while True:
         stalled = len(bounds) >= _SHORTEST_STALL and _moved(bounds[2 * len(bounds) // 3], bounds[-1]) < _STALL
         count = 1
-        if stalled and not only_walks:
+        if not only_walks and (stalled or (len(bounds) >= _SHORTEST_STALL and not is_tried)):
             from ...diagnosis.refuting import stop_if_refuted
 
-            stop_if_refuted(problem, monitor)
+            stop_if_refuted(problem, monitor, np.inf if stalled else max(monitor.seconds / 4, 0.5))
+            is_tried = True
         if only_walks or stalled or (quiet >= _QUIET_ITERATIONS and engine.solves >= next_walk):
             walk, quiet = Walk(engine, team), 0
             budget = np.inf if only_walks else max(_LAST_WALK if stalled else _FIRST_WALK, 2 * engine.solves)
