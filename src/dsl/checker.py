@@ -182,7 +182,20 @@ class _Checker:
             self.expressions.check_value(node.value, context)
             if node.draw:
                 self.expressions.check_draw(node.draw, context)
+        self._spare_entries(node.value, node.index)
         self.scopes.declare(Symbol(node.name, "parameter", node))
+
+    def _spare_entries(self, value: syntax.Expr | None, index: syntax.Generator) -> None:
+        """A list may run past a range, so that it serves every horizon. Past one with a fixed end, that is a slip."""
+        if not (index and isinstance(value, syntax.ListLiteral)) or value.generator:
+            return
+        match index[0].over:
+            case syntax.Range(start=syntax.Number(value=start), end=syntax.Number(value=end)) as over:
+                if len(value.items) > end - start + 1:
+                    message = f"this list has {len(value.items)} entries, and those past `{over.span.text}` are ignored"
+                    self.scopes.warn(message, value.span, "widen the range, or shorten the list")
+        for item in value.items:
+            self._spare_entries(item, index[1:])
 
     def _let(self, node: syntax.Let, context: Context) -> None:
         with self.scopes.scope("declaration"):

@@ -135,7 +135,7 @@ _PHRASES = (
         "a number takes no comma",
         "write `0.5` or `1000`; a list is `[1, 2]`, and a set `{1, 2}`",
     ),
-    (r"\d *(%) *(?:$|[,;)\]}#])", "`%` is the remainder, not a percentage", "write 5% as `0.05`"),
+    (r"\d *(%) *(?:$|[,;)\]}]|(?:#.*)?\n\s*)", "`%` is the remainder, not a percentage", "write 5% as `0.05`"),
     (
         r"^param\b[^=]*= *\{[^:{}]*(:)",
         "values are not listed by key",

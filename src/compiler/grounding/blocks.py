@@ -45,7 +45,7 @@ class Walker(ABC):
             case syntax.If():
                 self._branch(ev, node, table)
             case syntax.For():
-                if (inner := self.expand(ev, node.generator, table)).size:
+                if (inner := self.expand(ev, node.generator, table, node)).size:
                     self.run(ev.nested(), node.body, inner)
             case _:
                 self.handle(ev, node, table)
@@ -58,7 +58,7 @@ class Walker(ABC):
         return table.in_outcomes(self.outcomes)
 
     def expand(
-        self, ev: Evaluator, generator: syntax.Generator, table: Table, body: syntax.Expr | None = None
+        self, ev: Evaluator, generator: syntax.Generator, table: Table, body: syntax.Node | None = None
     ) -> Table:
         return generators.expand(ev, generator, self.widen(ev, table, *generator), body)[0] if generator else table
 

@@ -22,7 +22,7 @@ _SMALLEST_JOIN = 2000
 
 
 def expand(
-    ev: Evaluator, generator: syntax.Generator, table: Table, body: syntax.Expr | None = None
+    ev: Evaluator, generator: syntax.Generator, table: Table, body: syntax.Node | None = None
 ) -> tuple[Table, Ints]:
     """The table with a row for each binding of the generator, and the row of `table` that each came from.
 

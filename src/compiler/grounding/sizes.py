@@ -40,14 +40,14 @@ def _is_quick(node: syntax.Range) -> bool:
     return not any(isinstance(part, syntax.Binding) for end in ends for part in end.walk())
 
 
-def foresee(ev: Evaluator, generator: syntax.Generator, table: Table, body: syntax.Expr | None) -> None:
-    """Refuse a generator that is sure to pass the limit, alone or with the sums in its body."""
-    if len(generator) > 1 or (body and next(_sums(body), None)):
+def foresee(ev: Evaluator, generator: syntax.Generator, table: Table, body: syntax.Node | None) -> None:
+    """Refuse a generator that is sure to pass the limit, alone or with the loops in its body."""
+    if len(generator) > 1 or (body and next(_loops(body), None)):
         _foresee(ev, generator, float(table.size), frozenset(table.names), body)
 
 
 def _foresee(
-    ev: Evaluator, generator: syntax.Generator, rows: float, bound: frozenset[str], body: syntax.Expr | None
+    ev: Evaluator, generator: syntax.Generator, rows: float, bound: frozenset[str], body: syntax.Node | None
 ) -> None:
     tests = conjuncts(next((binding.condition for binding in generator if binding.condition), None))
     for position, binding in enumerate(generator):
@@ -59,21 +59,23 @@ def _foresee(
         ev.check_size(rows, generator[0].span._replace(end=binding.over.span.end))
         if ready:
             return
-    for call in _sums(body) if body and rows else ():
-        _foresee(ev, call.generator, rows, bound, call.args[0])
+    for inner, within in _loops(body) if body and rows else ():
+        _foresee(ev, inner, rows, bound, within)
 
 
-def _sums(node: syntax.Expr) -> Iterator[syntax.Call]:
-    """The outermost calls with a generator that are evaluated whatever the data."""
+def _loops(node: syntax.Node) -> Iterator[tuple[syntax.Generator, syntax.Node]]:
+    """The outermost generators that are evaluated whatever the data, each with its body. A `for` is its own body."""
     match node:
+        case syntax.For(body=(syntax.For() as inner, *_)):  # a later one may read a `let` that hides a set
+            yield inner.generator, inner
         case syntax.Call() if node.generator:
-            yield node
+            yield node.generator, node.args[0]
         case syntax.Sum():
-            yield from (call for term in node.terms for call in _sums(term))
+            yield from (loop for term in node.terms for loop in _loops(term))
         case syntax.Compare():
-            yield from (call for side in node.operands for call in _sums(side))
+            yield from (loop for side in node.operands for loop in _loops(side))
         case syntax.Binary():
-            yield from (*_sums(node.left), *_sums(node.right))
+            yield from (*_loops(node.left), *_loops(node.right))
 
 
 def conjuncts(condition: syntax.Expr | None) -> list[syntax.Expr]:
