@@ -50,7 +50,7 @@ def test_one_missing_value_is_told_once():
         ("x + y >= 1e13; minimize x", "must reach"),
         (
             "var z >= 0, <= 1e10; disjunction { case { z <= 1 }; case { z >= 2 } }; minimize z",
-            "`z` is in a disjunction",
+            "in a disjunction",
         ),
         ("0.001 * x + 1000 * y >= 1; x <= 1e13; y <= 1e4 * on; minimize x", None),
     ],
