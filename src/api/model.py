@@ -298,7 +298,7 @@ class Model:
                     warnings += error.diagnostics
             return Result.of(compiled.written, status, monitor, warnings, policy)
 
-        return wound_up(run_method(compiled.linear, monitor), finish)
+        return wound_up(lambda: run_method(compiled.linear, monitor), finish)
 
     def sweep(self, values: Mapping[str, Iterable[Any]] | None = None, /, **options: Any) -> Sweep:
         """Solve for each combination of `values`, and score the policies on common paths.

@@ -16,10 +16,11 @@ def unstarted(tree: syntax.ModelFile, status: str, method: str, seconds: float, 
     return Result(status, sense, None, None, None, method, 0, seconds, warnings=notes, _name=tree.source.name)
 
 
-def wound_up(status: str, finish: Callable[[str], Result]) -> Result:
+def wound_up(run: Callable[[], str], finish: Callable[[str], Result]) -> Result:
     """A first Ctrl-C does not cost the answer when only saving and reading it is left. A second one does."""
+    status = None
     try:
-        return finish(status)
+        return finish(status := run())
     except KeyboardInterrupt:
         if status == "interrupted":
             raise

@@ -10,7 +10,7 @@ from seeding import seeded
 from drolang.api.model import findings_of
 from drolang.compiler.grounding import Inputs
 from drolang.dsl import tables
-from drolang.dsl.errors import DroError, Source, Span
+from drolang.dsl.errors import DroError, Source, Span, visible
 from drolang.dsl.signatures import DISTRIBUTIONS, FUNCTIONS
 
 EXAMPLES = [path.read_text("utf-8") for path in sorted((Path(__file__).parents[2] / "examples").glob("*.dro"))]
@@ -25,7 +25,7 @@ def examine(text, attitude=None, given_values=None):
     except DroError as error:
         findings = error.diagnostics
     for finding in findings:
-        assert finding.message in str(finding)
+        assert visible(finding.message) in str(finding)
         if isinstance(finding.where, Span):
             assert 0 <= finding.where.start <= finding.where.end <= len(finding.where.source.text)
 

@@ -119,3 +119,12 @@ def test_a_small_file_cannot_unpack_to_a_large_one(path, claimed, message):
     path.write_bytes(raw)
     with pytest.raises(drolang.DataError, match=message):
         drolang.load_policy(path)
+
+
+def test_a_negative_probability_is_damage(path):
+    parts = parts_of(next(file for file in FILES if file.name == "1-points.policy"))
+    chances = np.load(io.BytesIO(parts["arrays/2.npy"]))
+    assert chances.sum() == pytest.approx(1)
+    path.write_bytes(zipped(parts | {"arrays/2.npy": array_of(chances.shape, (-chances).tobytes())}))
+    with pytest.raises(drolang.DroError, match="do not fit"):
+        drolang.load_policy(path)

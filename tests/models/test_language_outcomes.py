@@ -312,3 +312,8 @@ def test_value(row):
 def test_a_random_first_stage_has_decisions_for_each_outcome():
     result = drolang.parse("stage 1 { scenario d in {2, 5}; var y >= 3 * d; minimize y }").solve()
     assert result.first_stage == [close({"d": 2, "y": 6}), close({"d": 5, "y": 15})]
+
+
+def test_a_distance_over_no_entries_is_zero_so_nature_is_free():
+    second = "scenario w in 1..2, r[{}] in 1..2; minmax { wasserstein(r) <= 0 }; minimize w"
+    assert drolang.parse(f"stage 1 {{}}\nstage 2 {{ {second} }}").solve().objective == close(2)

@@ -138,6 +138,7 @@ def _on_decisions(solved: Solved, stages: tuple[Stage, ...]) -> Iterator[tuple[s
         if scatter:
             shape = len(scatter.chosen), len(second.box or ())
             yield "decisions", scatter.points.shape == shape and len(scatter.nominal) == shape[0] and _finite(*scatter)
+            yield "decisions", all(abs(p.sum() - 1) < 1e-3 and p.min() > -1e-6 for p in scatter[1:])
     rules = [*solved.rules, *(rule for setting in solved.settings for rule in setting)]
     names = {(s.number, f.block.label(k)) for s in stages if rules for f in s.shown for k in range(f.block.size)}
     yield "rules", all((rule.stage, rule.name) in names for rule in rules)

@@ -104,7 +104,8 @@ def _coordinates(ev: Evaluator, node: syntax.Expr, generator: syntax.Generator, 
     if inner.size != len(first) * outcomes.size:
         raise ModelError("the entries that a distance compares must be the same in every outcome", node.span)
     points = np.zeros((outcomes.size, len(first), len(columns)))
-    points[owner, slot] = np.stack(columns, axis=1)
+    if columns:
+        points[owner, slot] = np.stack(columns, axis=1)
     return points.reshape(outcomes.size, -1)
 
 
