@@ -1,7 +1,8 @@
 """What a Python program uses: models and their results."""
 
 from ..backends.options import Progress
-from .model import Model, load, parse
+from .loading import load, parse
+from .model import Model
 from .policies.policy import Policy
 from .result import Result
 from .values import Values

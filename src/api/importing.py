@@ -12,7 +12,8 @@ from ..backends.formats.importing.sof import draft_of_sof
 from ..backends.formats.importing.source import Warnings
 from ..backends.options import choose
 from ..dsl.errors import Diagnostic, UsageError
-from .model import Model, PathLike, parse
+from .loading import parse
+from .model import Model, PathLike
 
 
 @dataclass(frozen=True, repr=False)

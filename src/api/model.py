@@ -5,7 +5,6 @@ from __future__ import annotations
 import os
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import replace
-from pathlib import Path
 from time import monotonic
 from typing import TYPE_CHECKING, Any, NamedTuple, cast
 
@@ -18,18 +17,14 @@ from ..backends.solve import run_method
 from ..backends.solvers.interrupts import Overdue, in_background
 from ..compiler.ambiguity.support import Attitude
 from ..compiler.continuous.finite import made_finite
-from ..compiler.grounding import SIZE_LIMIT, Inputs, ground
+from ..compiler.grounding import Inputs, ground
 from ..compiler.grounding.ledger import Ledger
 from ..compiler.lowering.pipeline import lower
 from ..compiler.problem import Problem
 from ..compiler.scaling import scaling_warnings
 from ..dsl import syntax
-from ..dsl.checker import check
-from ..dsl.data import read_text
-from ..dsl.errors import Diagnostic, DroError, ModelError, Source, UsageError
-from ..dsl.limits import Limits
-from ..dsl.parser import parse_model
-from ..dsl.scopes import NEVER_USED
+from ..dsl.checking.scopes import NEVER_USED
+from ..dsl.errors import Diagnostic, DroError, UsageError
 from .policies.policy import Policy
 from .result import Result
 from .stopping import unstarted, wound_up
@@ -56,78 +51,10 @@ class Compiled(NamedTuple):
     data: Ledger
 
 
-def load(
-    path: PathLike,
-    data: Data = None,
-    *,
-    settings: Mapping[str, str] | None = None,
-    seed: int = 0,
-    size_limit: int = SIZE_LIMIT,
-) -> Model:
-    """Read a `.dro` file. The paths in its `data` statements start at its folder. See `parse` for the rest."""
-    return model_of(*read(path, data, settings, seed, size_limit))
-
-
-def read(
-    path: PathLike, data: Data, settings: Mapping[str, str] | None, seed: int, size_limit: int
-) -> tuple[Source, Inputs]:
-    source = Source(os.fspath(path), read_text(Path(path)))
-    return source, Inputs(sources_of(data), dict(settings or {}), Path(path).parent, seed, None, size_limit)
-
-
-def parse(
-    text: str,
-    data: Data = None,
-    *,
-    name: str = "<model>",
-    settings: Mapping[str, str] | None = None,
-    seed: int = 0,
-    size_limit: int = SIZE_LIMIT,
-) -> Model:
-    """Make a model of some text, which messages call `name`. Errors that need no data are raised here.
-
-    `data` is a path, a mapping of names to values, or a list of those in which the later win. `settings` map names to
-    the text of constant expressions, as `--set` does. `seed` fixes the `~` draws and the sampling of methods.
-    `size_limit` is the most entries that a set, an expression or a scenario tree may have; above its default,
-    it raises the limits on stages and nesting in proportion.
-    """
-    if not isinstance(text, str):
-        raise UsageError("`parse` takes the text of a model", hint="use `load` for a file")
-    source = Source(name, text.removeprefix("\ufeff"))
-    return model_of(source, Inputs(sources_of(data), dict(settings or {}), Path(), seed, None, size_limit))
-
-
-def examined(source: Source, inputs: Inputs) -> tuple[syntax.ModelFile, list[Diagnostic]]:
-    """The syntax tree, and the errors and warnings that need no data."""
-    require_number("seed", inputs.seed, 0, whole=True)
-    require_number("size-limit", inputs.size_limit, 1)
-    tree = parse_model(source, Limits(inputs.size_limit))
-    return tree, check(tree)
-
-
-def findings_of(source: Source, inputs: Inputs, attitude: str | None) -> list[Diagnostic]:
-    """What `Model.check` gives, also for a text with errors that keep it from being a model."""
-    from .checking import after_text_errors
-
-    tree, findings = examined(source, inputs)
-    if any(finding.severity == "error" for finding in findings):
-        return after_text_errors(tree, _turned(inputs, attitude), findings)
-    return Model(tree, inputs, findings).check(attitude=attitude)
-
-
-def _turned(inputs: Inputs, attitude: str | None) -> Inputs:
+def turned(inputs: Inputs, attitude: str | None) -> Inputs:
     if attitude is not None:
         choose("attitude", attitude, ATTITUDES)
     return replace(inputs, attitude=cast(Attitude | None, attitude))
-
-
-def model_of(source: Source, inputs: Inputs) -> Model:
-    tree, findings = examined(source, inputs)
-    if errors := [finding for finding in findings if finding.severity == "error"]:
-        error = ModelError(errors[0].message)
-        error.diagnostics = errors
-        raise error
-    return Model(tree, inputs, findings)
 
 
 def sources_of(data: Data) -> tuple[Any, ...]:
@@ -183,11 +110,11 @@ class Model:
     def _compile(
         self, attitude: str | None, seed: int | None, disjunctions: str, widens_cones: bool = False
     ) -> Compiled:
-        turned = _turned(self._inputs, attitude)
+        inputs = turned(self._inputs, attitude)
         require_number("seed", seed, 0, whole=True)
         key = (attitude, self._inputs.seed if seed is None else seed, disjunctions, widens_cones)
         if key not in self._compiled:
-            written, warnings, data = ground(self._tree, replace(turned, seed=key[1], widens_cones=widens_cones))
+            written, warnings, data = ground(self._tree, replace(inputs, seed=key[1], widens_cones=widens_cones))
             warnings += [finding for finding in self._findings if not finding.message.endswith(NEVER_USED)]
             warnings += scaling_warnings(written, self._tree)
             warnings += [Diagnostic("warning", WIDENED, self.name)] * widens_cones
@@ -205,7 +132,7 @@ class Model:
             return list(dict.fromkeys([*self._findings, *self._compile(attitude, None, "hull").warnings]))
         except DroError as error:
             known = attitude if attitude in ATTITUDES else None
-            return after_error(self._tree, _turned(self._inputs, known), self._findings, error)
+            return after_error(self._tree, turned(self._inputs, known), self._findings, error)
 
     def solve(
         self,

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 
-from ..compiler.grounding.model import _maximizes
+from ..compiler.grounding.model import maximizes
 from ..dsl import syntax
 from ..dsl.errors import Diagnostic
 from .result import Result
@@ -12,7 +12,7 @@ from .result import Result
 
 def unstarted(tree: syntax.ModelFile, status: str, method: str, seconds: float, was_to_save: bool) -> Result:
     note = "the solve was stopped while the model was being prepared, so it has no policy" + " to save" * was_to_save
-    sense, notes = "maximize" if _maximizes(tree) else "minimize", [Diagnostic("note", note)]
+    sense, notes = "maximize" if maximizes(tree) else "minimize", [Diagnostic("note", note)]
     return Result(status, sense, None, None, None, method, 0, seconds, warnings=notes, _name=tree.source.name)
 
 

@@ -23,7 +23,7 @@ def check(
 
     If the model's data is not supplied, reports those that need none.
     """
-    from ..api.model import findings_of
+    from ..api.loading import findings_of
 
     try:
         findings = findings_of(*common.read_model(model, data, settings, seed, size_limit), attitude)

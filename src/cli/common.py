@@ -69,7 +69,7 @@ def split_setting(text: str, option: str = "--set") -> tuple[str, str]:
 def read_model(
     path: str, data: list[str] | None, settings: list[str] | None, seed: int, size_limit: float | None
 ) -> tuple[Source, Inputs]:
-    from ..api.model import read
+    from ..api.loading import read
     from ..backends.options import require_number
 
     require_number("size-limit", size_limit, 1)
@@ -80,7 +80,7 @@ def read_model(
 def load_model(
     path: str, data: list[str] | None, settings: list[str] | None, seed: int, size_limit: float | None
 ) -> Model:
-    from ..api.model import model_of
+    from ..api.loading import model_of
 
     return model_of(*read_model(path, data, settings, seed, size_limit))
 

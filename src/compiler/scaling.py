@@ -12,9 +12,9 @@ from typing import NamedTuple
 import numpy as np
 
 from ..dsl import syntax
+from ..dsl.checking.scopes import guarded
 from ..dsl.errors import Diagnostic, Span
 from ..dsl.members import Floats, Ints
-from ..dsl.scopes import guarded
 from .arrays import joined, max_by, min_by
 from .problem import Problem, Product, Stage
 from .program import Block, locate

@@ -3,7 +3,7 @@
 import pytest
 
 import drolang
-from drolang.api.model import findings_of
+from drolang.api.loading import findings_of
 from drolang.compiler.grounding import Inputs
 from drolang.dsl.errors import DroError, Source
 

@@ -2,10 +2,10 @@
 
 import pytest
 
-from drolang.dsl.checker import check
+from drolang.dsl.checking.checker import check
 from drolang.dsl.errors import Source
 from drolang.dsl.limits import Limits
-from drolang.dsl.parser import parse_model
+from drolang.dsl.parsing.parser import parse_model
 
 DATA = "set I = 1..3; param c[I] = [1, 2, 3]; param flag\n"
 

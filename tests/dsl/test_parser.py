@@ -7,7 +7,7 @@ import pytest
 from drolang.dsl import syntax
 from drolang.dsl.errors import ModelError, Source, Span
 from drolang.dsl.limits import Limits
-from drolang.dsl.parser import parse_expression, parse_model
+from drolang.dsl.parsing.parser import parse_expression, parse_model
 
 
 def expression(text):

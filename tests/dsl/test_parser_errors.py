@@ -5,10 +5,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 from seeding import seeded
 
-from drolang.dsl import lexing, tables
-from drolang.dsl.checker import check
+from drolang.dsl.checking.checker import check
 from drolang.dsl.errors import ModelError, Source
-from drolang.dsl.parser import parse_expression, parse_model
+from drolang.dsl.parsing import lexing, tables
+from drolang.dsl.parsing.parser import parse_expression, parse_model
 
 # `@` marks where the error must point.
 SLIPS = [

@@ -8,7 +8,7 @@ import sys
 import lark
 import pytest
 
-from drolang.dsl import building, tables
+from drolang.dsl.parsing import building, tables
 
 
 @pytest.fixture
@@ -62,7 +62,7 @@ def test_a_cache_that_cannot_be_written_is_done_without(load, tmp_path):
 def test_lark_is_not_imported_once_the_cache_is_filled(load, tmp_path):
     load()
     script = (
-        "import sys; from drolang.dsl import errors, parser; "
+        "import sys; from drolang.dsl import errors; from drolang.dsl.parsing import parser; "
         "print(parser.parse_expression(errors.Source('', '7')).value, 'lark' in sys.modules)"
     )
     run = subprocess.run([sys.executable, "-c", script], env=os.environ, capture_output=True, text=True, check=True)

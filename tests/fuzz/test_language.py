@@ -7,11 +7,11 @@ from hypothesis import given
 from hypothesis import strategies as st
 from seeding import seeded
 
-from drolang.api.model import findings_of
+from drolang.api.loading import findings_of
 from drolang.compiler.grounding import Inputs
-from drolang.dsl import tables
+from drolang.dsl.checking.signatures import DISTRIBUTIONS, FUNCTIONS
 from drolang.dsl.errors import DroError, Source, Span, visible
-from drolang.dsl.signatures import DISTRIBUTIONS, FUNCTIONS
+from drolang.dsl.parsing import tables
 
 EXAMPLES = [path.read_text("utf-8") for path in sorted((Path(__file__).parents[2] / "examples").glob("*.dro"))]
 NUMBERS = ["0", "1", "2", "3", "-1", "0.5", "1e-300", "1e300", "1e18", "inf"]

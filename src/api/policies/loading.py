@@ -12,7 +12,8 @@ from ...backends.options import Options
 from ...compiler.grounding import SIZE_LIMIT, Inputs, ground
 from ...dsl.data.text import read_bytes
 from ...dsl.errors import DataError, DroError, Source, UsageError
-from ..model import Compiled, Model, PathLike, model_of
+from ..loading import model_of
+from ..model import Compiled, Model, PathLike
 from .archive import DamagedError
 from .file import read_policy
 from .fitting import layout_of, require_fitting_arrays, require_same_data, require_same_text

@@ -16,7 +16,7 @@ from ...dsl.data import Supplied, flatten_nested
 from ...dsl.errors import DataError, Diagnostic, ModelError, Source, Span, UsageError, did_you_mean
 from ...dsl.limits import SIZE_LIMIT
 from ...dsl.members import Column, Domain, Members, column_of, quoted
-from ...dsl.parser import parse_expression
+from ...dsl.parsing.parser import parse_expression
 from ..ambiguity.support import Attitude
 from . import generators, sets
 from .expressions import Evaluator

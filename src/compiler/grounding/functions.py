@@ -9,9 +9,9 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from ...dsl import syntax
+from ...dsl.checking.signatures import FUNCTIONS
 from ...dsl.errors import ModelError
 from ...dsl.members import Floats, Ints, plain
-from ...dsl.signatures import FUNCTIONS
 from ..arrays import max_by, sum_by
 from . import generators, names, sets
 from .symbols import ScenarioArray

@@ -51,7 +51,7 @@ def ground(model: syntax.ModelFile, inputs: Inputs) -> tuple[Problem, list[Diagn
     drafts, declarations = draft(model, model.statements, inputs)
     if not drafts:
         raise ModelError("the model has no stage", model.source.name, hint="add `stage 1 { ... }`")
-    problem = Problem(_linked(drafts), _maximizes(model))
+    problem = Problem(_linked(drafts), maximizes(model))
     require_a_path(problem)
     return problem, declarations.warnings, declarations.ledger
 
@@ -175,6 +175,6 @@ def _directions(node: syntax.Node) -> Iterator[syntax.Objective | syntax.Ambigui
             yield from _directions(child)
 
 
-def _maximizes(model: syntax.ModelFile) -> bool:
+def maximizes(model: syntax.ModelFile) -> bool:
     first = next(_directions(model), None)
     return first is not None and (first.sense if isinstance(first, syntax.Objective) else first.keyword)[:3] == "max"

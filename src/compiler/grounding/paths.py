@@ -8,9 +8,9 @@ from typing import NamedTuple
 import numpy as np
 
 from ...dsl import syntax
+from ...dsl.checking.signatures import FUNCTIONS
 from ...dsl.errors import ModelError, NotSupportedError
 from ...dsl.members import Members
-from ...dsl.signatures import FUNCTIONS
 from ..program import Block
 from ..system import Constraints
 from .constraints import RowWalker

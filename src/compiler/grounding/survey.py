@@ -5,8 +5,8 @@ from __future__ import annotations
 from collections.abc import Iterator, Sequence
 
 from ...dsl import syntax
+from ...dsl.checking.pruning import without
 from ...dsl.errors import MOST_ERRORS, DroError, LimitError, Span
-from ...dsl.pruning import without
 from .declarations import Inputs
 from .model import draft
 from .symbols import MissingDataError

@@ -6,7 +6,7 @@ import re
 from collections import Counter
 from collections.abc import Hashable, Iterable
 
-from ....dsl.lexing import reserved_words
+from ....dsl.parsing.lexing import reserved_words
 
 _LONGEST = 48
 

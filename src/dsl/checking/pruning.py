@@ -6,8 +6,8 @@ from collections import defaultdict
 from collections.abc import Iterable
 from dataclasses import replace
 
-from . import syntax
-from .errors import Span
+from .. import syntax
+from ..errors import Span
 from .scopes import declared_names
 
 

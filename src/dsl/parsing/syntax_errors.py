@@ -10,10 +10,10 @@ from dataclasses import dataclass
 from functools import cached_property
 from itertools import pairwise, takewhile
 
-from . import habits
-from .errors import ModelError, Source, Span, did_you_mean
+from .. import habits
+from ..checking.signatures import FUNCTIONS
+from ..errors import ModelError, Source, Span, did_you_mean
 from .lexing import CLOSE, CLOSERS, END, ENDS_VALUE, OPEN, STRAY, Token, reserved_words
-from .signatures import FUNCTIONS
 from .tables import END_OF_TEXT
 
 _STATEMENT_WORDS = (

@@ -4,11 +4,11 @@ from __future__ import annotations
 
 from typing import Any, cast
 
+from ..errors import LimitError, ModelError, Source, Span
+from ..limits import Limits
+from ..syntax import Expr, ModelFile, Node
 from . import building, lexing, tables
-from .errors import LimitError, ModelError, Source, Span
 from .lexing import Token
-from .limits import Limits
-from .syntax import Expr, ModelFile, Node
 
 _LIMITS = Limits()
 

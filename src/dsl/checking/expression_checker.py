@@ -6,8 +6,8 @@ import math
 from collections.abc import Iterable
 from typing import NamedTuple
 
-from . import habits, syntax
-from .errors import did_you_mean
+from .. import habits, syntax
+from ..errors import did_you_mean
 from .scopes import Guard, Scopes, Symbol, Trait, Traits, coincide, either, with_article, word_in
 from .signatures import DISTRIBUTIONS, FUNCTIONS, Signature
 

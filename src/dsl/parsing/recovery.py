@@ -5,10 +5,10 @@ from __future__ import annotations
 from collections.abc import Callable, Iterator
 from contextlib import suppress
 
-from .checker import check
-from .errors import MOST_ERRORS, Diagnostic, LimitError, ModelError, Span
+from ..checking.checker import check
+from ..errors import MOST_ERRORS, Diagnostic, LimitError, ModelError, Span
+from ..syntax import ModelFile
 from .lexing import CLOSE, END, OPEN, Token, reserved_words
-from .syntax import ModelFile
 
 _CONTINUATIONS = frozenset({"-", "*", "/", "^", "<=", ">=", "=="})
 """A line that starts with one of these was meant as the rest of the line before."""

@@ -11,8 +11,8 @@ from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from enum import Enum, auto
 
-from . import habits, syntax
-from .errors import MOST_ERRORS, Diagnostic, Span, did_you_mean
+from .. import habits, syntax
+from ..errors import MOST_ERRORS, Diagnostic, Span, did_you_mean
 
 NEVER_USED = "is never used"
 _MEANT_FOR_USE = ("set", "parameter", "named expression", "variable", "state", "random value")

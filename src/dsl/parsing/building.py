@@ -9,10 +9,10 @@ import math
 import re
 from typing import NamedTuple, cast
 
-from . import habits, syntax
-from .errors import ModelError, Span, did_you_mean
+from .. import habits, syntax
+from ..errors import ModelError, Span, did_you_mean
+from ..syntax import Binding, Body, Expr, Generator, Statement
 from .lexing import Token
-from .syntax import Binding, Body, Expr, Generator, Statement
 
 _CONSTRAINT_SHAPES = {("<=",), (">=",), ("==",), ("<=", "<="), (">=", ">=")}
 _ATTRIBUTE_ROLES = {

@@ -5,7 +5,7 @@ from __future__ import annotations
 import sys
 from typing import NamedTuple
 
-from .syntax import Call, ListLiteral
+from ..syntax import Call, ListLiteral
 
 _ANY_NUMBER = range(1, sys.maxsize)
 

@@ -5,8 +5,8 @@ from __future__ import annotations
 from itertools import takewhile
 from typing import NamedTuple
 
-from . import syntax
-from .errors import Diagnostic, Span
+from .. import syntax
+from ..errors import Diagnostic, Span
 from .expression_checker import Context, ExpressionChecker, StageFacts
 from .scopes import Guard, Scopes, Symbol, Trait, Traits, coincide, declared_names, guarded
 

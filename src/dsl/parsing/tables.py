@@ -49,7 +49,7 @@ class Tables(NamedTuple):
 
 
 def grammar_text() -> str:
-    folder = import_module("..grammar", __package__).__path__[0]
+    folder = import_module("...grammar", __package__).__path__[0]
     with open(os.path.join(folder, "dro.lark"), encoding="utf-8") as file:
         return file.read()
 

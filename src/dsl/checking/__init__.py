@@ -1,0 +1,1 @@
+"""Finds what is wrong with a syntax tree, before any data is read."""
