@@ -153,10 +153,14 @@ class CheckedSolver(Solver):
         return outcome
 
     def _solve_mip(self, gap: float, seconds: float) -> Solution:
-        """Solve the relaxation first, which often settles the matter, unless it is costly and surely bounded."""
+        """Solve the relaxation first, which often settles the matter, unless it is costly and surely bounded.
+
+        On a subproblem that is not over at once, an erratic library's offer of a point costs more than it saves.
+        """
         program = checks.with_whole_bounds(self._record.program())
         tuning = self._tuning if checks.is_small_mip(program) else Tuning.DEFAULT
-        inquiry, relaxed = Inquiry(self._library, tuning, seconds), STOPPED
+        prover = engine_type("highs") if self._repeated and self._library.is_erratic else self._library
+        inquiry, relaxed = Inquiry(prover, tuning, seconds), STOPPED
         if self._repeated or self._is_small or not checks.is_bounded_by_columns(program):
             relaxed = self._solve_lp(np.arange(len(program.cost)), None, None, seconds)
             if relaxed.status in (Status.INFEASIBLE, Status.LIMIT):
