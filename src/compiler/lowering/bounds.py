@@ -21,7 +21,11 @@ _MOST_NAMED = 12
 
 
 def derive(stage: Stage, below: Bools, above: Bools) -> Ranges:
-    """Bounds on all columns. LPs look for the lower bounds `below` and the upper bounds `above` that are missing."""
+    """Bounds on all columns. LPs look for the lower bounds `below` and the upper bounds `above` that are missing.
+
+    The bounds of every discrete column are whole, since its binary digits count from the lower one.
+    """
+    stage = replace(stage, system=replace(stage.system, integer=discrete(stage)))
     ranges = propagate(stage.system, stage.definitions, stage.disjunctions)
     if (stage.before >= 0).any():
         ranges = by_changes(stage, ranges)
