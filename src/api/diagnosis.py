@@ -13,8 +13,9 @@ from ..backends.diagnosis.demands import Line
 from ..backends.diagnosis.rays import find_runaways
 from ..backends.diagnosis.trials import Trials
 from ..compiler.problem import Problem
+from ..dsl.errors import counted
 from .moves import Record
-from .summary import counted, outcome_name, table
+from .summary import outcome_name, table
 
 _MOST_PATHS, _MOST_STAGES, _MOST_NAMES, _MOST_LINES, _LONGEST_LINE = 4, 8, 5, 30, 60
 

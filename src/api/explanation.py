@@ -14,8 +14,8 @@ from ..backends.algorithms.nature import natures_of
 from ..backends.options import Options
 from ..backends.plan import METHODS, make_plan, obstacles
 from ..compiler.problem import Problem, Stage
-from ..dsl.errors import UsageError
-from .summary import counted, sizes_text, table
+from ..dsl.errors import UsageError, counted
+from .summary import sizes_text, table
 
 if TYPE_CHECKING:
     from .model import Compiled

@@ -8,7 +8,7 @@ import numpy as np
 
 from ..backends.algorithms.nature import Nature
 from ..backends.monitor import Decision, Scatter
-from ..backends.points import restore
+from ..backends.restoring import restore
 from ..compiler.problem import Shown, Stage
 from ..compiler.program import Block
 from ..dsl.errors import UsageError, did_you_mean

@@ -6,6 +6,8 @@ from collections.abc import Iterator, Mapping, Sequence
 from itertools import islice
 from textwrap import shorten
 
+from ..backends.algorithms.rules.rule import Rule
+from ..dsl.errors import counted
 from .moves import Move, Record
 from .result import Result
 from .values import Values
@@ -14,7 +16,7 @@ _MOST_ENTRIES = 12
 _MOST_OUTCOMES = 4
 _WIDEST = 110
 _UNSEEN_GAP = 1e-6
-_MEANINGS = {
+MEANINGS = {
     "converged": "the bound has stalled, but the gap is not closed",
     "feasible": "an approximation, not proven best",
     "limit": "the time or the iterations ran out",
@@ -26,10 +28,6 @@ _MEANINGS = {
 
 def figure(value: float | None) -> str:
     return "not proven" if value is None else f"{value:.9g}"
-
-
-def counted(count: int, noun: str, plural: str | None = None) -> str:
-    return f"{count:,} {noun if count == 1 else plural or noun + 's'}"
 
 
 def sizes_text(sizes: Mapping[str, int]) -> str:
@@ -51,7 +49,7 @@ def outcome_name(indices: Record) -> str:
 
 
 def summary(result: Result) -> str:
-    rows = [("status", result.status + (f" ({_MEANINGS[result.status]})" if result.status in _MEANINGS else ""))]
+    rows = [("status", result.status + (f" ({MEANINGS[result.status]})" if result.status in MEANINGS else ""))]
     if result.status not in ("infeasible", "unbounded"):
         rows += [("objective", f"{figure(result.objective)} ({result.sense})"), ("bound", figure(result.bound))]
     if result.gap is not None and (result.status != "optimal" or result.gap > _UNSEEN_GAP):
@@ -71,9 +69,13 @@ def summary(result: Result) -> str:
     return "\n".join([*lines, *_rules(result), *_worst_path(result)])
 
 
+def telling_rules(result: Result) -> list[Rule]:
+    """The rules that are neither 0 nor among the first decisions."""
+    return [rule for rule in result.rules if rule.slopes or (rule.stage > 1 and (rule.constant or rule.levels))]
+
+
 def _rules(result: Result) -> Iterator[str]:
-    rules = [rule for rule in result.rules if rule.slopes or (rule.stage > 1 and (rule.constant or rule.levels))]
-    if rules:
+    if rules := telling_rules(result):
         yield from ("", "rules (x@2 is x in stage 2)")
         yield from (f"  {shorten(str(rule), _WIDEST, placeholder=' ...')}" for rule in rules[:_MOST_ENTRIES])
         if (more := len(rules) - _MOST_ENTRIES) > 0:

@@ -11,7 +11,7 @@ from ..dsl.errors import SolverError
 from ..dsl.members import Floats
 from .learned import Learned
 from .options import Options, Progress
-from .solvers import Interrupted, Solution, Solver
+from .solvers import Interrupted, Solution, Solver, Status
 from .solvers.interrupts import Overdue, shielded, within
 
 if TYPE_CHECKING:
@@ -121,6 +121,12 @@ class Monitor:
         except Interrupted as interrupt:
             self._is_interrupted, self._deadline = True, -inf
             return interrupt.found
+
+    def complete(self, solver: Solver, **asked: Any) -> Solution:
+        """A solve that runs to its end, or else stops the method."""
+        if (found := solver.solve(seconds=self.seconds_left(), **asked)).status is Status.LIMIT:
+            raise Stop("limit")
+        return found
 
     @property
     def seconds(self) -> float:

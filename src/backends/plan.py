@@ -9,8 +9,7 @@ from typing import NamedTuple
 from ..compiler.extensive import size_of
 from ..compiler.problem import Problem
 from ..compiler.robust.form import has_sets
-from ..dsl.errors import UsageError
-from ..dsl.members import counted
+from ..dsl.errors import UsageError, counted
 from .algorithms import extensive, two_stage
 from .algorithms.ccg import method as ccg
 from .algorithms.cuts import method as cuts

@@ -6,6 +6,7 @@ from typing import Annotated
 
 from typer import Option
 
+from ..dsl.errors import counted
 from . import common
 
 
@@ -35,7 +36,7 @@ def compile(
     no ambiguity, so there a model with a block needs --attitude neutral.
     """
     from ..api.input_files import input_files
-    from ..api.summary import counted, sizes_text
+    from ..api.summary import sizes_text
     from ..backends.options import choose
     from ..backends.solvers import SOLVERS
 

@@ -5,6 +5,7 @@ from typing import Annotated
 
 from typer import Argument, Option
 
+from ..dsl.errors import counted
 from . import common
 
 
@@ -24,7 +25,6 @@ def import_(
     For SMPS, the time and stoch files must lie beside the core file, under the same name.
     """
     from ..api.importing import import_model
-    from ..api.summary import counted
 
     common.require_outputs([], output)
     imported = import_model(file, inherit=inherit)

@@ -21,8 +21,11 @@ def solve(
     The bound and the objective are both proven, and the optimum lies between them. Ctrl-C stops the solve and
     shows the best so far.
     """
-    common.require_outputs([model], report, flags.save)
+    from ..api.input_files import input_files
+
     loaded = flags.load(model)
+    common.require_outputs(input_files(loaded), report, flags.save)
+    common.require_outputs([flags.resume] if flags.resume else [], report)
     with live_progress(quiet) as progress:
         result = loaded.solve(**flags.options, progress=progress)
     errors = [finding for finding in result.warnings if finding.severity == "error"]

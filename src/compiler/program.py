@@ -54,6 +54,11 @@ class Rows:
     def row_of_entry(self) -> Ints:
         return np.repeat(np.arange(len(self)), np.diff(self.starts))
 
+    def dense(self, width: int) -> Floats:
+        matrix = np.zeros((len(self), width))
+        matrix[self.row_of_entry, self.columns] = self.values
+        return matrix
+
     def activity(self, x: Floats) -> Floats:
         return np.bincount(self.row_of_entry, self.values * x[self.columns], len(self)).astype(float)
 

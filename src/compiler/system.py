@@ -183,13 +183,13 @@ class System:
         return replace(self, rows=rows.select(~holds | (np.bincount(rows.row, minlength=len(rows)) > 0)))
 
     def within(self, columns: Ints, lower: Floats, upper: Floats) -> System:
-        """The system with those columns' bounds replaced."""
+        """The system with those columns' bounds replaced, by vectors or by a row for each outcome."""
         kept = ~self.marking(columns)
         order = np.argsort(np.concatenate([np.flatnonzero(kept), columns]))
         return replace(
             self,
-            lower=Varied.join([self.lower[kept], Varied(lower)])[order],
-            upper=Varied.join([self.upper[kept], Varied(upper)])[order],
+            lower=Varied.join([self.lower[kept], Varied.of(lower)])[order],
+            upper=Varied.join([self.upper[kept], Varied.of(upper)])[order],
         )
 
 

@@ -142,3 +142,8 @@ def _compressed(base: Floats, where: Ints, table: Floats) -> Varied:
 def finite_part(values: Varied) -> Varied:
     """The values, with 0 in place of the infinite ones."""
     return lift(lambda v: np.where(np.isfinite(v), v, 0.0), values)
+
+
+def receding(bounds: Varied, reach: float = np.inf) -> Varied:
+    """The bounds on a direction in which one can move for ever: 0 where these are finite, and else of size `reach`."""
+    return lift(lambda v: np.where(np.isfinite(v), 0.0, np.copysign(reach, v)), bounds)

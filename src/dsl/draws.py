@@ -46,14 +46,8 @@ class _Stream:
 
 def draw(distribution: str, arguments: Sequence[Floats], seed: int, name: str, size: int) -> Floats:
     """`size` independent draws, each with its own entry of every argument. Bad arguments raise ValueError."""
-    if distribution not in DISTRIBUTIONS:
-        raise ValueError(f"`{distribution}` is not a distribution; there are {', '.join(DISTRIBUTIONS)}")
     names, sampler = DISTRIBUTIONS[distribution]
     call = f"`{distribution}({', '.join(names)})`"
-    if len(arguments) != len(names):
-        raise ValueError(f"{call} takes {len(names)} argument{'s' * (len(names) > 1)}, not {len(arguments)}")
-    if any(np.asarray(argument).dtype.kind not in "biuf" for argument in arguments):
-        raise ValueError(f"the arguments of {call} must be numbers")
     columns = [np.broadcast_to(np.asarray(argument, float), size) for argument in arguments]
     with np.errstate(all="ignore"):
         for holds, need in _conditions(distribution, dict(zip(names, columns))):

@@ -149,6 +149,11 @@ class SolverError(DroError):
     """A solver failed, or returned an answer that does not stand up to a check."""
 
 
+def counted(count: int, noun: str, plural: str | None = None) -> str:
+    """`1 row`, `2 rows`."""
+    return f"{count:,} {noun if count == 1 else plural or noun + 's'}"
+
+
 def did_you_mean(name: str, known: Iterable[str]) -> str | None:
     """A hint that offers the known name nearest to `name`, if one is near."""
     import difflib

@@ -40,11 +40,6 @@ def quoted(value: Any) -> str:
     return f'"{value}"' if isinstance(value, str) else str(plain(value))
 
 
-def counted(count: int, noun: str) -> str:
-    """`1 row`, `2 rows`."""
-    return f"{count:,} {noun}{'s' * (count != 1)}"
-
-
 def subscripted(name: str, key: Sequence[Any]) -> str:
     """`name[1,north]`: how results name one entry."""
     return f"{name}[{','.join(str(plain(part)) for part in key)}]" if len(key) else name

@@ -121,6 +121,9 @@ def test_ctrl_c_while_the_stages_are_put_in_place_waits_for_them_all(dro, monkey
     "line",
     [
         "solve m.dro --save ./m.dro",
+        "solve m.dro --data plan.json --save plan.json",
+        "solve named.dro --report tables/cost.csv",
+        "solve m.dro --resume m.policy --report m.policy",
         "import shop.cor -o shop.sto",
         "compile m.dro --data plan.json --stages -o .",
         f"{SIMULATE} -o m.policy",

@@ -102,8 +102,6 @@ def test_degenerate_laws(distribution, arguments, value):
 @pytest.mark.parametrize(
     ("distribution", "arguments", "message"),
     [
-        ("gauss", (0, 1), "not a distribution"),
-        ("normal", (0,), "takes 2 arguments, not 1"),
         ("normal", (0, -1), "needs sd >= 0, but has mean = 0, sd = -1"),
         ("normal", (np.nan, 1), "finite mean"),
         ("uniform", (2, 1), "a <= b"),

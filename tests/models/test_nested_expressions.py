@@ -19,7 +19,9 @@ class Stage:
     def __init__(self, random, names, known, numbers):
         self.random, self.numbers = random, numbers
         first, second, self.tied = names
-        self.ranges = {name: range(low := random.randint(-2, 1), low + random.randint(2, 4)) for name in (first, second)}
+        self.ranges = {
+            name: range(low := random.randint(-2, 1), low + random.randint(2, 4)) for name in (first, second)
+        }
         self.whole = {**known, first: True, second: True, self.tied: False}
         self.tie = f"0.5 * {first} - 0.25 * {second} + 0.1"
         self.lets = {}
@@ -27,6 +29,7 @@ class Stage:
             self.lets[name], self.whole[name] = self.expression()
         self.rows = [self.row() for _ in range(random.randint(1, 2))]
         self.cases = [self.row() for _ in range(random.choice([0, 0, 2, 3]))]
+        self.when = random.choice(["1", "w > 0", "w < 1"]) if "w" in numbers else "1"
         self.cost = " + ".join(f"{random.choice(numbers)} * {name}" for name in random.sample(list(self.lets), 2))
         self.follower = None
         if random.random() < 0.3:
@@ -38,7 +41,13 @@ class Stage:
         return self.random.choice(names + [name for name in names if name in self.lets] * 2)
 
     def expression(self):
-        one, other, kind = self.name(), self.name(), self.random.randrange(5)
+        one, other, kind = self.name(), self.name(), self.random.randrange(5 + 2 * ("w" in self.numbers))
+        if kind == 5:
+            (then, is_whole), (otherwise, is_too) = self.expression(), self.expression()
+            return f"({then} if w > {self.random.randint(0, 1)} else {otherwise})", is_whole and is_too
+        if kind == 6:
+            text = f"{self.random.choice(['max', 'min'])}(k * {one} - {other} for k in {{-1, 1, 2}} if k <= w)"
+            return text, self.whole[one] and self.whole[other]
         if kind < 2:
             other = self.name(whole=True)
             return f"{one} * {other}", self.whole[one]
@@ -54,11 +63,12 @@ class Stage:
         yield from (f"{kind} {name} integer, >= {own[0]}, <= {own[-1]}" for name, own in self.ranges.items())
         yield from (f"var {self.tied}", f"{self.tied} == {self.tie}")
         yield from (f"let {name} = {text}" for name, text in self.lets.items())
-        yield from self.rows
+        yield from (f"if {self.when} {{", *self.rows)
         if self.cases:
             yield "disjunction { " + " ".join(f"case {{ {row} }}" for row in self.cases) + " }"
+        yield "}"
         if self.follower:
-            cap, price, sign, domain = self.follower
+            cap, price, _, domain = self.follower
             yield f"follower f {{ var u {domain}>= -5000, <= 2; u <= {cap}; maximize u * (1 + abs({price})) }}"
         yield f"minimize {self.cost}" + (f" + {self.follower[2]} * f" if self.follower else "")
 
@@ -68,7 +78,7 @@ class Stage:
             scope = given | dict(zip(self.ranges, values))
             for name, text in {self.tied: self.tie, **self.lets}.items():
                 scope[name] = round(eval(text, scope), 9)
-            if all(eval(row, scope) for row in self.rows) and any(eval(row, scope) for row in self.cases or ["1"]):
+            if eval(f"not {self.when} or {' and '.join(self.rows)} and ({' or '.join(self.cases) or 1})", scope):
                 cost = eval(self.cost, scope)
                 if self.follower:
                     cap, price, sign, _ = self.follower

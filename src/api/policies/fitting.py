@@ -18,8 +18,7 @@ from ...compiler.lowering.bits import width_in_bits
 from ...compiler.problem import Problem, Stage
 from ...compiler.robust.form import has_sets
 from ...dsl import syntax
-from ...dsl.errors import Span, UsageError
-from ...dsl.members import counted
+from ...dsl.errors import Span, UsageError, counted
 from .archive import DamagedError
 
 _MOST_DIFFERENCES = 8

@@ -12,10 +12,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...backends.points import restore
 from ...backends.policies.paths import Visit
 from ...backends.policies.player import Player, Step
 from ...backends.policies.units import Named
+from ...backends.restoring import restore
 from ...dsl.data.keys import join_tuple
 from ...dsl.errors import UsageError
 from ...dsl.members import Floats, plain

@@ -11,9 +11,9 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 
 from ...backends.options import require_number
-from ...dsl.errors import UsageError
+from ...dsl.errors import UsageError, counted
 from ...dsl.members import Floats, Ints
-from ..summary import counted, table
+from ..summary import table
 from ..tables import write_csv
 from ..values import require_pandas
 from .logbook import Logbook

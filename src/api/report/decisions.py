@@ -4,9 +4,10 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 
+from ...dsl.errors import counted
 from ..moves import Move, Record, labelled
 from ..result import Result
-from ..summary import counted, outcome_name
+from ..summary import outcome_name, telling_rules
 from ..values import Values
 from .charts import Chart, Scale, bar, legend
 from .markup import Html, aside, clipped, code, folded, join, number, section, table, tag
@@ -123,9 +124,7 @@ def _path_chart(series: dict[str, list[tuple[float, float]]]) -> Html:
 
 
 def rules(result: Result) -> Html:
-    if not (
-        own := [rule for rule in result.rules if rule.slopes or (rule.stage > 1 and (rule.constant or rule.levels))]
-    ):
+    if not (own := telling_rules(result)):
         return Html()
     rows: list[list[str]] = [[code(rule.name), str(rule.stage), code(rule.formula, 240)] for rule in own[:_FOLDED]]
     about = "Later decisions as formulas in what has been seen; x@2 is x in stage 2. Rules that are 0 are left out."

@@ -5,7 +5,7 @@ from __future__ import annotations
 from typing import TYPE_CHECKING
 
 from ...dsl import syntax
-from ..summary import counted
+from ...dsl.errors import counted
 from . import decisions, simulated
 from .markup import aside, code, join, table, tag
 from .page import file_name, fragment, notes_of, source_of

@@ -9,10 +9,9 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from ...backends.formats.files import require_writable
-from ...dsl.errors import UsageError
+from ...dsl.errors import UsageError, counted
 from ...dsl.members import Floats
 from ..policies.simulation import Fan, Simulation
-from ..summary import counted
 from .charts import Chart, Scale, legend
 from .markup import Html, aside, card, code, folded, join, number, section, table, tag
 from .page import more, notes_of, source_of, write_page

@@ -8,10 +8,10 @@ from itertools import pairwise
 
 from ...backends.formats.files import require_writable
 from ...backends.options import Progress
-from ...dsl.errors import DroError
+from ...dsl.errors import DroError, counted
 from ..policies.simulation import Simulation
 from ..result import Result
-from ..summary import _MEANINGS, counted
+from ..summary import MEANINGS
 from . import decisions, simulated
 from .charts import Chart, Scale, legend
 from .markup import Html, aside, card, join, number, section, tag
@@ -51,7 +51,7 @@ def _simulated(simulation: Simulation, result: Result) -> Iterator[Html]:
 def headline(result: Result) -> Html:
     """The status, and the figures with what each is worth."""
     effort = f"{result.method}, {counted(result.iterations, 'iteration')}, {result.seconds:.2f} s"
-    meaning = _MEANINGS.get(result.status, "the gap is within the one asked for")
+    meaning = MEANINGS.get(result.status, "the gap is within the one asked for")
     cards = [card("Status", result.status, meaning)]
     if result.status not in ("infeasible", "unbounded"):
         cards += simulated.proven_cards(result.objective, result.bound)

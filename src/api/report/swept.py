@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterator
 from itertools import groupby
 
 from ...backends.formats.files import require_writable
-from ..summary import counted
+from ...dsl.errors import counted
 from ..sweeps.result import Row, Sweep, label_text
 from ..sweeps.table import columns_of, decisions_of, legend_of
 from .charts import Chart, Scale, legend

@@ -7,9 +7,8 @@ from math import floor, log10
 from textwrap import fill
 from typing import NamedTuple
 
-from ...dsl.errors import visible
+from ...dsl.errors import counted, visible
 from ..policies.simulation import Simulation
-from ..summary import counted
 from .result import Row, Sweep, label_text
 
 _WIDEST_DECISIONS, _WIDEST_LINE = 60, 110

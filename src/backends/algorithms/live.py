@@ -8,8 +8,8 @@ from ...compiler.program import Program
 from ...compiler.system import System
 from ...compiler.varied import Varied
 from ...dsl.members import Floats, Ints
-from ..monitor import Monitor, Stop
-from ..solvers import Solution, Solver, Status, open_solver
+from ..monitor import Monitor
+from ..solvers import Solution, Solver, open_solver
 from .responding import Responses
 
 _MOST_COPIES = 64
@@ -108,11 +108,7 @@ class LiveSystem:
 
     def _solve(self, copy: Copy, relax: bool, values: Ints | None, slopes: Ints | None, duals: Ints | None) -> Solution:
         self.solves += 1
-        found = copy.solver.solve(
-            relax=relax, values=values, slopes=slopes, duals=duals, seconds=self._monitor.seconds_left()
-        )
-        if found.status is Status.LIMIT:
-            raise Stop("limit")
+        found = self._monitor.complete(copy.solver, relax=relax, values=values, slopes=slopes, duals=duals)
         if constant := self._constants[copy.outcome]:
             return found._replace(objective=found.objective + constant, bound=found.bound + constant)
         return found

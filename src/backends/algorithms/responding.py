@@ -9,8 +9,8 @@ import numpy as np
 from ...compiler.lowering.responses import Responder
 from ...compiler.program import Rows
 from ...dsl.members import Floats
-from ..monitor import Monitor, Stop
-from ..solvers import Status, open_solver
+from ..monitor import Monitor
+from ..solvers import open_solver
 
 _MOST_REMEMBERED = 50_000
 _NEARLY_WHOLE = 1e-3
@@ -55,8 +55,5 @@ class Responses:
             if len(self._known) >= _MOST_REMEMBERED:
                 self._known.clear()
             solver = open_solver(self._monitor.options.solver, program, repeated=True)
-            found = solver.solve(values=np.arange(len(program.cost)), seconds=self._monitor.seconds_left())
-            if found.status is Status.LIMIT:
-                raise Stop("limit")
-            self._known[key] = found.values
+            self._known[key] = self._monitor.complete(solver, values=np.arange(len(program.cost))).values
         return self._known[key]

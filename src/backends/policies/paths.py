@@ -8,8 +8,8 @@ from typing import Any, Literal, NamedTuple
 import numpy as np
 
 from ...compiler.problem import Problem
-from ...dsl.errors import UsageError
-from ...dsl.members import Floats, counted
+from ...dsl.errors import UsageError, counted
+from ...dsl.members import Floats
 from ..algorithms.nature import Nature
 from .player import Agent, Player, Step
 from .units import SAME_SETS, key_of

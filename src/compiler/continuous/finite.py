@@ -104,15 +104,7 @@ def fixed_at(stage: Stage, points: Floats, supports: tuple[Support, ...]) -> Sta
 
 def with_values(stage: Stage, lower: Floats, upper: Floats) -> System:
     """The stage's system with an outcome for each row of bounds on the random values."""
-    system, columns = stage.system, box_of(stage).columns
-    kept = ~system.marking(columns)
-    order = np.argsort(np.concatenate([np.flatnonzero(kept), columns]))
-    return replace(
-        system,
-        outcomes=len(lower),
-        lower=Varied.join([system.lower[kept], Varied.of(lower)])[order],
-        upper=Varied.join([system.upper[kept], Varied.of(upper)])[order],
-    )
+    return replace(stage.system.within(box_of(stage).columns, lower, upper), outcomes=len(lower))
 
 
 def _on_points(support: Support, points: Floats, place: Ints, norm: float) -> Support:

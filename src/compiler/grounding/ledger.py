@@ -8,7 +8,8 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 from ...dsl.data import Entries
-from ...dsl.members import Column, Members, counted, quoted, subscripted
+from ...dsl.errors import counted
+from ...dsl.members import Column, Members, quoted, subscripted
 from .symbols import Parameter
 
 Origin = Literal["text", "given", "drawn"]

@@ -10,7 +10,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from ...dsl.members import Bools, counted
+from ...dsl.errors import counted
+from ...dsl.members import Bools
 from ..problem import Disjunctions, Stage
 from ..program import locate
 from ..system import Builder, Constraints, System

@@ -14,7 +14,7 @@ from ..probe import Probe
 from ..problem import Stage
 from ..program import Block, Program
 from ..system import Builder, Constraints, System
-from ..varied import Varied, lift
+from ..varied import Varied, lift, receding
 from .bounds import distinct_outcomes
 from .followers import Inner, dualise, merge
 from .intervals import Envelope, Ranges
@@ -82,23 +82,17 @@ def _cost_is_bounded(inner: Inner, ranges: Ranges) -> bool:
     own = Ranges(inner.lower.lowest(), inner.upper.highest())
     for _ in range(2):
         own = own.narrowed(rows.column, *rows.implied(own))
-    low, high = interval_product(inner.prices.value.extremes(), ranges.of(inner.prices.leader))
-    least = inner.cost.lowest() + sum_by(inner.prices.own, low, inner.width)
-    most = inner.cost.highest() + sum_by(inner.prices.own, high, inner.width)
+    least, most = inner.cost_range(ranges)
     return not (((least < 0) & np.isposinf(own.upper)) | ((most > 0) & np.isneginf(own.lower))).any()
 
 
 def _directions(inner: Inner) -> Inner:
     """The directions, up to length 1, in which the follower can go on for ever."""
-
-    def shut(bounds: Varied, otherwise: float) -> Varied:
-        return lift(lambda v: np.where(np.isfinite(v), 0.0, otherwise), bounds)
-
     return inner._replace(
-        lower=shut(inner.lower, -1.0),
-        upper=shut(inner.upper, 1.0),
+        lower=receding(inner.lower, 1.0),
+        upper=receding(inner.upper, 1.0),
         integer=np.zeros(inner.width, bool),
-        rows=replace(inner.rows, lower=shut(inner.rows.lower, -np.inf), upper=shut(inner.rows.upper, np.inf)),
+        rows=replace(inner.rows, lower=receding(inner.rows.lower), upper=receding(inner.rows.upper)),
         shifts=(NO_INDICES, NO_INDICES, Varied(np.zeros(0))),
     )
 

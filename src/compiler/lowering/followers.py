@@ -74,6 +74,12 @@ class Inner(NamedTuple):
             float(self.constant.at(outcome)[0] + self.direct[1].at(outcome) @ point[self.direct[0]]),
         )
 
+    def cost_range(self, ranges: Ranges) -> tuple[Floats, Floats]:
+        """The least and the greatest cost of each column, over all outcomes and the leader's ranges."""
+        ends = interval_product(self.prices.value.extremes(), ranges.of(self.prices.leader))
+        low, high = (sum_by(self.prices.own, end, self.width) for end in ends)
+        return self.cost.lowest() + low, self.cost.highest() + high
+
     def moved_rows(self) -> Bools:
         """Which rows the leader's decisions enter."""
         return np.bincount(joined([self.shifts[0], self.twists.row]), minlength=len(self.rows)) > 0
@@ -183,9 +189,7 @@ def multiplier_limits(inner: Inner, ranges: Ranges) -> tuple[Floats, str]:
     promised, moved = inner.follower.dual_bound, inner.moved_rows()
     if np.isfinite(promised[moved]).all() or len(inner.twists.row) or (scales := network_scales(inner.rows)) is None:
         return promised, "as declared"
-    low, high = interval_product(inner.prices.value.extremes(), ranges.of(inner.prices.leader))
-    least = inner.cost.lowest() + sum_by(inner.prices.own, low, inner.width)
-    most = inner.cost.highest() + sum_by(inner.prices.own, high, inner.width)
+    least, most = inner.cost_range(ranges)
     return np.where(moved, np.maximum(-least, most).sum() / scales, np.inf), "since its rows form a network"
 
 

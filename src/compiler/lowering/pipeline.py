@@ -7,8 +7,8 @@ from functools import cache, partial
 
 import numpy as np
 
-from ...dsl.errors import ModelError
-from ...dsl.members import Bools, Floats, Ints, counted
+from ...dsl.errors import ModelError, counted
+from ...dsl.members import Bools, Floats, Ints
 from ..arrays import NO_INDICES, joined
 from ..continuous.products import without_random_products
 from ..problem import Maximum, Problem, Stage

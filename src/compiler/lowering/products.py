@@ -11,8 +11,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from ...dsl.errors import ModelError
-from ...dsl.members import Bools, Floats, Ints, counted
+from ...dsl.errors import ModelError, counted
+from ...dsl.members import Bools, Floats, Ints
 from ..arrays import joined, matches, spread
 from ..problem import Product, Stage
 from ..program import Block

@@ -108,6 +108,11 @@ class Form:
         """How many coordinates each decision knows."""
         return np.array([own.seen for own in self.stages], np.intp)[self.decided]
 
+    def first_of(self, decisions: Bools) -> str:
+        """The first of some marked decisions, as a message names it."""
+        own = self.stages[self.decided[column := int(decisions.argmax())]]
+        return f"`{own.stage.column_name(int(own.local[column - own.columns[0]]))}` in stage {own.stage.number}"
+
     def tree(self) -> list[Level]:
         """Every node of a finite tree, by stage."""
         levels, follows, values = [], np.zeros(1, np.intp), np.zeros((1, 0))
@@ -208,8 +213,7 @@ def path_polytope(stages: tuple[Stage, ...]) -> Polytope:
     """The uncertainty set of the first stages of a problem."""
     boxes = [stage.box for stage in stages if stage.box and stage.box.limits is not None]
     rows = Constraints.join([box.limits for box in boxes if box.limits is not None]).at(0)
-    matrix = np.zeros((len(rows), sum(map(len, boxes))))
-    matrix[rows.row_of_entry, rows.columns] = rows.values
+    matrix = rows.dense(sum(map(len, boxes)))
     matrix, side = np.vstack([matrix, -matrix]), np.concatenate([rows.upper, -rows.lower])
     lower, upper = np.concatenate([box.lower for box in boxes]), np.concatenate([box.upper for box in boxes])
     return Polytope(lower, upper, matrix[np.isfinite(side)], side[np.isfinite(side)])

@@ -7,11 +7,11 @@ from typing import Any
 
 import numpy as np
 
-from ..errors import DataError, Diagnostic
+from ..errors import DataError, Diagnostic, counted
 from ..members import Column, Domain, column_of
 from .keys import Part, parts_of, split_tuple
 from .records import Records, Warn
-from .spelling import counted, is_date, is_numeric, loose_name, resembles, shown
+from .spelling import is_date, is_numeric, loose_name, resembles, shown
 from .table import Table
 
 

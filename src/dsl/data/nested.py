@@ -5,10 +5,9 @@ from __future__ import annotations
 from collections.abc import Iterator
 from typing import Any
 
-from ..errors import DataError, DroError, ModelError, Span
+from ..errors import DataError, DroError, ModelError, Span, counted
 from ..members import Domain, Key
 from .keys import key_text
-from .spelling import counted
 
 
 class Levels:

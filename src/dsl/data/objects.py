@@ -8,13 +8,13 @@ from typing import Any
 
 import numpy as np
 
-from ..errors import DataError
+from ..errors import DataError, counted
 from ..members import Column, Domain, Members, column_of, subscripted
 from .atoms import atom, is_pandas, label
 from .keys import key_text, parts_of, split_tuple
 from .nested import Levels
 from .records import Entries, Records, Warn, aligned, checked_members
-from .spelling import counted, shown
+from .spelling import shown
 
 _LONGEST_RANGE = 100_000_000
 

@@ -5,12 +5,12 @@ from __future__ import annotations
 import re
 from collections.abc import Sequence
 
-from ..errors import DataError, Diagnostic
+from ..errors import DataError, Diagnostic, counted
 from ..members import Column, Domain, Members
 from .keys import parts_of
 from .layouts import is_row_counter, long_records
 from .records import ONLY_DATA, Records, Warn, checked_members
-from .spelling import counted, is_numeric, is_stray, loose_name, resembles, shown
+from .spelling import is_numeric, is_stray, loose_name, resembles, shown
 from .table import Table
 
 _USUAL_HEADINGS = {"id", "name", "member", "members", "key", "label", "code", "index", "value", "date", "time"}

@@ -148,10 +148,6 @@ def is_stray(cell: object) -> bool:
     return isinstance(cell, str) and bool(re.fullmatch(_STRAY, cell))
 
 
-def counted(count: int, noun: str, plural: str | None = None) -> str:
-    return f"{count} {noun if count == 1 else plural or noun + 's'}"
-
-
 def shown(value: object) -> str:
     """A cell or an object, short enough for a message."""
     text = " ".join(str(value).split())

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from ..errors import DataError
+from ..errors import DataError, counted
 from ..members import Bools, Column, Floats, Ints, column_of
 from . import spelling
 
@@ -106,7 +106,7 @@ class Table:
             hint = "write every separator, also around empty cells"
         if wrong.any():
             row = int(wrong.argmax())
-            cells = spelling.counted(int(self.lengths[row]), "cell")
+            cells = counted(int(self.lengths[row]), "cell")
             message = f"this row has {cells}, but row {self.rows[0] + 1} has {self.lengths[0]}"
             raise DataError(message, self.place(row), hint=hint)
 

@@ -8,7 +8,6 @@ from ....compiler.robust.form import Form
 from ....dsl.members import Floats, Ints
 from ...monitor import Monitor
 from .chain import Chain
-from .draft import finished
 from .foresight import costs_with_foresight, over_region
 from .paths import Paths, Unfolded
 from .region import Region
@@ -79,7 +78,7 @@ def _by_multipliers(chain: Chain, paths: Paths, decomposed: bool, monitor: Monit
         _decorrelate(chain, whole, weights)
         rows = _limit_totals(whole, weights) if decomposed else whole.minimise_worst()[1]
         solver = whole.draft.open(monitor)
-        relaxed = finished(solver, monitor, relax=True, duals=rows)
+        relaxed = monitor.complete(solver, relax=True, duals=rows)
         monitor.prove_bound(relaxed.bound)
         if chain.form.integer.any():
             monitor.prove_bound(monitor.attempt(solver, gap=1e-4).bound)

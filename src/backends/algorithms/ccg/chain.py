@@ -65,10 +65,6 @@ class Chain:
         roles[self.is_blind | (self.lower == self.upper)] = Role.FIXED
         return roles
 
-    def name(self, column: int) -> str:
-        own = self.form.stages[self.form.decided[column]]
-        return f"`{own.stage.column_name(own.local[column - own.columns[0]])}` in stage {own.stage.number}"
-
     @cached_property
     def has_random_coefficient(self) -> Bools:
         if self.form.polytope is None:

@@ -9,8 +9,8 @@ from numpy.typing import ArrayLike, NDArray
 
 from ....compiler.program import Program, Rows
 from ....dsl.members import Floats, Ints
-from ...monitor import Monitor, Stop
-from ...solvers import Solution, Solver, Status, open_solver
+from ...monitor import Monitor
+from ...solvers import Solution, Solver, open_solver
 
 
 class Draft:
@@ -65,15 +65,7 @@ class Draft:
         return open_solver(name, Program(cost, lower, upper, integer, rows), repeated=repeated)
 
     def solve(self, monitor: Monitor, gap: float = 1e-9, repeated: bool = False) -> Solution:
-        return finished(self.open(monitor, repeated), monitor, values=np.arange(self.width), gap=gap)
-
-
-def finished(solver: Solver, monitor: Monitor, **asked: Any) -> Solution:
-    """Solve to the end, or stop the method."""
-    found = solver.solve(seconds=monitor.seconds_left(), **asked)
-    if found.status is Status.LIMIT:
-        raise Stop("limit")
-    return found
+        return monitor.complete(self.open(monitor, repeated), values=np.arange(self.width), gap=gap)
 
 
 def _flat(*arrays: ArrayLike) -> list[NDArray[Any]]:

@@ -12,7 +12,6 @@ import numpy as np
 from ....dsl.members import Floats, Ints
 from ...monitor import Monitor
 from .chain import Chain, Role
-from .draft import finished
 from .paths import Paths, Unfolded
 from .steps import Steps, require_steps, widest_steps
 
@@ -81,7 +80,7 @@ class Master:
         self._solver = self._whole.draft.open(monitor, repeated=bool(self._settings))
         self._integers, *self._ranges = self._whole.draft.integers()
         self._every = np.arange(self._whole.draft.width)
-        self.found = finished(self._solver, monitor, values=self._every, gap=monitor.options.gap / 10)
+        self.found = monitor.complete(self._solver, values=self._every, gap=monitor.options.gap / 10)
 
     def _hold(self, columns: Ints, first: Ints, known: int) -> None:
         draft, roles, x, points = (
@@ -142,7 +141,7 @@ class Master:
         if (values := self.found.values) is None:
             return None
         self._solver.set_bounds(self._integers, values[self._integers], values[self._integers])
-        duals = finished(self._solver, self._monitor, relax=True, duals=self._limits).duals
+        duals = self._monitor.complete(self._solver, relax=True, duals=self._limits).duals
         return None if duals is None else np.abs(duals) / np.abs(duals).sum()
 
     @cached_property

@@ -62,7 +62,7 @@ def why_not(problem: Problem, options: Options) -> str | None:
             return f"more than {_MOST_CHOICES} sequences of settings are not supported yet"
     for fault, columns in faults.items():
         if columns.any():
-            return f"{fault}, such as {chain.name(int(columns.argmax()))}, is not supported yet"
+            return f"{fault}, such as {chain.form.first_of(columns)}, is not supported yet"
     return None
 
 
@@ -125,7 +125,7 @@ def _on_region(chain: Chain, roles: Ints, region: Region, proves_bound: bool, mo
         monitor.notes.append("integer variables are fixed in advance; --adaptability K gives each stage K settings")
     held = chain.has_random_coefficient & ~chain.form.integer & ~chain.is_blind & (chain.lower < chain.upper)
     if held.any():
-        monitor.notes.append(fixed_note(chain.name(int(held.argmax()))))
+        monitor.notes.append(fixed_note(chain.form.first_of(held)))
     generation.run(fixed := np.where(adapts, Role.FIXED, roles), proves_bound)
     known = (generation.centre(fixed) if held.any() else []) + generation.known[::-1]
     if not adapts.any():

@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ....compiler.robust.form import Form, Terms
+from ....compiler.robust.trees import ancestors
 from ....dsl.members import Floats, Ints
 from .draft import Draft
 
@@ -26,11 +27,8 @@ class Paths(NamedTuple):
     @staticmethod
     def of_tree(form: Form) -> Paths:
         levels = form.tree()
-        node, outcomes = np.arange(len(levels[-1].parent)), []
-        for level in reversed(levels):
-            outcomes.append(level.outcome[node])
-            node = level.parent[node]
-        return Paths(np.column_stack([np.ones(len(node)), levels[-1].values]), np.column_stack(outcomes[::-1]))
+        outcomes = np.column_stack([level.outcome[node] for level, node in zip(levels, ancestors(levels))])
+        return Paths(np.column_stack([np.ones(len(outcomes)), levels[-1].values]), outcomes)
 
     @property
     def size(self) -> int:

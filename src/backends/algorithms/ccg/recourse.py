@@ -11,8 +11,9 @@ import numpy as np
 from ....dsl.members import Bools, Floats, Ints
 from ...monitor import Monitor
 from .chain import Chain
-from .draft import Draft, finished
-from .region import Region, extreme_rays
+from .draft import Draft
+from .rays import extreme_rays
+from .region import Region
 
 _MOST_PIECES = 400
 
@@ -118,7 +119,7 @@ class Trial:
         lower = self.needs @ path
         lower[-1] = lower[-1] if with_cost else -inf
         self._elastic.set_row_bounds(self._rows, lower, np.full(len(lower), inf))
-        found = finished(self._elastic, self._monitor, duals=self._rows)
+        found = self._monitor.complete(self._elastic, duals=self._rows)
         assert found.duals is not None
         return max(0.0, found.objective / self._scale), np.abs(found.duals) @ self.needs
 
@@ -127,7 +128,7 @@ class Trial:
         lower, eased = np.where(self._is_idle, -inf, self.needs @ path), np.append(violation * self.sizes[:-1], 0.0)
         for relief in np.zeros(len(lower)), eased:
             self._exact.set_row_bounds(self._rows, lower - relief, np.full(len(lower), inf))
-            found = finished(self._exact, self._monitor, duals=self._rows)
+            found = self._monitor.complete(self._exact, duals=self._rows)
             if found.duals is not None:
                 return found.objective + float(np.abs(found.duals) @ relief) + self._target
         return found.objective

@@ -13,7 +13,7 @@ import numpy as np
 from ....dsl.members import Floats
 from ...monitor import Monitor
 from ...solvers import Status
-from .draft import Draft, finished
+from .draft import Draft
 from .recourse import Recourse
 
 
@@ -44,7 +44,7 @@ def _over_all_prices(block: Recourse, monitor: Monitor) -> Floats | None:
         size = np.abs(block.needs[:, k + 1]).max()
         for end, sign in enumerate((1.0, -1.0)):
             solver.set_costs(prices, sign * block.needs[:, k + 1] / size)
-            if (found := finished(solver, monitor)).status is not Status.OPTIMAL:
+            if (found := monitor.complete(solver)).status is not Status.OPTIMAL:
                 return None
             ends[end, k] = sign * size * found.objective
     return ends

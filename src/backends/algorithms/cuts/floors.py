@@ -13,6 +13,7 @@ from ....compiler.program import Program
 from ....dsl.members import Floats, Ints
 from ...monitor import Monitor
 from ...options import Options
+from ...solvers.checks import directions
 from ..live import LiveSystem
 from ..nature import Nature
 from .pool import Pool
@@ -52,12 +53,7 @@ def stage_floors(stage: Stage, options: Options) -> Floats:
 
 def falling_columns(program: Program) -> Ints:
     """The columns that move along some direction in which the cost falls for ever."""
-
-    def shut(bounds: Floats, otherwise: float) -> Floats:
-        return np.where(np.isfinite(bounds), 0.0, otherwise)
-
-    rows = replace(program.rows, lower=shut(program.rows.lower, -np.inf), upper=shut(program.rows.upper, np.inf))
-    probe = Probe(replace(program, lower=shut(program.lower, -1.0), upper=shut(program.upper, 1.0), rows=rows))
+    probe = Probe(directions(program))
     if probe.minimum(np.arange(len(program.cost)), program.cost) > -1e-9:
         return np.zeros(0, np.intp)
     return np.flatnonzero(np.abs(probe.point()) > 1e-9)

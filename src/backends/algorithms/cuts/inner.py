@@ -17,7 +17,7 @@ from ....compiler.probe import Probe
 from ....compiler.problem import Problem, Stage
 from ....compiler.program import Block
 from ....compiler.system import Builder, Constraints, Entries, System
-from ....compiler.varied import Varied, lift
+from ....compiler.varied import receding
 from ....dsl.members import Floats
 from ...learned import Ceiling, Learned
 from ...monitor import Decision
@@ -82,12 +82,8 @@ def _states(engine: CutEngine, position: int, count: int) -> list[Visit]:
 def _repair_costs(stage: Stage) -> tuple[Floats, Floats]:
     """What it costs to absorb a unit more, or less, of each incoming state, along a direction that no bound ends."""
     system, incoming, size = stage.system, stage.incoming, len(stage.incoming)
-
-    def shut(bounds: Varied) -> Varied:
-        return lift(lambda v: np.where(np.isfinite(v), 0.0, v), bounds)
-
-    rows = replace(system.rows, lower=shut(system.rows.lower), upper=shut(system.rows.upper))
-    cone = replace(system, lower=shut(system.lower), upper=shut(system.upper), rows=rows)
+    rows = replace(system.rows, lower=receding(system.rows.lower), upper=receding(system.rows.upper))
+    cone = replace(system, lower=receding(system.lower), upper=receding(system.upper), rows=rows)
     held = np.union1d(incoming, stage.outgoing)
     cone = cone.within(held, np.zeros(len(held)), np.zeros(len(held)))
     costs = np.full((2, size), -np.inf)

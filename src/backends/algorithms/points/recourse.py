@@ -16,7 +16,7 @@ from ....compiler.problem import Problem, Stage
 from ....compiler.program import Rows
 from ....compiler.system import Builder
 from ....dsl.members import Floats, Ints
-from ...monitor import Monitor, Stop
+from ...monitor import Monitor
 from ...solvers import Solver, Status, open_solver
 
 
@@ -33,9 +33,7 @@ class UnboundedError(Exception):
 
 
 def respond(solver: Solver, columns: Ints, monitor: Monitor, gap: float = 1e-9, relax: bool = False) -> Response:
-    found = solver.solve(relax=relax, values=columns, gap=gap, seconds=monitor.seconds_left())
-    if found.status is Status.LIMIT:
-        raise Stop("limit")
+    found = monitor.complete(solver, relax=relax, values=columns, gap=gap)
     if found.status is Status.UNBOUNDED:
         raise UnboundedError
     return Response(found.values, found.objective, found.bound)

@@ -134,9 +134,5 @@ def _worst_leaf(
 
 
 def _notes(form: Form) -> list[str]:
-    held = np.flatnonzero(multiplied(form) & ~form.integer & (form.seen > 0))
-    if not len(held):
-        return []
-    own = form.stages[form.decided[held[0]]]
-    name = own.stage.column_name(int(own.local[held[0] - own.columns[0]]))
-    return [fixed_note(f"`{name}` in stage {own.stage.number}")]
+    held = multiplied(form) & ~form.integer & (form.seen > 0)
+    return [fixed_note(form.first_of(held))] if held.any() else []

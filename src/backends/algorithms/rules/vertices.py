@@ -15,7 +15,7 @@ from ....compiler.robust.form import Form, has_sets, robust_form, why_no_form
 from ....compiler.robust.layout import multiplied
 from ....compiler.robust.polytopes import scaled, vertices
 from ....compiler.robust.trees import entries_per_path, over_paths
-from ....dsl.members import Bools, Floats
+from ....dsl.members import Floats
 from ...learned import Learned, Points
 from ...monitor import Decision, Monitor, Stop
 from ...options import Options
@@ -32,19 +32,14 @@ def why_not(problem: Problem, options: Options) -> str | None:
         return reason
     form = robust_form(problem)
     if (integer := form.integer & (form.seen > 0)).any():
-        return f"{_first(form, integer)} is an integer, so the worst path need not be a vertex"
+        return f"{form.first_of(integer)} is an integer, so the worst path need not be a vertex"
     if (factors := multiplied(form) & (form.seen > 0)).any():
-        return f"{_first(form, factors)} has a random coefficient, so the worst path need not be a vertex"
+        return f"{form.first_of(factors)} has a random coefficient, so the worst path need not be a vertex"
     assert form.polytope is not None
     stage = form.revealed[form.polytope.upper > form.polytope.lower]
     if any(np.ptp(stage[row != 0]) for row in scaled(form.polytope).matrix):
         return "the set ties stages together, so the worst path need not pass through their vertices"
     return "the tree of vertices is too large" if all_paths(problem, options) is None else None
-
-
-def _first(form: Form, marked: Bools) -> str:
-    own = form.stages[form.decided[column := int(marked.argmax())]]
-    return f"`{own.stage.column_name(int(own.local[column - own.columns[0]]))}` in stage {own.stage.number}"
 
 
 def all_paths(problem: Problem, options: Options) -> Floats | None:

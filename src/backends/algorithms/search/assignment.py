@@ -13,7 +13,6 @@ import numpy as np
 
 from ....compiler.arrays import sum_by
 from ....dsl.members import Floats, Ints
-from .moves import dense
 from .pricing import Recourse
 
 _MOST_ENTRIES = 4_000_000
@@ -47,7 +46,7 @@ class Assignment:
         rows, every = system.rows.at(0), np.arange(system.outcomes)
         odd = sum_by(rows.row_of_entry, ((rows.values != 1) | (rows.columns < linked)).astype(float), len(rows))
         is_group = (rows.lower == 1) & (rows.upper == 1) & (odd == 0) & (np.diff(rows.starts) > 0)
-        matrix = dense(rows, system.width)
+        matrix = rows.dense(system.width)
         members = matrix[is_group, linked:]
         if (
             (members.sum(0) != 1).any()

@@ -18,12 +18,6 @@ _MOST_ENTRIES = 20_000_000
 _SLACK = 1e-9
 
 
-def dense(rows: Rows, width: int) -> Floats:
-    matrix = np.zeros((len(rows), width))
-    matrix[rows.row_of_entry, rows.columns] = rows.values
-    return matrix
-
-
 def _tightened(rows: Rows, lower: Floats, upper: Floats) -> Ranges:
     envelope, ranges = Envelope(Constraints.from_rows("row", rows)), Ranges(lower, upper)
     for _ in range(2):
@@ -42,7 +36,7 @@ def whole_points(rows: Rows, lower: Floats, upper: Floats, most: int) -> Floats 
     lower, upper = _tightened(rows, lower, upper)
     if (lower > upper).any():
         return np.zeros((0, width))
-    matrix = dense(rows, width)
+    matrix = rows.dense(width)
     ends = np.stack([matrix * lower, matrix * upper])
     least, greatest = (np.cumsum(part[:, ::-1], 1)[:, ::-1] - part for part in (ends.min(0), ends.max(0)))
     last = np.where(matrix != 0, np.arange(width), -1).max(1, initial=-1)
@@ -116,7 +110,7 @@ class Moves:
 
     @cached_property
     def _checked(self) -> tuple[Floats, Floats]:
-        matrix = dense(self.checks, len(self.columns))
+        matrix = self.checks.dense(len(self.columns))
         return matrix, self.steps @ matrix.T
 
     def allowed(self, starts: Floats) -> Bools:
