@@ -18,6 +18,7 @@ from .moves import Record
 from .summary import outcome_name, table
 
 _MOST_PATHS, _MOST_STAGES, _MOST_NAMES, _MOST_LINES, _LONGEST_LINE = 4, 8, 5, 30, 60
+_NOTE_SECONDS = 2.0
 
 
 @dataclass(frozen=True)
@@ -60,6 +61,7 @@ class Diagnosis:
 
     Infeasible: up to `stage`, no policy meets all of `lines` on all of `paths`. If `minimal`, one would without any
     single line. Unbounded: `lines` declare the variables that run away. `lines` is empty if no cause was found.
+    `emptied` are the ambiguity blocks that some decision left with no distribution.
     """
 
     status: str
@@ -67,6 +69,7 @@ class Diagnosis:
     stage: int | None = None
     paths: list[Failure] = field(default_factory=list)
     minimal: bool = False
+    emptied: list[Culprit] = field(default_factory=list)
 
     @staticmethod
     def of(problem: Problem, status: str, seconds: float) -> Diagnosis:
@@ -76,7 +79,8 @@ class Diagnosis:
             found = find_runaways(problem, trials)
             return Diagnosis(status, [Culprit.of(line, "up" if rises else "down") for line, rises in found])
         if (conflict := find_conflict(problem, trials)) is None:
-            return Diagnosis(status)
+            blocks = problem.emptied_blocks()
+            return Diagnosis(status, emptied=[Culprit.of(Line(span, own, ())) for span, own in blocks.items()])
         lines, stage = list(map(Culprit.of, conflict.lines)), conflict.problem.stages[-1].number
         return Diagnosis(status, lines, stage, list(_failures(conflict)), conflict.is_minimal)
 
@@ -85,6 +89,9 @@ class Diagnosis:
         return asdict(self)
 
     def __str__(self) -> str:
+        if self.emptied:
+            head = ["decisions that leave one of these blocks with no distribution are forbidden"]
+            return "\n".join([*head, *table(list(map(_row, self.emptied))), "help: loosen the block's constraints"])
         if not self.lines:
             what = "direction that runs away" if self.status == "unbounded" else "conflict among the constraints"
             return f"no {what} was found\nhelp: see any notes and warnings, and try the other --solver"
@@ -117,6 +124,12 @@ class Diagnosis:
                 rows.append(("nearest feasible", _values(changed)))
             yield from [f"  path {number}"] * (count > 1) + table(rows, "  " * (1 + (count > 1)))
         yield from _more(self.paths, _MOST_PATHS, "path")
+
+
+def conflict_notes(problem: Problem) -> list[str]:
+    """The conflicting lines of an infeasible problem, for an error message. There are none if it takes long."""
+    lines = Diagnosis.of(problem, "infeasible", _NOTE_SECONDS).lines
+    return ["these lines conflict"] * bool(lines) + table(list(map(_row, lines[:_MOST_LINES])))
 
 
 def _failures(conflict: Conflict) -> Iterator[Failure]:

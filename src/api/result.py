@@ -177,13 +177,10 @@ class Result:
 
 def _emptied(problem: Problem, status: str) -> list[Diagnostic]:
     """The blocks that had a part in making a model infeasible."""
+    message = "decisions that lead to stage {} leave no distribution in this block, and so are forbidden"
+    blocks = problem.emptied_blocks() if status == "infeasible" else {}
     return [
-        Diagnostic(
-            "note",
-            f"decisions that lead to stage {stage.number} leave no distribution in this block, and so are forbidden",
-            emptied[0].span,
-            hint="loosen the block's constraints",
-        )
-        for stage in (problem.stages if status == "infeasible" else ())
-        if (emptied := [support for support in stage.supports if support.shape and support.shape.was_empty])
+        Diagnostic("note", message.format(number), span, hint="loosen the block's constraints")
+        for span, numbers in blocks.items()
+        for number in numbers
     ]

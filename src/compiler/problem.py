@@ -233,6 +233,14 @@ class Problem:
         """Whether some ambiguity set depends on the decisions."""
         return any(stage.is_shaped for stage in self.stages)
 
+    def emptied_blocks(self) -> dict[Span, tuple[int, ...]]:
+        """The ambiguity blocks that were empty in a state that a solve has met, each with those stages."""
+        found: dict[Span, tuple[int, ...]] = {}
+        for stage in self.stages:
+            for span in {s.span for s in stage.supports if s.span and s.shape and s.shape.was_empty}:
+                found[span] = (*found.get(span, ()), stage.number)
+        return found
+
     def folded(self) -> Problem:
         """An equal problem in which no row holds a fixed column."""
         return replace(self, stages=tuple(replace(s, system=s.system.folded(s.incoming)) for s in self.stages))

@@ -194,3 +194,10 @@ def test_only_the_entries_that_run_away_are_named(block):
 def test_a_variable_that_lacks_its_lower_bound_runs_down():
     found = diagnosed("stage 1 { var x >= 0; var buy integer; x + buy >= 3; maximize -x - 2 * buy }")
     assert [(line.names, line.direction) for line in found.lines] == [(["x"], "up"), (["buy"], "down")]
+
+
+def test_a_block_that_every_decision_empties_is_named():
+    text = "stage 1 { state x binary }\nstage 2 { scenario w in {1, 2}\nminmax { E(w) >= 3 + x }\nminimize w }"
+    result = drolang.parse(text).solve()
+    assert [(block["line"], block["stages"]) for block in result.to_dict()["diagnosis"]["emptied"]] == [(3, [2])]
+    assert "<model>:3  minmax { E(w) >= 3 + x }  stage 2" in str(result)

@@ -109,3 +109,17 @@ def test_rules_read_the_history():
 def test_bad_input(arguments, message):
     with pytest.raises(drolang.DroError, match=message):
         drolang.parse(STOCK).solve().policy.decide(*arguments)
+
+
+def test_an_impossible_decision_names_the_lines_that_conflict():
+    text = """stage t in 1..3 {
+      scenario m in {1, 2} prob (0.5 if t == 1 or prev(m) == 1 else m / 3)
+      state stock >= 0, <= 9
+      spare: stock <= 20
+      balance: stock == prev(stock) + m
+      minimize stock
+    }"""
+    policy = drolang.parse(text).solve().policy
+    with pytest.raises(drolang.DataError) as caught:
+        policy.decide(2, {"stock": 8}, {"m": 2}, history={1: {"m": 2}})
+    assert [note.split()[0] for note in caught.value.diagnostics[0].notes[1:]] == ["<model>:3", "<model>:5"]

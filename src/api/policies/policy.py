@@ -103,7 +103,8 @@ class Policy:
         without the subscripts for the stage and the outcome. They need not be among the samples. `history` holds
         the same for earlier stages, by number; it is needed only by decision rules and by `prev` of a scenario index.
         """
-        from ...backends.policies.worlds import entered, require_one_outcome
+        from ...backends.policies.worlds import alone, entered, require_one_outcome
+        from ..diagnosis import conflict_notes
         from .decision import Decision, read_state
         from .history import checked_path
 
@@ -121,9 +122,8 @@ class Policy:
             player, seen = entered(agent, written, position, values, observed)
             if (step := player.move(0, values, seen)) is None:
                 hint = "check the state and the data, or let a constraint be broken at a cost"
-                raise DataError(
-                    f"no decision is feasible in stage {stage}, from this state and on this data", hint=hint
-                )
+                message = f"no decision is feasible in stage {stage}, from this state and on this data"
+                raise DataError(message, notes=conflict_notes(alone(written, position, values)), hint=hint)
             return Decision(player, step, written.sign, self._options.solver)
 
     def simulate(

@@ -81,21 +81,26 @@ def require_one_outcome(stage: Stage, reads_values: bool) -> None:
             raise DataError(f"stage {stage.number} depends on {names}, which was not observed", hint=hint)
 
 
-def entered(
-    agent: Agent, problem: Problem, position: int, state: Floats, observed: Collection[int]
-) -> tuple[Player, dict[int, dict[str, Any]]]:
-    """A player for one stage in one state, which may be out of the solve's reach; and the random values seen so far.
-
-    The stage is lowered for just that state, since bounds derived for the others need not hold in it.
-    """
+def alone(problem: Problem, position: int, state: Floats) -> Problem:
+    """One stage by itself, in one state, which may be out of the solve's reach."""
     stage = problem.stages[position]
     before = Named(problem.stages[position - 1].passed if position else ())
     values = (state - before.origin) / before.step
     values = np.where(np.abs(values - values.round()) < 1e-9, values.round(), values)
     system = stage.system.within(stage.incoming, values, values)
     system = replace(system, integer=system.integer & ~system.marking(stage.incoming[values != values.round()]))
-    stage = replace(stage, system=system, incoming=NO_INDICES)
-    linear = lower(Problem((stage,), problem.maximize), agent.monitor.options.disjunctions).stages[0]
+    return Problem((replace(stage, system=system, incoming=NO_INDICES),), problem.maximize)
+
+
+def entered(
+    agent: Agent, problem: Problem, position: int, state: Floats, observed: Collection[int]
+) -> tuple[Player, dict[int, dict[str, Any]]]:
+    """A player for one stage in one state, and the random values seen so far.
+
+    The stage is lowered for just that state, since bounds derived for the others need not hold in it.
+    """
+    own = alone(problem, position, state)
+    stage, linear = own.stages[0], lower(own, agent.monitor.options.disjunctions).stages[0]
     seen = {}
     for known in problem.stages[: position + 1]:
         if known.number in observed and all(np.ptp(basis.values, axis=0).max(initial=0) == 0 for basis in known.basis):
