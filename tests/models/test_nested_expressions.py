@@ -5,7 +5,8 @@ from math import inf
 from random import Random
 
 import pytest
-from seeding import TIMES
+from hypothesis import given, strategies
+from seeding import seeded
 
 import drolang
 
@@ -100,7 +101,8 @@ def model_and_value(seed):
     return text, min(totals, default=inf)
 
 
-@pytest.mark.parametrize("seed", range(24 * TIMES))
+@seeded(24)
+@given(seed=strategies.integers(0, 10**6))
 def test_random_chains(seed):
     text, value = model_and_value(seed)
     method, form = ("auto", "cuts", "search")[seed % 3], ("hull", "bigm")[seed % 2]
