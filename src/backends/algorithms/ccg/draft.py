@@ -55,17 +55,14 @@ class Draft:
         _, lower, upper, integer = _stacked(self._columns, float, float, float, bool)
         return np.flatnonzero(integer), lower[integer], upper[integer]
 
-    def program(self) -> Program:
+    def open(self, monitor: Monitor, repeated: bool = False) -> Solver:
         cost, lower, upper, integer = _stacked(self._columns, float, float, float, bool)
         row, column, value = _stacked(self._entries, np.intp, np.intp, float)
         rows = Rows.from_entries(row, column, value, *_stacked(self._rows, float, float))
-        return Program(cost, lower, upper, integer, rows)
-
-    def open(self, monitor: Monitor, repeated: bool = False) -> Solver:
-        program, name = self.program(), monitor.options.solver
-        if name == "cbc" and (monitor.options.adaptability or 1) > 1 and program.integer.any():
+        name = monitor.options.solver
+        if name == "cbc" and (monitor.options.adaptability or 1) > 1 and integer.any():
             name = "highs"  # it proves every MIP anyway, and on those of settings CBC's search only adds time
-        return open_solver(name, program, repeated=repeated)
+        return open_solver(name, Program(cost, lower, upper, integer, rows), repeated=repeated)
 
     def solve(self, monitor: Monitor, gap: float = 1e-9, repeated: bool = False) -> Solution:
         return monitor.complete(self.open(monitor, repeated), values=np.arange(self.width), gap=gap)

@@ -7,7 +7,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ....compiler.program import Program
 from ....compiler.robust.form import Form, Terms
 from ....compiler.robust.trees import ancestors
 from ....dsl.members import Floats, Ints
@@ -81,18 +80,3 @@ class Unfolded:
         self.draft.put(rows, worst)
         self.draft.put(rows, self.totals, -1.0)
         return worst, rows
-
-
-def over_paths(form: Form, points: Floats) -> tuple[Program, Ints, Ints]:
-    """The model if nature has only some paths of its polytope, which gives a lower bound.
-
-    Also gives the column of each decision on each path, and the row that holds each path's cost below the objective.
-    """
-    whole = Unfolded(form, Paths.through(form, list(np.column_stack([np.ones(len(points)), points]))))
-    _, rows = whole.minimise_worst()
-    return whole.draft.program(), whole.x[:, :-1], rows
-
-
-def entries_per_path(form: Form) -> int:
-    """About the most that a path adds to the size of `over_paths`."""
-    return sum(len(own.rows.row) + len(own.cost.row) + len(own.columns) for own in form.stages)

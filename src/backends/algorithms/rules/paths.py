@@ -7,11 +7,11 @@ from dataclasses import replace
 import numpy as np
 
 from ....compiler.robust.form import Form, Polytope
+from ....compiler.robust.trees import entries_per_path, over_paths
 from ....dsl.errors import SolverError
 from ....dsl.members import Floats
 from ...monitor import Monitor, Stop
 from ...solvers import Status, open_solver
-from ..ccg.paths import entries_per_path, over_paths
 
 _MOST_ENTRIES = 60_000
 _MOST_PATHS = 120

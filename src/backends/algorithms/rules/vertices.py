@@ -14,12 +14,12 @@ from ....compiler.problem import Problem
 from ....compiler.robust.form import Form, has_sets, robust_form, why_no_form
 from ....compiler.robust.layout import multiplied
 from ....compiler.robust.polytopes import scaled, vertices
+from ....compiler.robust.trees import entries_per_path, over_paths
 from ....dsl.members import Floats
 from ...learned import Learned, Points
 from ...monitor import Decision, Monitor, Stop
 from ...options import Options
 from ...solvers import Status, open_solver
-from ..ccg.paths import entries_per_path, over_paths
 from .rule import named_path
 
 _MOST_ENTRIES = 2_000_000
