@@ -237,7 +237,7 @@ class Problem:
         """The ambiguity blocks that were empty in a state that a solve has met, each with those stages."""
         found: dict[Span, tuple[int, ...]] = {}
         for stage in self.stages:
-            for span in {s.span for s in stage.supports if s.span and s.shape and s.shape.was_empty}:
+            for span in dict.fromkeys(s.span for s in stage.supports if s.span and s.shape and s.shape.was_empty):
                 found[span] = (*found.get(span, ()), stage.number)
         return found
 

@@ -87,6 +87,7 @@ FAULTY = [
     ("param p = @round(2, digits = 1)", "no argument named `digits`"),
     ("param p ~ @normall(0, 1)", "did you mean `normal`"),
     ("param p ~ @uniform(1)", "takes 2 arguments"),
+    ("param p ~ @gauss(0, 1)", "no distribution `gauss`"),
     ("param p = sum(i for i in @[1, 2])", "in braces"),
     (second("var y; @prev(c[1]) <= y"), "not a state"),
     (second("var y; prev(s + @y) <= 1"), "`y` is not a state"),

@@ -319,3 +319,18 @@ def test_random_costs_alone_are_solved_exactly(method, seed):
     exact = -linprog(-np.eye(5)[0], rows, [*base, 1.5], bounds=[(None, None), *[(0, 1)] * 4]).fun
     result = drolang.parse(text, {"base": base, "swing": swing}).solve(method=method)
     assert (result.status, result.objective) == ("optimal", pytest.approx(exact))
+
+
+@pytest.mark.parametrize("method", ["ccg", "vertices"])
+@pytest.mark.parametrize("unit", [1, 1e-7, 1e-9])
+def test_the_unit_of_a_random_value_does_not_change_the_optimum(method, unit):
+    text = f"""
+    stage 1 {{ state x >= 0; minimize x }}
+    stage 2 {{
+      random d within [0, 1.23456789 * {unit}]
+      var y >= 0
+      x + y >= d / {unit}
+      minimize 3 * y
+    }}"""
+    result = drolang.parse(text).solve(method=method)
+    assert (result.status, result.objective, result.bound) == ("optimal", *[pytest.approx(1.23456789)] * 2)

@@ -104,7 +104,6 @@ class Policy:
         the same for earlier stages, by number; it is needed only by decision rules and by `prev` of a scenario index.
         """
         from ...backends.policies.worlds import alone, entered, require_one_outcome
-        from ..diagnosis import conflict_notes
         from .decision import Decision, read_state
         from .history import checked_path
 
@@ -121,6 +120,8 @@ class Policy:
             require_one_outcome(written.stages[position], agent.follows_rules)
             player, seen = entered(agent, written, position, values, observed)
             if (step := player.move(0, values, seen)) is None:
+                from ..diagnosis import conflict_notes
+
                 hint = "check the state and the data, or let a constraint be broken at a cost"
                 message = f"no decision is feasible in stage {stage}, from this state and on this data"
                 raise DataError(message, notes=conflict_notes(alone(written, position, values)), hint=hint)

@@ -21,8 +21,12 @@ class Paths(NamedTuple):
 
     @staticmethod
     def through(form: Form, points: Sequence[Floats]) -> Paths:
-        """Some points of the polytope."""
-        return Paths(np.array(points).round(12) + 0.0, np.zeros((len(points), len(form.stages)), np.intp))
+        """Some points of the polytope, without rounding errors. A small coordinate keeps as many digits as any."""
+        assert form.polytope is not None
+        sizes = np.append(1.0, np.maximum(np.abs(form.polytope.lower), np.abs(form.polytope.upper)))
+        units = 10.0 ** np.ceil(np.log10(np.where((sizes > 0) & (sizes < 1), sizes, 1.0)))
+        rounded = (np.array(points) / units).round(12) * units + 0.0
+        return Paths(rounded, np.zeros((len(points), len(form.stages)), np.intp))
 
     @staticmethod
     def of_tree(form: Form) -> Paths:
