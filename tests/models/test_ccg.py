@@ -334,3 +334,21 @@ def test_the_unit_of_a_random_value_does_not_change_the_optimum(method, unit):
     }}"""
     result = drolang.parse(text).solve(method=method)
     assert (result.status, result.objective, result.bound) == ("optimal", *[pytest.approx(1.23456789)] * 2)
+
+
+@pytest.mark.parametrize("solver", ["cbc", "highs"])
+@pytest.mark.parametrize("unit", [1, 1e-7, 1e-8])
+def test_a_budget_on_tiny_random_values_still_binds(unit, solver):
+    text = f"""
+    stage 1 {{ state x[1..3] >= 0; minimize sum(x[i] for i in 1..3) }}
+    stage 2 {{
+      random d[1..3] within [0, {unit}]
+      minmax {{ sum(d[i] for i in 1..3) <= 1.3 * {unit} }}
+      var y[1..3] >= 0
+      x[i] + y[i] >= d[i] / {unit} for i in 1..3
+      minimize sum((1 + i / 4) * y[i] for i in 1..3)
+    }}"""
+    model = drolang.parse(text)
+    exact, found, ruled = (model.solve(method=method, solver=solver) for method in ("vertices", "ccg", "affine"))
+    assert (found.status, found.objective) == ("optimal", pytest.approx(exact.objective))
+    assert ruled.bound <= exact.objective <= ruled.objective == pytest.approx(2.060714)

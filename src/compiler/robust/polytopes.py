@@ -14,6 +14,7 @@ from ..problem import Problem
 from .form import Polytope, has_sets, path_polytope
 
 _ROOM = 1e-6
+_NARROW = 1e-3
 _SLACK = 1e-10
 _MOST_COMPARED = 200
 _MOST_BASES = 5_000
@@ -45,6 +46,19 @@ def scaled(polytope: Polytope) -> Polytope:
     kept = (np.maximum(matrix, 0).sum(1) > side) & matrix.any(1)
     size = np.abs(matrix[kept]).max(1, initial=0.0)
     return Polytope(np.zeros(moving.sum()), np.ones(moving.sum()), matrix[kept] / size[:, None], side[kept] / size)
+
+
+def units_of(lower: Floats, upper: Floats) -> Floats:
+    """The unit for each coordinate of a path: 1, or a power of ten if its range would drown in a solver's tolerance."""
+    sizes = np.where(upper > lower, upper - lower, np.abs(lower))
+    return np.asarray(10.0 ** np.ceil(np.log10(np.where((sizes > 0) & (sizes < _NARROW), sizes, 1.0))))
+
+
+def in_units(matrix: Floats, units: Floats) -> tuple[Floats, Floats]:
+    """Rows on a path as rows on the path in `units`, and the factor by which each was enlarged to make up for them."""
+    before, after = (np.abs(own).max(1, initial=0.0) for own in (matrix, matrix * units))
+    factors = np.divide(before, after, out=np.ones(len(matrix)), where=after > 0)
+    return matrix * units * factors[:, None], factors
 
 
 def has_interior(unit: Polytope) -> bool:

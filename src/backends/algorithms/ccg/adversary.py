@@ -131,7 +131,7 @@ def _add_best_path(draft: Draft, region: Region, prices: Ints, needs: Floats, sp
     priced, slack = draft.rows(len(tight), upper=0.0), draft.rows(len(tight), upper=room[loose])
     draft.put(priced, multipliers[loose])
     draft.put(priced, tight, -spread / room[loose])
-    draft.put(slack[:, None], path, sides[loose])
+    draft.put(slack[:, None], path, sides[loose] * region.units)
     draft.put(slack, tight, room[loose])
 
 
@@ -173,8 +173,8 @@ def _highest_least(violations: list[Floats], region: Region) -> tuple[float, lis
         picked, rows = draft.columns(len(each), 0.0, 1.0, True), draft.rows(len(each), upper=room)
         draft.put(draft.rows(1, 1.0, 1.0), picked)
         draft.put(rows, least)
-        draft.put(rows[:, None], path, -each)
+        draft.put(rows[:, None], path, -each * region.units)
         draft.put(rows, picked, room)
     found = draft.solve(region.monitor, gap=1e-5, repeated=True)
-    paths = [] if found.values is None else [np.clip(found.values[path], region.lower, region.upper) + 0.0]
-    return max(0.0, -found.bound / _MAGNIFIED), paths
+    paths = [] if found.values is None else [found.values[path] * region.units]
+    return max(0.0, -found.bound / _MAGNIFIED), [np.clip(own, region.lower, region.upper) + 0.0 for own in paths]

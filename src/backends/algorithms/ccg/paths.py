@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ....compiler.robust.form import Form, Terms
+from ....compiler.robust.polytopes import units_of
 from ....compiler.robust.trees import ancestors
 from ....dsl.members import Floats, Ints
 from .draft import Draft
@@ -23,8 +24,7 @@ class Paths(NamedTuple):
     def through(form: Form, points: Sequence[Floats]) -> Paths:
         """Some points of the polytope, without rounding errors. A small coordinate keeps as many digits as any."""
         assert form.polytope is not None
-        sizes = np.append(1.0, np.maximum(np.abs(form.polytope.lower), np.abs(form.polytope.upper)))
-        units = 10.0 ** np.ceil(np.log10(np.where((sizes > 0) & (sizes < 1), sizes, 1.0)))
+        units = np.append(1.0, units_of(form.polytope.lower, form.polytope.upper))
         rounded = (np.array(points) / units).round(12) * units + 0.0
         return Paths(rounded, np.zeros((len(points), len(form.stages)), np.intp))
 

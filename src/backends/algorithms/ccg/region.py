@@ -6,6 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
+from ....compiler.robust.polytopes import in_units, units_of
 from ....dsl.members import Floats, Ints
 from ...monitor import Monitor
 from .draft import Draft
@@ -19,14 +20,16 @@ class Region:
 
     def __init__(self, lower: Floats, upper: Floats, faces: Floats, monitor: Monitor) -> None:
         self.lower, self.upper, self.faces, self.monitor = lower, upper, faces, monitor
-        draft = Draft()
+        self.units, draft = units_of(lower, upper), Draft()
         self._columns = self.place(draft)
         self._solver = draft.open(monitor, repeated=True)
 
     def place(self, draft: Draft) -> Ints:
-        """Add a path of the region to a program."""
-        path = draft.columns(len(self.lower), self.lower, self.upper)
-        draft.put(draft.rows(len(self.faces), 0.0)[:, None], path, self.faces)
+        """Add a path of the region to a program. Its columns count in `units`."""
+        path = draft.columns(len(self.lower), self.lower / self.units, self.upper / self.units)
+        slopes, factors = in_units(self.faces[:, 1:], self.units[1:])
+        faces = np.column_stack([self.faces[:, 0] * factors, slopes])
+        draft.put(draft.rows(len(faces), 0.0)[:, None], path, faces)
         return path
 
     def cut(self, faces: Floats) -> Region:
@@ -37,10 +40,11 @@ class Region:
         lower, upper = self.lower.copy(), self.upper.copy()
         if past is not None:
             lower[: len(past)] = upper[: len(past)] = past
-        self._solver.set_bounds(self._columns, lower, upper)
+        direction = direction * self.units
+        self._solver.set_bounds(self._columns, lower / self.units, upper / self.units)
         self._solver.set_costs(self._columns, -direction / (np.abs(direction[1:]).max(initial=0.0) or 1.0))
         found = self.monitor.complete(self._solver, values=self._columns).values
-        return None if found is None else np.clip(found, lower, upper) + 0.0
+        return None if found is None else np.clip(found * self.units, lower, upper) + 0.0
 
     def furthest(self, direction: Floats) -> Floats:
         found = self.search(np.append(0.0, direction[1:]))

@@ -7,6 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from ....compiler.robust.form import Form, Polytope
+from ....compiler.robust.polytopes import in_units, units_of
 from ....compiler.robust.trees import entries_per_path, over_paths
 from ....dsl.errors import SolverError
 from ....dsl.members import Floats
@@ -24,7 +25,10 @@ class Paths:
 
     def __init__(self, polytope: Polytope, monitor: Monitor) -> None:
         self._polytope, self._all = polytope, np.arange(len(polytope.lower))
-        self._solver = open_solver(monitor.options.solver, polytope.program()) if len(polytope.side) else None
+        self._units = units = units_of(polytope.lower, polytope.upper)
+        matrix, factors = in_units(polytope.matrix, units)
+        own = Polytope(polytope.lower / units, polytope.upper / units, matrix, polytope.side * factors)
+        self._solver = open_solver(monitor.options.solver, own.program()) if len(polytope.side) else None
 
     def farthest(self, direction: Floats, beginning: Floats | None = None) -> Floats:
         """The path that goes farthest in a direction, among those with some beginning."""
@@ -33,11 +37,12 @@ class Paths:
             lower[: len(beginning)] = upper[: len(beginning)] = beginning
         if self._solver is None:
             return np.where(direction > 0, upper, lower)
-        self._solver.set_bounds(self._all, lower, upper)
+        direction = direction * self._units
+        self._solver.set_bounds(self._all, lower / self._units, upper / self._units)
         self._solver.set_costs(self._all, -direction / (np.abs(direction).max() or 1.0))
         if (path := self._solver.solve(values=self._all).values) is None:
             raise SolverError("no path of the uncertainty set could be found", hint="rescale the data")
-        return np.asarray(path.clip(lower, upper))
+        return np.asarray((path * self._units).clip(lower, upper))
 
     def dearest(self, prices: Floats) -> Floats:
         """The path that costs the most. Rules often cost the same on many, and then a high one is more telling."""
