@@ -1,4 +1,4 @@
-"""Imports point one way: cli → api → backends → compiler → dsl."""
+"""Imports point one way: cli → api → backends → compiler → solvers → dsl."""
 
 import ast
 from importlib.util import resolve_name
@@ -7,7 +7,7 @@ from pathlib import Path
 import pytest
 
 SOURCE = Path(__file__).parents[1] / "src"
-LAYERS = ["cli", "api", "backends", "compiler", "dsl"]
+LAYERS = ["cli", "api", "backends", "compiler", "solvers", "dsl"]
 
 
 def imported_names(path):

@@ -14,7 +14,6 @@ from ..backends.options import Options, Progress, choose, require_number
 from ..backends.plan import make_plan
 from ..backends.policies.solved import Solved
 from ..backends.solve import run_method
-from ..backends.solvers.interrupts import Overdue, in_background
 from ..compiler.ambiguity.support import Attitude
 from ..compiler.continuous.finite import made_finite
 from ..compiler.grounding import Inputs, ground
@@ -25,6 +24,7 @@ from ..compiler.scaling import scaling_warnings
 from ..dsl import syntax
 from ..dsl.checking.scopes import NEVER_USED
 from ..dsl.errors import Diagnostic, DroError, UsageError
+from ..solvers.interrupts import Overdue, in_background
 from .policies.policy import Policy
 from .result import Result
 from .stopping import unstarted, wound_up
@@ -267,7 +267,7 @@ class Model:
 
     def to_mip(self, *, solver: str = "cbc", attitude: str | None = None, disjunctions: str = "hull") -> Any:
         """The whole problem as a live `mip.Model`. First-stage variables keep their names, as in `cut[15,22]`."""
-        from ..backends.solvers import to_mip
+        from ..backends.formats.mip_model import to_mip
         from .writing import program_of
 
         return to_mip(program_of(self, "auto", attitude, disjunctions), solver)

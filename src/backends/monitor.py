@@ -9,10 +9,10 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 from ..dsl.errors import SolverError
 from ..dsl.members import Floats
+from ..solvers import Interrupted, Solution, Solver, Status
+from ..solvers.interrupts import Overdue, shielded, within
 from .learned import Learned
 from .options import Options, Progress
-from .solvers import Interrupted, Solution, Solver, Status
-from .solvers.interrupts import Overdue, shielded, within
 
 if TYPE_CHECKING:
     from .algorithms.rules.rule import Rule

@@ -11,7 +11,7 @@ from typing import NamedTuple
 from ..compiler.grounding import SIZE_LIMIT
 from ..compiler.lowering.disjunctions import FORMS
 from ..dsl.errors import UsageError, did_you_mean
-from .solvers import SOLVERS
+from ..solvers import SOLVERS
 
 CUT_FAMILIES = ("benders", "strengthened", "integer", "lagrangian", "hull")
 BOUNDS = ("pi", "na", "dna", "sample")

@@ -13,7 +13,7 @@ from ..compiler.program import label
 from ..compiler.system import Constraints
 from ..dsl.errors import SolverError
 from ..dsl.members import Bools, Floats
-from .solvers import open_solver
+from ..solvers import open_solver
 
 _TOLERANCE = 1e-5
 

@@ -48,7 +48,7 @@ def main() -> NoReturn:
 
 def _leave(status: int) -> NoReturn:
     """A solver that was given up may still be running, and would crash as its library is unloaded."""
-    if (threads := sys.modules.get("drolang.backends.solvers.interrupts")) and threads.has_stragglers():
+    if (threads := sys.modules.get("drolang.solvers.interrupts")) and threads.has_stragglers():
         for stream in (sys.stdout, sys.stderr):
             with suppress(OSError):
                 stream.flush()

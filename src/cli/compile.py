@@ -38,7 +38,7 @@ def compile(
     from ..api.input_files import input_files
     from ..api.summary import sizes_text
     from ..backends.options import choose
-    from ..backends.solvers import SOLVERS
+    from ..solvers import SOLVERS
 
     choose("solver", solver, SOLVERS)
     loaded = common.load_model(model, data, settings, seed, size_limit)

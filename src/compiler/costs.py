@@ -7,9 +7,9 @@ from itertools import product
 
 import numpy as np
 
+from ..solvers.program import Program
 from .probe import Probe
 from .problem import Stage
-from .program import Program
 
 _MOST_CORNER_SOLVES = 20_000
 

@@ -15,6 +15,7 @@ import numpy as np
 
 from ..dsl.errors import NotSupportedError
 from ..dsl.members import Bools, Floats, Ints
+from ..solvers.program import Program, Rows
 from .ambiguity.embedding import add_distribution, add_worst_case
 from .ambiguity.support import Support
 from .arrays import NO_INDICES, joined, sum_by
@@ -24,7 +25,7 @@ from .lowering.hull import add_multiple
 from .lowering.intervals import Ranges
 from .lowering.products import add_bits, mccormick
 from .problem import Problem, Stage
-from .program import Block, NamedProgram, Program, Rows, Section, take_blocks
+from .program import Block, NamedProgram, Section, take_blocks
 from .system import Builder, Constraints, Entries, System
 from .varied import Varied
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from ..dsl.errors import SolverError
 from ..dsl.members import Floats, Ints
-from .program import Program
+from ..solvers.program import Program
 
 
 class Probe:

@@ -9,8 +9,9 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 
 from ..dsl.members import Bools, Floats, Ints, distinct
+from ..solvers.program import Program, Rows
 from .arrays import joined
-from .program import Block, Program, Rows, take_blocks
+from .program import Block, take_blocks
 from .varied import Numbers, Varied
 
 if TYPE_CHECKING:

@@ -15,9 +15,10 @@ from scipy.optimize import Bounds, LinearConstraint, milp
 
 from drolang.backends.formats import atomic_write, text, write_program
 from drolang.backends.formats.names import Legend, safe_names
-from drolang.compiler.program import Block, NamedProgram, Program, Rows, Section
+from drolang.compiler.program import Block, NamedProgram, Section
 from drolang.dsl.errors import DroError, UsageError
 from drolang.dsl.members import column_of
+from drolang.solvers.program import Program, Rows
 
 AWKWARD = [
     *("free", "End", "e1", "E", "inf", "inflow", "nancy", "st", "s.t.", "subject", "bounds", "Generals", "bin", "max"),
@@ -224,6 +225,6 @@ def test_links_and_modes_survive(tmp_path):
 
 
 def test_importing_loads_no_solver():
-    code = "import sys, drolang.backends.formats, drolang.backends.solvers; print(*sys.modules)"
+    code = "import sys, drolang.backends.formats, drolang.solvers; print(*sys.modules)"
     loaded = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True).stdout.split()
     assert not {"scipy", "mip", "highspy"} & set(loaded)

@@ -16,9 +16,9 @@ import drolang
 from drolang.api import model as model_module
 from drolang.backends import monitor, plan
 from drolang.backends.parallel.hosts import Processes
-from drolang.backends.solvers import checked, engine, interrupts
-from drolang.backends.solvers.engine import engine_type
 from drolang.cli import main
+from drolang.solvers import checked, engine, interrupts
+from drolang.solvers.engine import engine_type
 
 SOURCE = os.path.dirname(os.path.realpath(drolang.__file__))
 STEPS = 4 * TIMES

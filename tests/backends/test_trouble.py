@@ -7,10 +7,10 @@ import numpy as np
 import pytest
 from backends.solved_models import CASES, assert_sound, case
 
-from drolang.backends.solvers import Status, open_solver
-from drolang.backends.solvers.engine import Claim, engine_type
-from drolang.compiler.program import Program, Rows
 from drolang.dsl.errors import SolverError
+from drolang.solvers import Status, open_solver
+from drolang.solvers.engine import Claim, engine_type
+from drolang.solvers.program import Program, Rows
 
 SOLVERS = ("cbc", "highs")
 

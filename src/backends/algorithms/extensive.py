@@ -7,11 +7,11 @@ import numpy as np
 from ...compiler.extensive import extensive_form, obstacle, size_of
 from ...compiler.problem import Problem
 from ...dsl.members import Floats
+from ...solvers import Solution, Status, open_solver
+from ...solvers.checks import is_small_mip
+from ...solvers.inquiry import STOPPED
 from ..monitor import Decision, Monitor, Stop
 from ..options import Options
-from ..solvers import Solution, Status, open_solver
-from ..solvers.checks import is_small_mip
-from ..solvers.inquiry import STOPPED
 from .live import LiveSystem
 from .nature import Nature
 

@@ -4,12 +4,12 @@ from __future__ import annotations
 
 import numpy as np
 
-from ...compiler.program import Program
 from ...compiler.system import System
 from ...compiler.varied import Varied
 from ...dsl.members import Floats, Ints
+from ...solvers import Solution, Solver, open_solver
+from ...solvers.program import Program
 from ..monitor import Monitor
-from ..solvers import Solution, Solver, open_solver
 from .responding import Responses
 
 _MOST_COPIES = 64

@@ -15,7 +15,7 @@ from ...compiler.ambiguity.support import Support
 from ...compiler.system import System
 from ...dsl.errors import SolverError
 from ...dsl.members import Floats
-from ..solvers import open_solver
+from ...solvers import open_solver
 
 _MOST_REMEMBERED_ENTRIES = 2_000_000
 

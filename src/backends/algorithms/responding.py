@@ -7,10 +7,10 @@ from hashlib import blake2b
 import numpy as np
 
 from ...compiler.lowering.responses import Responder
-from ...compiler.program import Rows
 from ...dsl.members import Floats
+from ...solvers import open_solver
+from ...solvers.program import Rows
 from ..monitor import Monitor
-from ..solvers import open_solver
 
 _MOST_REMEMBERED = 50_000
 _NEARLY_WHOLE = 1e-3

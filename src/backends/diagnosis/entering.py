@@ -10,9 +10,10 @@ import numpy as np
 from ...compiler.extensive import extensive_form
 from ...compiler.lowering.pipeline import lower
 from ...compiler.problem import Problem, Stage
-from ...compiler.program import Block, Program
+from ...compiler.program import Block
 from ...compiler.system import Builder, Constraints
 from ...dsl.members import Floats
+from ...solvers.program import Program
 from .demands import Demands
 from .trials import Trials
 

@@ -12,8 +12,9 @@ import numpy as np
 from ...compiler.extensive import extensive_form, size_of
 from ...compiler.lowering.pipeline import lower
 from ...compiler.problem import Problem
-from ...compiler.program import NamedProgram, Program, Rows
+from ...compiler.program import NamedProgram
 from ...dsl.members import Floats
+from ...solvers.program import Program, Rows
 from .demands import Line
 from .pinning import pinned
 from .trials import Trials

@@ -11,9 +11,9 @@ import numpy as np
 from ...compiler.extensive import extensive_form
 from ...compiler.lowering.pipeline import lower
 from ...compiler.problem import Problem
-from ...compiler.program import Program
 from ...dsl.errors import DroError
-from ..solvers import Solution, Status, open_solver
+from ...solvers import Solution, Status, open_solver
+from ...solvers.program import Program
 
 Item = TypeVar("Item")
 _UNKNOWN = Solution(Status.LIMIT, np.inf, -np.inf)

@@ -8,9 +8,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...compiler.program import Block, NamedProgram, Program, Rows, Section
+from ...compiler.program import Block, NamedProgram, Section
 from ...dsl.errors import UsageError
 from ...dsl.members import Bools, Floats
+from ...solvers.program import Program, Rows
 from .names import Legend, safe_names
 from .text import Cells
 

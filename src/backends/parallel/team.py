@@ -15,8 +15,8 @@ from typing import Any, NamedTuple, Protocol
 from uuid import uuid4
 
 from ...dsl.errors import SolverError
+from ...solvers.interrupts import shielded
 from ..monitor import Monitor, Stop
-from ..solvers.interrupts import shielded
 from .hosts import HostLostError, Hosts
 
 _MOST_ATTEMPTS = 4

@@ -15,9 +15,9 @@ from ...compiler.system import Builder, Constraints
 from ...compiler.varied import Numbers, Varied
 from ...dsl.errors import ModelError
 from ...dsl.members import Floats, Ints
+from ...solvers import Solution, Status
 from ..algorithms.live import LiveSystem
 from ..monitor import Monitor
-from ..solvers import Solution, Status
 from .trained import Outlook
 
 _NOISE = 1e-6

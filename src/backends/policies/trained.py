@@ -15,11 +15,12 @@ from ...compiler.embeddable import embeddable
 from ...compiler.extensive import extensive_form, obstacle
 from ...compiler.lowering.bits import from_bits, with_binary_states
 from ...compiler.problem import Problem, Stage
-from ...compiler.program import Block, Program
+from ...compiler.program import Block
 from ...compiler.robust.form import has_sets
 from ...compiler.system import Builder
 from ...dsl.errors import UsageError
 from ...dsl.members import Floats, Ints
+from ...solvers.program import Program
 from ..algorithms.cuts.inner import under_ceiling
 from ..algorithms.cuts.master import MasterForm
 from ..algorithms.cuts.method import FORMS

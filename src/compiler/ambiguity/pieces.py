@@ -9,7 +9,8 @@ from typing import Protocol
 import numpy as np
 
 from ...dsl.members import Floats, Ints
-from ..program import Block, Program
+from ...solvers.program import Program
+from ..program import Block
 from ..system import Builder, Constraints, System
 
 Maximiser = Callable[[Floats], Floats]

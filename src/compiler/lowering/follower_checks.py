@@ -9,10 +9,11 @@ import numpy as np
 
 from ...dsl.errors import ModelError
 from ...dsl.members import Floats, plain
+from ...solvers.program import Program
 from ..arrays import NO_INDICES, interval_product, sum_by
 from ..probe import Probe
 from ..problem import Stage
-from ..program import Block, Program
+from ..program import Block
 from ..system import Builder, Constraints, System
 from ..varied import Varied, lift, receding
 from .bounds import distinct_outcomes

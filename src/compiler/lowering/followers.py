@@ -15,10 +15,11 @@ import numpy as np
 
 from ...dsl.errors import ModelError, NotSupportedError
 from ...dsl.members import Bools, Floats, Ints, distinct
+from ...solvers.program import Program, Rows
 from ..arrays import interval_product, joined, matches, sum_by
 from ..duality import dual_of
 from ..problem import Disjunctions, Follower, Product, Stage
-from ..program import Block, Program, Rows, locate
+from ..program import Block, locate
 from ..system import Builder, Constraints, Entries
 from ..varied import Varied, lift
 from . import bounds

@@ -14,10 +14,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ...dsl.members import Floats, Ints
+from ...solvers.program import Program, Rows
 from ..arrays import interval_product, joined, sum_by
 from ..probe import Probe
 from ..problem import Stage
-from ..program import Block, Program, Rows
+from ..program import Block
 from ..system import Builder, Constraints, System
 from ..varied import Varied, lift
 from . import bounds

@@ -13,10 +13,10 @@ from typing import NamedTuple
 import numpy as np
 
 from ...dsl.members import Bools, Floats, Ints
+from ...solvers.program import Program, Rows
 from ..ambiguity.support import Support
 from ..arrays import NO_INDICES, joined, sum_by
 from ..problem import Problem, Stage
-from ..program import Program, Rows
 from ..system import Constraints
 from ..varied import Varied
 

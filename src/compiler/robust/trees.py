@@ -12,7 +12,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ...dsl.members import Floats, Ints
-from ..program import Block, Program
+from ...solvers.program import Program
+from ..program import Block
 from ..system import Builder, Constraints, Entries
 from .form import Form, Level, Terms
 from .layout import Counterpart, Layout, finish, start

@@ -9,7 +9,7 @@ import numpy as np
 
 from ....dsl.errors import SolverError
 from ....dsl.members import Floats, Ints
-from ...solvers import Status
+from ....solvers import Status
 from .draft import Draft
 from .recourse import Recourse, Trial
 from .region import Region

@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from ....compiler.program import Program, Rows
 from ....dsl.members import Floats, Ints
+from ....solvers import Solution, Solver, open_solver
+from ....solvers.program import Program, Rows
 from ...monitor import Monitor
-from ...solvers import Solution, Solver, open_solver
 
 
 class Draft:

@@ -9,8 +9,8 @@ import numpy as np
 
 from ....dsl.errors import SolverError, UsageError
 from ....dsl.members import Floats, Ints
+from ....solvers import Status
 from ...monitor import Monitor, Stop
-from ...solvers import Status
 from .adversary import Finding, worst_for_all, worst_paths
 from .chain import Chain, Role
 from .master import Master, Policy

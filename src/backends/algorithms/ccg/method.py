@@ -11,9 +11,9 @@ from ....compiler.problem import Problem
 from ....compiler.robust.form import Form, has_sets, robust_form, why_no_form
 from ....dsl.errors import SolverError, UsageError
 from ....dsl.members import Floats, Ints
+from ....solvers import Status
 from ...monitor import Monitor, Stop
 from ...options import Options
-from ...solvers import Status
 from ..rules.rule import fixed_note
 from .bounds import over_tree, prove_named_bound
 from .chain import Chain, Role

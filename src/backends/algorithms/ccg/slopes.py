@@ -11,8 +11,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ....dsl.members import Floats
+from ....solvers import Status
 from ...monitor import Monitor
-from ...solvers import Status
 from .draft import Draft
 from .recourse import Recourse
 

@@ -15,8 +15,8 @@ from ....compiler.arrays import sum_by
 from ....compiler.problem import Stage
 from ....compiler.system import Constraints
 from ....dsl.members import Floats, Ints, distinct
+from ....solvers import Solution
 from ...monitor import Monitor
-from ...solvers import Solution
 from ..live import LiveSystem
 
 _MOST_REMEMBERED = 20_000

@@ -10,9 +10,9 @@ import numpy as np
 
 from ....compiler.problem import Problem
 from ....dsl.members import Floats
+from ....solvers import Solution
 from ...learned import Learned
 from ...monitor import Decision, Monitor
-from ...solvers import Solution
 from ..nature import natures_of
 from .bunches import Evaluation
 from .floors import empty_pools

@@ -9,11 +9,11 @@ import numpy as np
 from ....compiler.arrays import interval_product
 from ....compiler.probe import Probe
 from ....compiler.problem import Problem, Stage
-from ....compiler.program import Program
 from ....dsl.members import Floats, Ints
+from ....solvers.checks import directions
+from ....solvers.program import Program
 from ...monitor import Monitor
 from ...options import Options
-from ...solvers.checks import directions
 from ..live import LiveSystem
 from ..nature import Nature
 from .pool import Pool

@@ -18,8 +18,8 @@ from ....compiler.program import Block
 from ....compiler.system import Builder, Constraints, Entries, System
 from ....compiler.varied import lift
 from ....dsl.members import Floats, Ints
+from ....solvers import Solution
 from ...monitor import Monitor
-from ...solvers import Solution
 from ..live import LiveSystem
 from .master import MasterForm
 

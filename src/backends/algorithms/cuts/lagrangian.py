@@ -8,9 +8,9 @@ from __future__ import annotations
 
 import numpy as np
 
-from ....compiler.program import Program, Rows
 from ....dsl.members import Floats
-from ...solvers import open_solver
+from ....solvers import open_solver
+from ....solvers.program import Program, Rows
 from .master import Master
 
 _MOST_STEPS = 60

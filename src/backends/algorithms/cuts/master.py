@@ -12,12 +12,13 @@ from ....compiler.ambiguity.support import Support
 from ....compiler.arrays import NO_INDICES, joined
 from ....compiler.lowering.products import mccormick
 from ....compiler.problem import Stage
-from ....compiler.program import Block, Rows
+from ....compiler.program import Block
 from ....compiler.system import Builder, Constraints, System
 from ....compiler.varied import Varied
 from ....dsl.members import Bools, Floats, Ints
+from ....solvers import Solution
+from ....solvers.program import Rows
 from ...monitor import Monitor
-from ...solvers import Solution
 from ..live import Copy, LiveSystem
 from .pool import Pool
 from .sharing import SharedDuals

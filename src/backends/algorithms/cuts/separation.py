@@ -10,8 +10,8 @@ import numpy as np
 from ....compiler.arrays import times
 from ....compiler.lowering.bits import is_binary
 from ....dsl.members import Bools, Floats, Ints
+from ....solvers import Solution, Status
 from ...monitor import Monitor
-from ...solvers import Solution, Status
 from ..nature import Nature
 from .bunches import Bunches, Evaluation
 from .feasibility import PhaseOne

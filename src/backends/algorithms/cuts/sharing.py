@@ -13,7 +13,7 @@ import numpy as np
 from ....compiler.system import System
 from ....compiler.varied import finite_part
 from ....dsl.members import Floats
-from ...solvers import Solution
+from ....solvers import Solution
 
 _FEWEST_OUTCOMES = 8
 _KEPT_FOR_EACH_OUTCOME = 12

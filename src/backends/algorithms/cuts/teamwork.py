@@ -13,9 +13,9 @@ import numpy as np
 
 from ....compiler.problem import Problem
 from ....dsl.members import Floats, Ints
+from ....solvers import Solution
 from ...monitor import Monitor
 from ...options import Options
-from ...solvers import Solution
 from .bunches import Evaluation
 from .engine import ROOT, CutEngine, Visit
 from .master import Form

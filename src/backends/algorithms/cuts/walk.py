@@ -9,9 +9,9 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from ....dsl.members import Floats, Ints
+from ....solvers import Solution
 from ...learned import Learned, Route
 from ...monitor import Decision
-from ...solvers import Solution
 from .bunches import Evaluation
 from .engine import NO_STATE, CutEngine, Visit
 from .teamwork import evaluate_all, solve_all

@@ -13,11 +13,11 @@ from ....compiler.continuous.balls import add_distance, box_of
 from ....compiler.continuous.priced import with_free_values
 from ....compiler.extensive import extensive_form
 from ....compiler.problem import Problem, Stage
-from ....compiler.program import Rows
 from ....compiler.system import Builder
 from ....dsl.members import Floats, Ints
+from ....solvers import Solver, Status, open_solver
+from ....solvers.program import Rows
 from ...monitor import Monitor
-from ...solvers import Solver, Status, open_solver
 
 
 class Response(NamedTuple):

@@ -11,7 +11,7 @@ from ....compiler.continuous.extremes import extremes, few_extremes
 from ....compiler.program import Block
 from ....compiler.system import Builder, Constraints
 from ....dsl.members import Floats
-from ...solvers import open_solver
+from ....solvers import open_solver
 from .cells import by_cells
 from .findings import MOST_EXTREMES, Findings
 from .groups import by_groups

@@ -13,9 +13,9 @@ from ....compiler.robust.layout import Counterpart, multiplied
 from ....compiler.robust.trees import ancestors, over_tree
 from ....dsl.errors import SolverError, UsageError
 from ....dsl.members import Floats
+from ....solvers import Status, checks, open_solver
 from ...monitor import Decision, Monitor, Stop
 from ...options import Options
-from ...solvers import Status, checks, open_solver
 from ..ccg.method import prove_asked_bound
 from .paths import Paths, bound_by_paths
 from .rule import fixed_note, linear_rules, named_path

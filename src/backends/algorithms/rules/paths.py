@@ -11,8 +11,8 @@ from ....compiler.robust.polytopes import in_units, units_of
 from ....compiler.robust.trees import entries_per_path, over_paths
 from ....dsl.errors import SolverError
 from ....dsl.members import Floats
+from ....solvers import Status, open_solver
 from ...monitor import Monitor, Stop
-from ...solvers import Status, open_solver
 
 _MOST_ENTRIES = 60_000
 _MOST_PATHS = 120

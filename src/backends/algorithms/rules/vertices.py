@@ -16,10 +16,10 @@ from ....compiler.robust.layout import multiplied
 from ....compiler.robust.polytopes import scaled, vertices
 from ....compiler.robust.trees import entries_per_path, over_paths
 from ....dsl.members import Floats
+from ....solvers import Status, open_solver
 from ...learned import Learned, Points
 from ...monitor import Decision, Monitor, Stop
 from ...options import Options
-from ...solvers import Status, open_solver
 from .rule import named_path
 
 _MOST_ENTRIES = 2_000_000

@@ -9,9 +9,9 @@ import numpy as np
 
 from ....compiler.lowering.intervals import Envelope, Ranges, rows_on_changes
 from ....compiler.problem import Stage
-from ....compiler.program import Rows
 from ....compiler.system import Constraints
 from ....dsl.members import Bools, Floats, Ints
+from ....solvers.program import Rows
 
 MOST_MOVES = 200_000
 _MOST_ENTRIES = 20_000_000

@@ -3,6 +3,5 @@
 from .base import Interrupted, Solution, Solver, Status
 from .checked import open_solver
 from .engine import SOLVERS
-from .models import to_mip
 
-__all__ = ["SOLVERS", "Interrupted", "Solution", "Solver", "Status", "open_solver", "to_mip"]
+__all__ = ["SOLVERS", "Interrupted", "Solution", "Solver", "Status", "open_solver"]

@@ -13,12 +13,12 @@ from time import monotonic
 
 import numpy as np
 
-from ...compiler.program import Program
-from ...dsl.errors import SolverError
-from ...dsl.members import Floats
+from ..dsl.errors import SolverError
+from ..dsl.members import Floats
 from . import checks
 from .base import Solution, Status
 from .engine import Claim, Engine, Tuning, engine_type
+from .program import Program
 
 INFEASIBLE = Solution(Status.INFEASIBLE, inf, inf)
 UNBOUNDED = Solution(Status.UNBOUNDED, -inf, -inf)

@@ -16,10 +16,10 @@ import numpy as np
 from cffi import FFI
 from mip import cbc
 
-from ...compiler.program import Program, Rows
-from ...dsl.members import Floats, Ints
+from ..dsl.members import Floats, Ints
 from .base import Solution, Status
 from .engine import Engine, Tuning
+from .program import Program, Rows
 
 _DECLARATIONS = """
 void *Clp_newModel(void), *ClpSolve_new(void);

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import numpy as np
 
-from ...compiler.program import Program, Rows
-from ...dsl.members import Floats, Ints
+from ..dsl.members import Floats, Ints
+from .program import Program, Rows
 
 
 class Record:

@@ -14,11 +14,13 @@ import numpy as np
 import pyscipopt
 import pytest
 
-from drolang.backends.solvers import SOLVERS, Status, gurobi, open_solver, to_mip
-from drolang.backends.solvers.engine import Claim, Tuning, engine_type
-from drolang.compiler.program import Block, NamedProgram, Program, Rows, Section
+from drolang.backends.formats.mip_model import to_mip
+from drolang.compiler.program import Block, NamedProgram, Section
 from drolang.dsl.errors import SolverError, UsageError
 from drolang.dsl.members import column_of
+from drolang.solvers import SOLVERS, Status, gurobi, open_solver
+from drolang.solvers.engine import Claim, Tuning, engine_type
+from drolang.solvers.program import Program, Rows
 
 
 @pytest.fixture(params=SOLVERS)
@@ -373,7 +375,7 @@ def test_nothing_is_printed(opener, capfd):
 
 INTERRUPTED = """
 import os, pickle, signal, sys, threading
-from drolang.backends.solvers import open_solver
+from drolang.solvers import open_solver
 signal.signal(signal.SIGINT, signal.default_int_handler)
 solver = open_solver(sys.argv[1], pickle.load(sys.stdin.buffer))
 solver.solve(relax=True)

@@ -10,11 +10,11 @@ from math import inf
 from time import monotonic
 from typing import ClassVar, NamedTuple, TypeVar
 
-from ...compiler.program import Program, Rows
-from ...dsl.errors import UsageError, did_you_mean
-from ...dsl.members import Floats, Ints
+from ..dsl.errors import UsageError, did_you_mean
+from ..dsl.members import Floats, Ints
 from .base import Solution, Status
 from .interrupts import Overdue, in_background
+from .program import Program, Rows
 
 T = TypeVar("T")
 

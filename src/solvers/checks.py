@@ -7,9 +7,9 @@ from math import inf
 
 import numpy as np
 
-from ...compiler.program import Program, Rows
-from ...dsl.errors import SolverError
-from ...dsl.members import Floats
+from ..dsl.errors import SolverError
+from ..dsl.members import Floats
+from .program import Program, Rows
 
 LARGEST_COST = 1e20
 LARGEST_ENTRY = 1e15

@@ -8,12 +8,12 @@ from time import monotonic
 import numpy as np
 from numpy import count_nonzero
 
-from ...compiler.program import Program, Rows
-from ...dsl.members import Floats, Ints
+from ..dsl.members import Floats, Ints
 from . import checks
 from .base import Interrupted, Solution, Solver, Status
 from .engine import Engine, Tuning, engine_type
 from .inquiry import INFEASIBLE, STOPPED, Inquiry, is_closed
+from .program import Program, Rows
 from .record import Record
 from .scaled import ScaledSolver, scales_for
 

@@ -7,8 +7,8 @@ from enum import Enum
 from math import inf
 from typing import NamedTuple
 
-from ...compiler.program import Rows
-from ...dsl.members import Floats, Ints
+from ..dsl.members import Floats, Ints
+from .program import Rows
 
 
 class Status(Enum):

@@ -12,11 +12,11 @@ import numpy as np
 from highspy import HighsModelStatus, HighsStatus, MatrixFormat, ObjSense, cb
 from highspy._core import _Highs
 
-from ...compiler.program import Program, Rows
-from ...dsl.errors import SolverError
-from ...dsl.members import Floats, Ints
+from ..dsl.errors import SolverError
+from ..dsl.members import Floats, Ints
 from .base import Solution, Status
 from .engine import Claim, Engine, Tuning
+from .program import Program, Rows
 
 Options = dict[str, bool | int | float | str]
 

@@ -11,12 +11,12 @@ from typing import Any
 import numpy as np
 from mip import Model, cbc
 
-from ...compiler.program import Program
-from ...dsl.errors import UsageError
-from ...dsl.members import Ints
+from ..dsl.errors import UsageError
+from ..dsl.members import Ints
 from .base import Status
 from .clp import ClpEngine, by_columns, ffi, view
 from .engine import Claim, Engine, Tuning
+from .program import Program
 
 _DECLARATIONS = """
 void Cbc_loadProblem(void *, int, int, int *, int *, double *, double *, double *, double *, double *, double *);

@@ -2,67 +2,20 @@
 
 from __future__ import annotations
 
-import os
-import sys
 from collections import Counter
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
-from itertools import pairwise
 from math import inf
 from typing import TYPE_CHECKING
 
-from ...compiler.program import NamedProgram, Rows, Section
-from ...dsl.errors import UsageError
-from .checks import with_whole_bounds
-from .engine import check_name
+from ...compiler.program import NamedProgram, Section
+from ...solvers.checks import with_whole_bounds
+from ...solvers.models import new_model, row_terms
+from ...solvers.program import Rows
 
 if TYPE_CHECKING:
     import mip
 
 _LONGEST_NAME = 200
-_HINTS = {
-    "cbc": "reinstall the packages mip and cbcbox, or use the solver `highs`",
-    "gurobi": "install Gurobi with a licence and set GUROBI_HOME, or use the solver `cbc` or `highs`",
-    "highs": "install the package highsbox, or use the solver `cbc`",
-}
-
-
-def new_model(solver: str) -> mip.Model:
-    """An empty model that logs nothing."""
-    check_name(solver)
-    import mip
-
-    try:
-        with _without_output():
-            model = mip.Model(solver_name=solver)
-            model.verbose = 0
-    except (OSError, NameError, mip.MipBaseException) as error:
-        reason = " ".join(str(error).split()).partition(". ")[0]
-        raise UsageError(f"python-mip cannot start the solver `{solver}`: {reason}", hint=_HINTS[solver]) from error
-    if solver == "cbc":
-        # cffi looks a function up under a lock. A model that is collected while that is held would wait for ever.
-        mip.cbc.cbclib.Cbc_deleteModel  # noqa: B018
-    return model
-
-
-@contextmanager
-def _without_output() -> Iterator[None]:
-    """Gurobi prints its licence before it can be told to be quiet."""
-    sys.stdout.flush()
-    saved = os.dup(1)
-    try:
-        with open(os.devnull, "wb") as nowhere:
-            os.dup2(nowhere.fileno(), 1)
-        yield
-    finally:
-        os.dup2(saved, 1)
-        os.close(saved)
-
-
-def row_terms(rows: Rows, variables: Sequence[mip.Var]) -> Iterator[dict[mip.Var, float]]:
-    members, values = [variables[column] for column in rows.columns.tolist()], rows.values.tolist()
-    for begin, end in pairwise(rows.starts.tolist()):
-        yield dict(zip(members[begin:end], values[begin:end]))
 
 
 def to_mip(named: NamedProgram, solver: str = "cbc") -> mip.Model:
@@ -86,7 +39,7 @@ def to_mip(named: NamedProgram, solver: str = "cbc") -> mip.Model:
     model.sense = mip.MAXIMIZE if named.maximize else mip.MINIMIZE
     model.max_mip_gap = 1e-9
     if solver == "cbc":
-        from .cbc import make_safe
+        from ...solvers.cbc import make_safe
 
         make_safe(model)
     return model

@@ -11,13 +11,13 @@ from math import inf
 import mip
 import numpy as np
 
-from ...compiler.program import Program, Rows
-from ...dsl.errors import SolverError
-from ...dsl.members import Floats, Ints
+from ..dsl.errors import SolverError
+from ..dsl.members import Floats, Ints
 from .base import Solution, Status
 from .checks import LARGEST_BOUND
 from .engine import Claim, Engine, Tuning
 from .models import new_model, row_terms
+from .program import Program, Rows
 
 _NO_LIMIT = 1e9
 _STATUSES = {

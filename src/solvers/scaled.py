@@ -13,9 +13,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...compiler.program import Program, Rows
-from ...dsl.members import Floats, Ints
+from ..dsl.members import Floats, Ints
 from .base import Interrupted, Solution, Solver
+from .program import Program, Rows
 
 _NOISE, _SMALL, _LARGE = 1e-9, 1e-3, 1e4
 _SMALL_COST, _AIMED_COST, _LARGEST_COST = 1e-5, 1e-3, 1e7
