@@ -3,6 +3,7 @@ PYTHON ?= python3
 VENV ?= .venv
 JOBS ?= 2
 FUZZ ?= 50
+MODELS ?= 5000
 BENCH ?=
 
 BIN = $(VENV)/bin
@@ -17,6 +18,7 @@ test: dev
 	$(BIN)/python -m pytest -q -n $(JOBS)
 
 fuzz: dev
+	PYTHONPATH=tests $(BIN)/python -m units.campaign --seeds 0:$(MODELS) --jobs $(JOBS)
 	DROLANG_FUZZ=$(FUZZ) $(BIN)/python -m pytest -q -n $(JOBS) --timeout 0 -m hypothesis
 
 lint: dev

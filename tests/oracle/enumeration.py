@@ -6,7 +6,7 @@ import numpy as np
 
 from oracle import nature
 from oracle.points import Points, minimum
-from oracle.spec import FOLLOWER, Disjunction, Ref, Spec, Stage
+from oracle.spec import FOLLOWER, Disjunction, Follower, Ref, Spec, Stage
 
 Node = tuple[tuple[float, ...], int | None]
 """An incoming state, in the order of `Spec.incoming`, and the outcome before if the stage reads it."""
@@ -51,12 +51,16 @@ class Enumeration:
             for w, options in by_outcome.items():
                 best[i, w - 1] = min((cost + future[node] for node, cost in options.items()), default=np.inf)
 
-        costs = np.full(len(nodes), np.inf)
+        self._costs |= {(t, node): float(cost) for node, cost in zip(nodes, self.measure(t, nodes, best))}
+
+    def measure(self, t: int, nodes: list[Node], best: np.ndarray) -> np.ndarray:
+        """`V_t` at each node, from a row with the least cost of each of its outcomes."""
+        stage, costs = self.spec.stages[t - 1], np.full(len(nodes), np.inf)
         for previous in {previous for _, previous in nodes}:
             chosen = np.isfinite(best).all(axis=1) & [node[1] == previous for node in nodes]
             if chosen.any():
                 costs[chosen] = nature.measure(stage, previous, best[chosen])
-        self._costs |= {(t, node): float(cost) for node, cost in zip(nodes, costs)}
+        return costs
 
     def _add_moves(self, t: int, nodes: list[Node]) -> None:
         stage = self.spec.stages[t - 1]
@@ -108,15 +112,21 @@ def _selections(disjunction: Disjunction | None) -> list[set[Ref]]:
     return [{disjunction.indicator(case)} | inner for case in disjunction.cases for inner in _selections(case.nested)]
 
 
+def follower_value(follower: Follower, points: Points) -> np.ndarray:
+    """The follower's optimal value at each point."""
+    direction = 1 if follower.sense == "minimize" else -1
+    rows = [(None, row) for row in [*follower.rows, *(row for v in follower.variables for row in v.bounds)]]
+    free = [ref for variable in follower.variables if variable.kind == "continuous" for ref in variable.refs]
+    settings = _decisions(Stage(variables=follower.variables))
+    least = np.min([minimum(points.given(s), free, rows, follower.objective, direction) for s in settings], axis=0)
+    assert np.isfinite(least).all(), "the follower must be feasible for every decision"
+    return direction * least
+
+
 def _stage_costs(stage: Stage, points: Points, sign: int) -> np.ndarray:
     """The least stage cost at each point, over the continuous variables."""
-    if follower := stage.follower:
-        direction = 1 if follower.sense == "minimize" else -1
-        rows = [*follower.rows, *(row for variable in follower.variables for row in variable.bounds)]
-        free = [ref for variable in follower.variables for ref in variable.refs]
-        least = minimum(points, free, [(None, row) for row in rows], follower.objective, direction)
-        assert np.isfinite(least).all(), "the follower must be feasible for every decision"
-        points = points.given({Ref(FOLLOWER): direction * least})
+    if stage.follower:
+        points = points.given({Ref(FOLLOWER): follower_value(stage.follower, points)})
 
     bounds = [row for variable in stage.states + stage.variables for row in variable.bounds]
     guarded = [(None, row) for row in [*stage.rows, *bounds]]

@@ -23,7 +23,7 @@ from oracle.spec import (
     Wasserstein,
 )
 
-_BLOCK_KEYWORDS = {
+BLOCK_KEYWORDS = {
     ("minimize", True): "minmax",
     ("minimize", False): "minmin",
     ("maximize", True): "maxmin",
@@ -33,45 +33,51 @@ _BLOCK_KEYWORDS = {
 
 def render(spec: Spec) -> str:
     """The `.dro` text of a spec. In each stage with several outcomes the scenario index is `w`."""
-    writer = _Writer(spec.sense)
-    stages = [line for t, stage in enumerate(spec.stages, 1) for line in _braces(f"stage {t}", writer.stage(stage, t))]
-    return "\n".join(writer.params + stages) + "\n"
+    return Writer(spec.sense).model(spec)
 
 
-def _braces(head: str, body: list[str]) -> list[str]:
+def braces(head: str, body: list[str]) -> list[str]:
     return [head + " {", *("  " + line for line in body), "}"]
 
 
-def _literal(value: float | tuple) -> str:
-    return f"[{', '.join(map(_literal, value))}]" if isinstance(value, tuple) else f"{value:.12g}"
+def literal(value: float | tuple) -> str:
+    return f"[{', '.join(map(literal, value))}]" if isinstance(value, tuple) else f"{value:.12g}"
 
 
 def _between(lower: float, middle: str, upper: float) -> str:
     if lower == upper:
-        return f"{middle} == {_literal(lower)}"
+        return f"{middle} == {literal(lower)}"
     if lower == -math.inf:
-        return f"{middle} <= {_literal(upper)}"
+        return f"{middle} <= {literal(upper)}"
     if upper == math.inf:
-        return f"{middle} >= {_literal(lower)}"
-    return f"{_literal(lower)} <= {middle} <= {_literal(upper)}"
+        return f"{middle} >= {literal(lower)}"
+    return f"{literal(lower)} <= {middle} <= {literal(upper)}"
 
 
-class _Writer:
+class Writer:
     """Writes stages, and collects the `param` lines for the tables in them."""
 
     def __init__(self, sense: str) -> None:
         self.sense = sense
         self.params: list[str] = []
 
-    def stage(self, stage: Stage, t: int) -> list[str]:
+    def model(self, spec: Spec) -> str:
+        stages = [line for t, stage in enumerate(spec.stages, 1) for line in braces(f"stage {t}", self.stage(stage, t))]
+        return "\n".join(self.params + stages) + "\n"
+
+    def nature(self, stage: Stage) -> list[str]:
         lines = [self.scenario(stage)] if stage.outcomes > 1 else []
         if stage.block:
             lines += self.block(stage.block)
         if stage.risk:
-            weight = f", weight = {_literal(stage.risk.weight)}" if stage.risk.weight != 1 else ""
-            lines.append(f"risk cvar({_literal(stage.risk.alpha)}{weight})")
+            weight = f", weight = {literal(stage.risk.weight)}" if stage.risk.weight != 1 else ""
+            lines.append(f"risk cvar({literal(stage.risk.alpha)}{weight})")
+        return lines
+
+    def stage(self, stage: Stage, t: int) -> list[str]:
+        lines = self.nature(stage)
         for state in stage.states:
-            initial = f", initial {_literal(state.initial)}" if t == 1 and state.initial else ""
+            initial = f", initial {self.level(state, state.initial)}" if t == 1 and state.initial else ""
             lines.append(f"state {self.declaration(state)}{initial}")
         lines += [f"var {self.declaration(variable)}" for variable in stage.variables]
         lines += map(self.row, stage.rows)
@@ -79,9 +85,14 @@ class _Writer:
             lines += self.disjunction(stage.disjunction)
         if stage.follower:
             lines += self.follower(stage.follower)
-        if stage.objective:
-            lines.append(f"{self.sense} {self.expression(stage.objective)}")
-        return lines
+        return lines + self.objective(stage, t)
+
+    def objective(self, stage: Stage, t: int) -> list[str]:
+        return [f"{self.sense} {self.expression(stage.objective)}"] if stage.objective else []
+
+    def level(self, variable: Variable, number: Number) -> str:
+        """A number in the units of a variable."""
+        return self.number(number)
 
     def scenario(self, stage: Stage) -> str:
         head = f"scenario w in 1..{stage.outcomes}"
@@ -96,16 +107,16 @@ class _Writer:
     def block(self, block: Block) -> list[str]:
         lines = [self.limit(limit) for limit in block.limits]
         if block.cases:
-            lines += _braces("disjunction", [f"case {{ {'; '.join(map(self.limit, case))} }}" for case in block.cases])
-        return _braces(_BLOCK_KEYWORDS[self.sense, block.robust], lines)
+            lines += braces("disjunction", [f"case {{ {'; '.join(map(self.limit, case))} }}" for case in block.cases])
+        return braces(BLOCK_KEYWORDS[self.sense, block.robust], lines)
 
     def limit(self, limit: Limit) -> str:
         match limit:
             case Wasserstein(coordinates, norm, radius):
-                arguments = [*map(self.number, coordinates), *([f"norm = {_literal(norm)}"] if norm != 1 else [])]
-                return f"wasserstein({', '.join(arguments)}) <= {_literal(radius)}"
+                arguments = [*map(self.number, coordinates), *([f"norm = {literal(norm)}"] if norm != 1 else [])]
+                return f"wasserstein({', '.join(arguments)}) <= {literal(radius)}"
             case TotalVariation(radius):
-                return f"total_variation() <= {_literal(radius)}"
+                return f"total_variation() <= {literal(radius)}"
             case Moment(of, lower, upper):
                 return _between(lower, f"E({self.number(of)})", upper)
             case Probability(outcome, lower, upper):
@@ -116,27 +127,27 @@ class _Writer:
         if variable.kind == "binary":
             return f"{name} binary"
         attributes = ["integer"] if variable.kind == "integer" else []
-        attributes.append(f">= {self.number(variable.lower)}")
+        attributes.append(f">= {self.level(variable, variable.lower)}")
         if variable.upper != math.inf:
-            attributes.append(f"<= {self.number(variable.upper)}")
+            attributes.append(f"<= {self.level(variable, variable.upper)}")
         if variable.kind == "step":
-            attributes.append(f"step {_literal(variable.step)}")
+            attributes.append(f"step {self.level(variable, variable.step)}")
         return f"{name} {', '.join(attributes)}"
 
     def disjunction(self, disjunction: Disjunction) -> list[str]:
         lines = []
         for case in disjunction.cases:
             nested = self.disjunction(case.nested) if case.nested else []
-            lines += _braces(f"case {case.name}", [*map(self.row, case.rows), *nested])
-        return _braces(f"disjunction {disjunction.name}", lines)
+            lines += braces(f"case {case.name}", [*map(self.row, case.rows), *nested])
+        return braces(f"disjunction {disjunction.name}", lines)
 
     def follower(self, follower: Follower) -> list[str]:
         lines = [f"var {self.declaration(variable)}" for variable in follower.variables]
         lines += map(self.row, follower.rows)
-        return _braces(f"follower {FOLLOWER}", [*lines, f"{follower.sense} {self.expression(follower.objective)}"])
+        return braces(f"follower {FOLLOWER}", [*lines, f"{follower.sense} {self.expression(follower.objective)}"])
 
     def row(self, row: Row) -> str:
-        dual = "" if row.dual is None else f" dual {_literal(row.dual)}"
+        dual = "" if row.dual is None else f" dual {literal(row.dual)}"
         return f"{self.expression(row.left)} {row.relation} {self.number(row.right)}{dual}"
 
     def expression(self, expression: Expression) -> str:
@@ -154,9 +165,9 @@ class _Writer:
     def number(self, number: Number) -> str:
         if isinstance(number, Table):
             return f"{self.param(number.values, len(number.values))}[{'prev(w)' if number.previous else 'w'}]"
-        return _literal(number)
+        return literal(number)
 
     def param(self, values: tuple, *sizes: int) -> str:
         name = f"k{len(self.params) + 1}"
-        self.params.append(f"param {name}[{', '.join(f'1..{size}' for size in sizes)}] = {_literal(values)}")
+        self.params.append(f"param {name}[{', '.join(f'1..{size}' for size in sizes)}] = {literal(values)}")
         return name

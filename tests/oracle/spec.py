@@ -117,7 +117,7 @@ class Disjunction:
 
 @dataclass(frozen=True)
 class Follower:
-    """An inner LP. The leader's decisions in it are discrete."""
+    """An inner LP or MIP. The leader's decisions in it are discrete."""
 
     sense: Literal["minimize", "maximize"]
     variables: tuple[Variable, ...]
