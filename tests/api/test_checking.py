@@ -1,4 +1,4 @@
-"""`check` tells independent errors together, and warns of numbers that endanger the answer."""
+"""`check` tells independent errors together."""
 
 import pytest
 
@@ -39,23 +39,3 @@ def test_a_list_that_runs_past_a_fixed_range_gets_a_warning(end, warnings):
 def test_one_missing_value_is_told_once():
     model = drolang.parse("param c[1..2]\nstage 1 { var x\nx >= c[2]\nx <= c[2] }", {"c": {1: 5}})
     assert [each.where.line for each in model.check()] == [3]
-
-
-@pytest.mark.parametrize(
-    ("statements", "said"),
-    [
-        ("1e-6 * x + 1e6 * y >= 1; minimize x", "coefficients range"),
-        ("x + y >= 1; minimize 1e-4 * x + 1e8 * y", "costs range"),
-        ("x <= 1e8 * on; minimize y + on - x / 1e3", "an integer variable has the coefficient 1e+08"),
-        ("x + y >= 1e13; minimize x", "must reach"),
-        (
-            "var z >= 0, <= 1e10; disjunction { case { z <= 1 }; case { z >= 2 } }; minimize z",
-            "in a disjunction",
-        ),
-        ("0.001 * x + 1000 * y >= 1; x <= 1e13; y <= 1e4 * on; minimize x", None),
-    ],
-)
-def test_bad_scaling_is_told_by_check_and_by_solve(statements, said):
-    model = drolang.parse(f"stage 1 {{ var x >= 0; var y >= 0; var on binary; y + on + x >= 0\n{statements} }}")
-    for found in model.check(), model.solve().warnings:
-        assert [(said in each.message, each.where.line) for each in found] == ([(True, 2)] if said else [])

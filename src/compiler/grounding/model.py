@@ -16,6 +16,7 @@ from ..arrays import joined
 from ..continuous.box import Box
 from ..problem import Basis, Follower, Problem, Stage
 from ..robust.polytopes import require_a_path
+from ..scaling import require_workable_numbers
 from . import sets, sizes
 from .blocks import Walker
 from .boxes import with_box
@@ -52,6 +53,7 @@ def ground(model: syntax.ModelFile, inputs: Inputs) -> tuple[Problem, list[Diagn
     if not drafts:
         raise ModelError("the model has no stage", model.source.name, hint="add `stage 1 { ... }`")
     problem = Problem(_linked(drafts), maximizes(model))
+    require_workable_numbers(problem, model)
     require_a_path(problem)
     return problem, declarations.warnings, declarations.ledger
 
