@@ -17,3 +17,10 @@ def test_cbc_gets_the_true_optimum(seed, features, method, disjunctions):
     spec = random_model(seed, 3, frozenset(features))
     result = drolang.parse(oracle.render(spec)).solve(method=method, solver="cbc", disjunctions=disjunctions)
     assert (result.status, result.objective) == ("optimal", pytest.approx(oracle.value(spec)))
+
+
+@pytest.mark.parametrize(("seed", "features", "method", "disjunctions"), TRAPS)
+def test_a_mip_model_gets_the_true_optimum(seed, features, method, disjunctions):
+    spec = random_model(seed, 3, frozenset(features))
+    model = drolang.parse(oracle.render(spec)).to_mip(disjunctions=disjunctions)
+    assert (model.optimize().name, model.objective_value) == ("OPTIMAL", pytest.approx(oracle.value(spec)))

@@ -19,14 +19,16 @@ _LONGEST_NAME = 200
 
 
 def to_mip(named: NamedProgram, solver: str = "cbc") -> mip.Model:
-    """A python-mip model with the model's own sense and optimum, for users to extend.
+    """A python-mip model with the model's own sense and optimum, for users to extend. Our solvers solve it.
 
     Names are as in results, such as `cut[15,22]`. A later stage adds `@3`, a node of its tree `@3.7`, and a name
     that is already taken `#2`. A ranged row becomes two constraints, of which the second ends in `#upper`.
     """
     import mip
 
-    model, program = new_model(solver), with_whole_bounds(named.program)
+    from .checked_mip import checked
+
+    model, program = checked(new_model(solver)), with_whole_bounds(named.program)
     kinds = [mip.INTEGER if is_integer else mip.CONTINUOUS for is_integer in program.integer.tolist()]
     columns = zip(_names(named.columns), program.lower.tolist(), program.upper.tolist(), kinds, strict=True)
     variables = [model.add_var(name, lower, upper, var_type=kind) for name, lower, upper, kind in columns]
@@ -38,10 +40,6 @@ def to_mip(named: NamedProgram, solver: str = "cbc") -> mip.Model:
     model.objective = mip.LinExpr(expr=costs, const=sign * float(program.constant))
     model.sense = mip.MAXIMIZE if named.maximize else mip.MINIMIZE
     model.max_mip_gap = 1e-9
-    if solver == "cbc":
-        from ...solvers.cbc import make_safe
-
-        make_safe(model)
     return model
 
 
