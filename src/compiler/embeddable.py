@@ -22,6 +22,7 @@ from .ambiguity.vertices import vertices
 from .arrays import NO_INDICES
 from .costs import cost_range
 from .lowering.bits import with_binary_states
+from .lowering.looseness import LOOSE
 from .problem import Problem, Stage
 
 MOST_BITS = 12
@@ -82,7 +83,8 @@ def _embedding(stage: Stage, support: Support, limits: Callable[[], tuple[float,
     cases = [(state[entries], found) for state, found in zip(states, sets) if found is not None]
     for _, found in cases:
         _require_linear(stage, found)
-    if not support.is_receptive and (products := _by_products(support, entries, states, sets)):
+    products = None if support.is_receptive else _by_products(support, entries, states, sets)
+    if products and (len(cases) > _MOST_CASES or not _are_loose(products, stage, limits)):
         return products
     if needs_vertices:
         cases = [(setting, vertex) for setting, found in cases for vertex in _vertices(stage, found)]
@@ -101,6 +103,20 @@ def _embedding(stage: Stage, support: Support, limits: Callable[[], tuple[float,
             f"no bound can be derived on the cost from stage {stage.number} on; bound its variables, or give {advice}"
         )
     return Cases(entries, settings, tuple(found for _, found in cases), bounds)
+
+
+def _are_loose(products: Products, stage: Stage, limits: Callable[[], tuple[float, float]]) -> bool:
+    """Whether the declared bounds on the multipliers dwarf the range of the cost, which is the big-M of the cases.
+
+    That range takes LPs, so it is sought only if the bounds also dwarf the stage's prices.
+    """
+    largest = products.limits.max(where=np.isfinite(products.limits), initial=0.0)
+    if largest <= LOOSE * np.abs(stage.system.cost.extremes()).max(initial=0.0):
+        return False
+    try:
+        return bool(largest > LOOSE * np.abs(limits()).max())
+    except Obstacle:
+        return False
 
 
 def _settings(stage: Stage, support: Support) -> tuple[Ints, Floats]:

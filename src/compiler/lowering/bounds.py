@@ -15,7 +15,7 @@ from ..program import locate
 from ..system import System
 from ..varied import lift
 from .hull import hull
-from .intervals import Ranges, by_changes, propagate
+from .intervals import Ranges, by_changes, propagate, unit_of
 
 _MOST_NAMED = 12
 
@@ -30,9 +30,9 @@ def derive(stage: Stage, below: Bools, above: Bools) -> Ranges:
     if (stage.before >= 0).any():
         ranges = by_changes(stage, ranges)
     while (lacking := _lacking(ranges, below, above)).any():
-        causes = _causes(stage, lacking)
-        helpers = causes & ~lacking
-        found = _by_programs(stage, ranges, causes & (below | helpers), causes & (above | helpers))
+        sought = causes(stage, lacking)
+        helpers = sought & ~lacking
+        found = by_programs(stage, ranges, sought & (below | helpers), sought & (above | helpers))
         if np.isinf(found).sum() == np.isinf(ranges).sum():
             break
         ranges = propagate(stage.system, stage.definitions, stage.disjunctions, found)
@@ -43,7 +43,7 @@ def _lacking(ranges: Ranges, below: Bools, above: Bools) -> Bools:
     return np.asarray((below & np.isinf(ranges.lower)) | (above & np.isinf(ranges.upper)))
 
 
-def _causes(stage: Stage, columns: Bools) -> Bools:
+def causes(stage: Stage, columns: Bools) -> Bools:
     """The marked columns, and those in terms of which they are defined."""
     columns, rows = columns.copy(), stage.system.rows
     for definition in reversed(stage.definitions):
@@ -55,7 +55,7 @@ def _causes(stage: Stage, columns: Bools) -> Bools:
     return columns
 
 
-def _by_programs(stage: Stage, ranges: Ranges, below: Bools, above: Bools) -> Ranges:
+def by_programs(stage: Stage, ranges: Ranges, below: Bools, above: Bools) -> Ranges:
     """Minimise and maximise each column over a linear relaxation of every outcome."""
     system = stage.system
     system = replace(
@@ -74,11 +74,18 @@ def _by_programs(stage: Stage, ranges: Ranges, below: Bools, above: Bools) -> Ra
     if np.isposinf(least).any():  # no outcome is feasible, so any bound holds
         point = np.clip(0.0, *ranges)
         return Ranges(point, point)
-    bounds = [ranges.lower.copy(), ranges.upper.copy()]
+    bounds, unit = [ranges.lower.copy(), ranges.upper.copy()], min(unit_of(system), 1.0)
     for (column, sign), value in zip(sides, least.tolist()):
-        exact = np.isinf(value) or abs(value - round(value, 6)) < 1e-11
-        bounds[sign < 0][column] = sign * (round(value, 6) if exact else value - 1e-7 * (1 + abs(value)))
+        bounds[sign < 0][column] = sign * _safely_below(value, unit)
     return Ranges(np.minimum(*bounds), np.maximum(*bounds)).rounded(system.integer)
+
+
+def _safely_below(least: float, unit: float) -> float:
+    """An LP's minimum less the solver's tolerance of 1e-7, unless it is a short decimal up to rounding."""
+    if np.isinf(least):
+        return least
+    short = round(least, 6 - round(np.log10(unit)))
+    return short if abs(least - short) < 1e-11 * unit else least - 1e-7 * (unit + abs(least))
 
 
 def distinct_outcomes(system: System) -> list[int]:
@@ -98,7 +105,7 @@ def require(stage: Stage, ranges: Ranges, below: Bools, above: Bools, what: str,
     if not lacking.any():
         return
     helpers = stage.system.marking(*(definition.columns for definition in stage.definitions))
-    inner = _causes(stage, lacking & helpers)
+    inner = causes(stage, lacking & helpers)
     below, above = (below | inner) & np.isinf(ranges.lower), (above | inner) & np.isinf(ranges.upper)
     columns = np.flatnonzero((below | above) & ~helpers)
     notes = [

@@ -22,6 +22,9 @@ from .intervals import Envelope, Ranges
 
 _ONE = Varied(np.ones(1))
 _TOLERANCE = 1e-6
+"""Solvers meet rows to about this, so a smaller violation is none."""
+_ROUNDING = 1e-9
+"""A cost that is this small a share of its terms is what rounding left of 0."""
 
 
 def check_follower(
@@ -65,11 +68,7 @@ def _one_point_serves_all(inner: Inner, ranges: Ranges, outcomes: int) -> bool:
         return False
     rows, lower, upper = system.rows, inner.lower.highest(), inner.upper.lowest()
     least, most = Envelope(rows).activity(Ranges(point := np.clip(0.0, lower, upper), point))
-    if (
-        (lower <= upper).all()
-        and (least >= rows.lower.highest() - 1e-9).all()
-        and (most <= rows.upper.lowest() + 1e-9).all()
-    ):
+    if (lower <= upper).all() and (least >= rows.lower.highest()).all() and (most <= rows.upper.lowest()).all():
         return True
     return all(Probe(system.program(outcome)).is_feasible() for outcome in distinct_outcomes(system))
 
@@ -127,15 +126,44 @@ def refusal(stage: Stage, inner: Inner, outcome: int, point: Floats, fault: str)
 
 def witness(earlier: Sequence[Stage], path: list[tuple[Stage, int]]) -> Floats | None:
     """A point of negative cost in the last stage of `path` that the stages before can lead to."""
-    program = _chain(path)
-    probe = Probe(program, relax=False)
-    if probe.minimum(np.arange(len(program.cost)), program.cost) > -_TOLERANCE:
+    if (point := _negative_point(_chain(path))) is None:
         return None
     if not len(path[0][0].incoming):
-        return probe.point()[-path[-1][0].system.width :]
+        return point[-path[-1][0].system.width :]
     stage = earlier[-len(path)]
     found = (witness(earlier, [(stage, outcome), *path]) for outcome in _leading_to(stage, *path[0]))
     return next((point for point in found if point is not None), None)
+
+
+def _negative_point(program: Program) -> Floats | None:
+    """A point of negative cost whose integers are exactly whole.
+
+    A solver's point may owe its cost to an integer that is off by its tolerance. So the integers are rounded and the
+    rest is solved again. If the cost is then no longer negative, the search branches on the integer that was most off.
+    """
+    largest, every = np.abs(program.cost).max(initial=0.0), np.arange(len(program.cost))
+    cost, pending = program.cost / (min(largest, 1.0) or 1.0), [program]
+    while pending:
+        part = pending.pop()
+        probe = Probe(part, relax=False)
+        if probe.minimum(every, cost) > -_TOLERANCE:
+            continue
+        found = np.clip(probe.point(), part.lower, part.upper)
+        whole = np.where(part.integer, found.round(), found)
+        lower, upper = (np.where(part.integer, whole, bound) for bound in (part.lower, part.upper))
+        probe = Probe(replace(part, lower=lower, upper=upper))
+        if (least := probe.minimum(every, cost)) == -np.inf:
+            return whole
+        if least < -_TOLERANCE:
+            point = np.where(part.integer, whole, probe.point())
+            if least < -_ROUNDING * (np.abs(cost) @ np.abs(point)):
+                return point
+        if (off := np.abs(found - whole)).any():
+            at = every == off.argmax()
+            down, up = np.where(at, np.floor(found), part.upper), np.where(at, np.ceil(found), part.lower)
+            branches = replace(part, upper=down), replace(part, lower=up)
+            pending += [branch for branch in branches if (branch.lower <= branch.upper).all()]
+    return None
 
 
 def _unlike(stage: Stage) -> Sequence[int]:

@@ -12,8 +12,10 @@ from ..problem import Definition, Disjunctions, Maximum, Product, Stage
 from ..system import Constraints, System
 
 _ROUNDS = 30
+_CROSSING = 1e-6
+"""Bounds that cross by less than this share may do so by rounding, and solvers would accept a point between them."""
 _HUGE = 1e13
-"""A derived bound beyond this is of no use to a solver, and is dropped."""
+"""A derived bound beyond this many units is dropped: beside it, a float keeps only three digits of one unit."""
 
 
 class Ranges(NamedTuple):
@@ -30,17 +32,23 @@ class Ranges(NamedTuple):
     def finite(self) -> Bools:
         return np.asarray(np.isfinite(self.lower) & np.isfinite(self.upper))
 
-    def narrowed(self, columns: Ints, lower: Floats, upper: Floats) -> Ranges:
+    def narrowed(self, columns: Ints, lower: Floats, upper: Floats, unit: Floats | float = 1.0) -> Ranges:
         """Intersect with more bounds; a column may have several."""
-        width = len(self.lower)
-        lower, upper = np.where(lower < -_HUGE, -np.inf, lower), np.where(upper > _HUGE, np.inf, upper)
-        return Ranges(
-            np.fmax(self.lower, max_by(columns, lower, width)), np.fmin(self.upper, min_by(columns, upper, width))
-        )
+        lower, upper = max_by(columns, lower, len(self.lower)), min_by(columns, upper, len(self.lower))
+        lower, upper = np.where(lower < -_HUGE * unit, -np.inf, lower), np.where(upper > _HUGE * unit, np.inf, upper)
+        return Ranges(np.fmax(self.lower, lower), np.fmin(self.upper, upper))
 
     def rounded(self, integer: Bools) -> Ranges:
         lower, upper = np.ceil(self.lower - 1e-6) + 0.0, np.floor(self.upper + 1e-6)
         return Ranges(np.where(integer, lower, self.lower), np.where(integer, upper, self.upper))
+
+
+def unit_of(system: System) -> float:
+    """The power of ten below the middle one of the system's sides and continuous bounds; 1 if it has none."""
+    bounds = (part.base[~system.integer] for part in (system.lower, system.upper))
+    sizes = np.abs(np.concatenate([system.rows.lower.base, system.rows.upper.base, *bounds]))
+    sizes = np.sort(sizes[(sizes > 0) & (sizes < _HUGE)])
+    return float(10 ** np.floor(np.log10(sizes[(len(sizes) - 1) // 2]))) if len(sizes) else 1.0
 
 
 class Envelope:
@@ -54,54 +62,72 @@ class Envelope:
         low, high = interval_product(self.values, ranges.of(self.column))
         return sum_by(self.row, low, self.size), sum_by(self.row, high, self.size)
 
+    def rest(self, ranges: Ranges) -> tuple[Floats, Floats]:
+        """For each entry, the least and the most that the other terms of its row can add up to."""
+        low, high = interval_product(self.values, ranges.of(self.column))
+        return self._others(low, -np.inf), self._others(high, np.inf)
+
     def implied(self, ranges: Ranges) -> tuple[Floats, Floats]:
         """For each entry, the bounds that its row puts on its column."""
-        low, high = interval_product(self.values, ranges.of(self.column))
-        most, least = (
-            self.upper[self.row] - self._others(low, -np.inf),
-            self.lower[self.row] - self._others(high, np.inf),
-        )
+        low, high = self.rest(ranges)
+        most, least = self.upper[self.row] - low, self.lower[self.row] - high
         signed = self.values[0] * self.values[1] > 0
         inverse = [1 / np.where(signed, value, 1.0) for value in self.values]
         lower, upper = interval_product((inverse[0], inverse[1]), (least, most))
         return np.where(signed, lower, -np.inf), np.where(signed, upper, np.inf)
 
     def _others(self, terms: Floats, infinity: float) -> Floats:
-        """For each entry, the sum over the rest of its row, moved outwards by what cancellation may have lost."""
+        """For each entry, the sum over the rest of its row.
+
+        Taking a term off its row's total loses the digits of much smaller ones. So the terms that are within a
+        factor of 1,000 of the row's largest, which costs three digits at most, are added up apart from the others.
+        """
         infinite = np.isinf(terms)
         finite = np.where(infinite, 0.0, terms)
-        rest = sum_by(self.row, finite, self.size)[self.row] - finite
-        rest += np.sign(infinity) * np.where(np.abs(finite) > 1e6 * (1 + np.abs(rest)), 1e-15 * np.abs(finite), 0.0)
+        large = np.where(1e3 * np.abs(finite) > max_by(self.row, np.abs(finite), self.size)[self.row], finite, 0.0)
+        rest = sum_by(self.row, large, self.size)[self.row] - large
+        rest += sum_by(self.row, finite - large, self.size)[self.row] - (finite - large)
         return np.where(np.bincount(self.row, infinite, self.size)[self.row] > infinite, infinity, rest)
 
 
 def propagate(
-    system: System, definitions: tuple[Definition, ...], disjunctions: Disjunctions, ranges: Ranges | None = None
+    system: System,
+    definitions: tuple[Definition, ...],
+    disjunctions: Disjunctions,
+    ranges: Ranges | None = None,
+    through_cases: bool = False,
 ) -> Ranges:
-    """If the bounds cross, nothing is feasible; every range is then a point, since any bound is valid."""
+    """If the bounds cross, nothing is feasible; every range is then a point, since any bound is valid.
+
+    The rows of the cases are read only while one of their columns lacks a bound, unless `through_cases`.
+    """
+    unit = unit_of(system)
+    coarse, fine = np.where(system.integer, 1.0, max(unit, 1.0)), min(unit, 1.0)
     rows, cases = Envelope(system.rows), Envelope(disjunctions.rows)
     ranges = ranges or Ranges.declared(system)
     for _ in range(_ROUNDS + len(definitions)):
         before = ranges
-        ranges = ranges.narrowed(rows.column, *rows.implied(ranges))
+        ranges = ranges.narrowed(rows.column, *rows.implied(ranges), coarse)
         for definition in definitions:
-            ranges = ranges.narrowed(definition.columns, *_defined(definition, system, ranges))
-        if len(disjunctions) and not ranges.finite()[cases.column].all():
-            ranges = ranges.narrowed(*_over_all_cases(disjunctions, cases, ranges))
+            ranges = ranges.narrowed(definition.columns, *_defined(definition, system, ranges), coarse)
+        if len(disjunctions) and (through_cases or not ranges.finite()[cases.column].all()):
+            ranges = ranges.narrowed(*_over_all_cases(disjunctions, cases, ranges), coarse)
         ranges = ranges.rounded(system.integer)
         crossed = ranges.lower > ranges.upper
-        if (ranges.lower[crossed] - ranges.upper[crossed] > 1e-6 * (1 + np.abs(ranges.upper[crossed]))).any():
+        lower, upper = ranges.lower[crossed], ranges.upper[crossed]
+        if (lower - upper > _CROSSING * (coarse[crossed] + np.abs(upper))).any():
             point = np.clip(0.0, *Ranges.declared(system))
             return Ranges(point, point)
         ranges = Ranges(np.minimum(*ranges), np.maximum(*ranges))
-        if not any(_moved(old, new) for old, new in zip(before, ranges)):
+        if not any(_moved(old, new, fine) for old, new in zip(before, ranges)):
             break
     return ranges
 
 
-def _moved(old: Floats, new: Floats) -> bool:
+def _moved(old: Floats, new: Floats, unit: float) -> bool:
+    """Whether some bound changed in its first three digits; less is not worth another round."""
     changed = old != new
-    return bool((np.abs(old[changed] - new[changed]) > 1e-3 * (1 + np.abs(new[changed]))).any())
+    return bool((np.abs(old[changed] - new[changed]) > 1e-3 * (unit + np.abs(new[changed]))).any())
 
 
 def _defined(definition: Definition, system: System, ranges: Ranges) -> tuple[Floats, Floats]:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from dataclasses import replace
 from functools import cache, partial
+from typing import NamedTuple
 
 import numpy as np
 
@@ -13,29 +14,41 @@ from ..arrays import NO_INDICES, joined
 from ..continuous.products import without_random_products
 from ..problem import Maximum, Problem, Stage
 from ..varied import lift
-from . import bounds, disjunctions, followers, products
+from . import bounds, disjunctions, followers, products, tightening
 from .follower_checks import check_follower
 from .intervals import Ranges
 from .maxima import lower_maxima
 from .responses import covering_responses, respond
 
 
-def lower(problem: Problem, form: str = "hull") -> Problem:
+class _Way(NamedTuple):
+    """How to lower a stage: the form of disjunctions, whether loose bounds are narrowed, and whether by dominance."""
+
+    form: str
+    tightens: bool
+    drops_waste: bool
+
+
+def lower(problem: Problem, form: str = "hull", tightens: bool = True) -> Problem:
     """An equal problem whose stages are linear. Each stage's own columns stay first, in their order.
 
     Incoming columns get the bounds that the stage before implies. A whole state that these fix is no longer passed on.
+    If `tightens`, loose bounds are narrowed, so that a whole state may have fewer bits or be fixed.
     """
     stages: list[Stage] = []
     state, moving = Ranges(np.zeros(0), np.zeros(0)), np.zeros(0, bool)
+    way = _Way(form, tightens, True)
     with np.errstate(all="ignore"):
         for stage in problem.stages:
+            if stage.basis or (stage.box and stage.box.limits is not None):
+                way = way._replace(drops_waste=False)  # the best affine rule may have to waste on some paths
             if stage.is_shaped:
                 stage = _reading_what_moves(stage, state, moving)
             if len(stage.incoming):
                 stage = replace(
                     stage, system=stage.system.within(stage.incoming, *state), incoming=stage.incoming[moving]
                 )
-            stage, ranges = _linearise(_with_followers_lowered(stages, stage, form), form)
+            stage, ranges = _linearise(_with_followers_lowered(stages, stage, way), way)
             state = Ranges(*ranges.of(stage.outgoing))
             moving = (state.lower < state.upper) | ~stage.system.integer[stage.outgoing]
             stages.append(replace(stage, outgoing=stage.outgoing[moving]))
@@ -54,18 +67,23 @@ def _reading_what_moves(stage: Stage, state: Ranges, moving: Bools) -> Stage:
     return replace(stage, supports=tuple(supports))
 
 
-def _with_followers_lowered(earlier: list[Stage], stage: Stage, form: str) -> Stage:
+def _with_followers_lowered(earlier: list[Stage], stage: Stage, way: _Way) -> Stage:
     if not stage.followers:
         return stage
     weights = [followers.weight_of(stage, follower) for follower in stage.followers]
     lowered = bare = followers.without_followers(stage)
     leaders = stage.system.marking(*(follower.leader for follower in stage.followers))
     ranges = bounds.derive(bare, leaders, leaders)
+    if way.tightens and tightening.is_loose(bare, ranges, leaders):
+        ranges = tightening.tightened(bare, ranges, leaders, np.ones_like(leaders))
     for follower, weight in zip(stage.followers, weights):
         inner = followers.inner_problem(follower)
         followers.require_discrete_leader(bare, inner)
-        check_follower(earlier, bare, inner, ranges, partial(_linear_stage, form=form))
-        cover = cache(partial(_cover, earlier, bare, inner, ranges, form))
+        if way.tightens:
+            tight = tightening.tightened_follower(bare, follower, ranges, way.drops_waste)
+            inner = inner if tight is follower else followers.inner_problem(tight)
+        check_follower(earlier, bare, inner, ranges, partial(_linear_stage, way=way))
+        cover = cache(partial(_cover, earlier, bare, inner, ranges, way))
         if inner.integer.any():
             cover()
         if weight.highest()[0] > 0:
@@ -76,19 +94,19 @@ def _with_followers_lowered(earlier: list[Stage], stage: Stage, form: str) -> St
     return lowered
 
 
-def _cover(earlier: list[Stage], bare: Stage, inner: followers.Inner, ranges: Ranges, form: str) -> list[list[Floats]]:
-    linear = _linearise(bare, form, inner.follower.leader)[0]
+def _cover(earlier: list[Stage], bare: Stage, inner: followers.Inner, ranges: Ranges, way: _Way) -> list[list[Floats]]:
+    linear = _linearise(bare, way, inner.follower.leader)[0]
     unbounded = np.full(linear.system.width - bare.system.width, np.inf)
     return covering_responses(
         earlier, linear, inner, Ranges(np.append(ranges.lower, -unbounded), np.append(ranges.upper, unbounded))
     )
 
 
-def _linear_stage(stage: Stage, form: str) -> Stage:
-    return _linearise(stage, form)[0]
+def _linear_stage(stage: Stage, way: _Way) -> Stage:
+    return _linearise(stage, way)[0]
 
 
-def _linearise(stage: Stage, form: str, exact: Ints = NO_INDICES) -> tuple[Stage, Ranges]:
+def _linearise(stage: Stage, way: _Way, exact: Ints = NO_INDICES) -> tuple[Stage, Ranges]:
     if stage.definitions:
         watched = joined([exact, *(responder.inner.follower.leader for responder in stage.system.responders)])
         system, choices = lower_maxima(stage.system, stage.definitions, stage.disjunctions, watched)
@@ -101,14 +119,21 @@ def _linearise(stage: Stage, form: str, exact: Ints = NO_INDICES) -> tuple[Stage
     whole, stage = stage, without_random_products(stage)
     system, factors = stage.system, products.needs(stage)
     states = system.marking(stage.outgoing) | (system.marking(stage.decided) & system.integer)
-    ranges = Ranges.declared(system)
-    if not (factors.any() or len(stage.disjunctions) or (states & (system.integer | ~ranges.finite())).any()):
+    ranges, (below, above) = Ranges.declared(system), disjunctions.needs(stage)
+    wanted = (below | above | factors | states | system.integer) & way.tightens
+    needs_bounds = factors.any() or len(stage.disjunctions) or (states & (system.integer | ~ranges.finite())).any()
+    was_loose = tightening.is_loose(whole, ranges, wanted)
+    if not (needs_bounds or was_loose):
         return replace(stage, definitions=()), ranges
-    below, above = disjunctions.needs(stage)
     ranges = bounds.derive(whole, below | factors | states, above | factors | states)
     products.require_discrete_factors(stage, ranges)
     disjunctions.require_bounds(stage, ranges)
-    stage = stage.noting(*bounds.describe(stage, ranges, np.flatnonzero(below | above | factors | states)))
+    before = stage
+    if was_loose or tightening.is_loose(whole, ranges, wanted):
+        ranges = tightening.tightened(whole, ranges, wanted, system.marking(exact) | (not way.drops_waste))
+        stage = tightening.with_small_constants(stage, ranges, ~system.integer | system.marking(stage.incoming))
+    stage = stage.noting(*bounds.describe(before, ranges, np.flatnonzero(below | above | factors | states)))
+    system = stage.system
     held = states & system.integer & ~system.marking(stage.incoming)
     system = replace(
         system,
@@ -116,4 +141,4 @@ def _linearise(stage: Stage, form: str, exact: Ints = NO_INDICES) -> tuple[Stage
         upper=lift(np.minimum, system.upper, np.where(held, ranges.upper, np.inf)),
     )
     stage = products.lower_products(replace(stage, system=system), ranges)
-    return replace(disjunctions.lower_disjunctions(stage, ranges, form), definitions=()), ranges
+    return replace(disjunctions.lower_disjunctions(stage, ranges, way.form), definitions=()), ranges

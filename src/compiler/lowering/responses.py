@@ -61,8 +61,9 @@ class Responder:
         low, high = interval_product((value, value), (lower - point[leader], upper - point[leader]))
         rows = inner.rows.at(outcome)
         now = rows.activity(response) + sum_by(row, value * point[leader], len(rows))
-        too_low = now + sum_by(row, low, len(rows)) < rows.lower - 1e-9
-        too_high = now + sum_by(row, high, len(rows)) > rows.upper + 1e-9
+        rounding = 1e-9 * np.minimum(sum_by(row, high - low, len(rows)), 1.0)  # far below the leader's own effect
+        too_low = now + sum_by(row, low, len(rows)) < rows.lower - rounding
+        too_high = now + sum_by(row, high, len(rows)) > rows.upper + rounding
         return self.bits[np.isin(self.owners, leader[(too_low[row] & (low < 0)) | (too_high[row] & (high > 0))])]
 
     def gains(self, outcome: int, response: Floats) -> tuple[float, Floats]:

@@ -7,6 +7,8 @@ from dataclasses import replace
 import numpy as np
 
 from ....compiler.arrays import interval_product
+from ....compiler.lowering.intervals import Ranges
+from ....compiler.lowering.looseness import find_loose
 from ....compiler.probe import Probe
 from ....compiler.problem import Problem, Stage
 from ....dsl.members import Floats, Ints
@@ -19,6 +21,8 @@ from ..nature import Nature
 from .pool import Pool
 
 _MOST_FLOOR_SOLVES = 200
+_ROUNDING = 1e-9
+"""Along a direction of length 1, with costs of about 1, less than this is rounding."""
 
 
 class NoFloorError(Exception):
@@ -36,10 +40,21 @@ def _by_intervals(stage: Stage) -> Floats:
     return least
 
 
+def _gains_up_to_a_loose_bound(stage: Stage) -> bool:
+    """Whether the bounds alone give a floor far below any real cost. Cuts take their big-Ms from the floors."""
+    (least, most), ranges = stage.system.cost.extremes(), Ranges.declared(stage.system)
+    falls, rises = (most > 0) & (ranges.lower < 0), (least < 0) & (ranges.upper > 0)
+    if not (falls | rises).any():
+        return False
+    loose = find_loose(stage, ranges)
+    return bool(((falls & loose.below) | (rises & loose.above)).any())
+
+
 def stage_floors(stage: Stage, options: Options) -> Floats:
     """For each outcome, a floor under the stage's own cost at any incoming state; infinity if none is feasible."""
     least = _by_intervals(stage)
-    if np.isfinite(least).all() and (not stage.is_integer or stage.outcomes > _MOST_FLOOR_SOLVES):
+    may_serve = np.isfinite(least).all() and (not stage.is_integer or stage.outcomes > _MOST_FLOOR_SOLVES)
+    if may_serve and not _gains_up_to_a_loose_bound(stage):
         return least
     live = LiveSystem(
         replace(stage.system, responders=()), stage.incoming, Monitor(replace(options, time_limit=None), "", 1)
@@ -53,10 +68,10 @@ def stage_floors(stage: Stage, options: Options) -> Floats:
 
 def falling_columns(program: Program) -> Ints:
     """The columns that move along some direction in which the cost falls for ever."""
-    probe = Probe(directions(program))
-    if probe.minimum(np.arange(len(program.cost)), program.cost) > -1e-9:
+    probe, sizes = Probe(directions(program)), np.abs(program.cost[program.cost != 0])
+    if not len(sizes) or probe.minimum(np.arange(len(program.cost)), program.cost / np.median(sizes)) > -_ROUNDING:
         return np.zeros(0, np.intp)
-    return np.flatnonzero(np.abs(probe.point()) > 1e-9)
+    return np.flatnonzero(np.abs(probe.point()) > _ROUNDING)
 
 
 def _reason(stage: Stage, outcome: int) -> str:
