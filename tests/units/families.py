@@ -6,7 +6,7 @@ from functools import partial
 from random import Random
 from typing import NamedTuple
 
-from units import stocks
+from units import depots, stocks
 from units.generic import draw_spec
 from units.parts import Model
 from units.random_sets import with_conic_set, with_moving_set, with_rare_outcome
@@ -31,6 +31,14 @@ def _integer_follower(rng, change):
         return replace(stage, follower=replace(stage.follower, variables=(replace(u, kind="integer"), v), rows=rows))
 
     return _each_stage(_generic(rng, change, follower=True).spec, whole)
+
+
+def _mixed(rng, change):
+    return rng.choices([stocks.on_tree, stocks.spares, depots.on_tree], [5, 2, 3])[0](rng, change)
+
+
+def _polytope(rng, change):
+    return rng.choices([stocks.on_set, depots.on_set], [3, 1])[0](rng, change)
 
 
 def _moving(rng, change):
@@ -58,12 +66,12 @@ _DISCRETE = [*_ON_TREES, "search"]
 FAMILIES = {
     "discrete": Family(_generic, [*_DISCRETE, "l2", "append"]),
     "continuous": Family(partial(_generic, continuous=True), _ON_TREES),
-    "mixed": Family(stocks.on_tree, _ON_TREES),
+    "mixed": Family(_mixed, _ON_TREES),
     "follower": Family(partial(_generic, follower=True), [*_DISCRETE, "l2", "l2-regularized", "append"]),
     "integer-follower": Family(_integer_follower, _DISCRETE),
     "robust-box": Family(partial(stocks.on_box, robust=True), ["auto", "points", "cuts", "extensive"]),
     "receptive-box": Family(partial(stocks.on_box, robust=False), ["auto", "points", "search"]),
-    "polytope": Family(stocks.on_set, ["auto", "vertices", "affine", "ccg", "rules"], has_chances=False),
+    "polytope": Family(_polytope, ["auto", "vertices", "affine", "ccg", "rules"], has_chances=False),
     "moving": Family(_moving, _DISCRETE),
     "conic": Family(_conic, ["auto", "cuts", "multicut", "search"]),
 }
@@ -74,10 +82,20 @@ def draw_model(family, seed, change):
     return FAMILIES[family].draw(Random(f"{family} {seed}"), change)
 
 
+def _may_apply(method, spec):
+    """Rules out the plainest cases, so that few solves are wasted."""
+    if method in ("l2", "l2-regularized", "append"):
+        return len(spec.stages) == 2 and spec.stages[0].outcomes == 1
+    if method == "multicut":
+        return all(stage.block.robust for stage in spec.stages if stage.block)
+    return method != "search" or not spec.continuous
+
+
 def draw_options(family, seed, model, method=None, solver=None):
     """Keywords for `solve`. A `method` or `solver` that is given replaces the one drawn."""
     rng = Random(f"options {family} {seed}")
-    drawn = rng.choice(FAMILIES[family].methods), rng.choice(["cbc", "highs"])
+    methods = [name for name in FAMILIES[family].methods if _may_apply(name, model.spec)]
+    drawn = rng.choice(methods), rng.choice(["cbc", "highs"])
     options = {"method": method or drawn[0], "solver": solver or drawn[1], "disjunctions": rng.choice(["hull", "bigm"])}
     if options["method"] in ("cuts", "multicut", "reformulation") and rng.random() < 0.3:
         options["cuts"] = rng.choice(_CUTS)

@@ -18,15 +18,26 @@ def cost_range(model):
 
 
 def least_cost(spec):
-    """Continuous states allow discrete decisions in stage 1 only, and a receptive set on two outcomes of stage 2."""
-    if not spec.continuous:
+    """With continuous states, only stage 1 has discrete ones, and only stage 2 has discrete or receptive choices."""
+    if not spec.continuous and all(len(_amounts(stage)) <= 2 for stage in spec.stages):
         enumeration = _Enumeration(spec)
         return enumeration.costs(1, enumeration.reachable(1))[0]
-    grids = {ref: state.grid for state in spec.stages[0].states if state.kind != "continuous" for ref in state.refs}
+    grids = {
+        (t, w, ref): variable.grid
+        for t, stage in enumerate(spec.stages[:2], 1)
+        for w in range(1, stage.outcomes + 1)
+        for variable in stage.states + stage.variables
+        for ref in variable.refs
+        if variable.kind != "continuous"
+    }
     is_receptive = any(stage.block and not stage.block.robust for stage in spec.stages)
     hopes = [(0, 1), (1, 0)] if is_receptive else [None]
     settings = [dict(zip(grids, values)) for values in itertools.product(*grids.values())]
     return min(_Tree(spec, setting, hope).minimum() for setting in settings for hope in hopes)
+
+
+def _amounts(stage):
+    return [ref for variable in stage.variables if variable.kind == "continuous" for ref in variable.refs]
 
 
 class _Enumeration(Enumeration):
@@ -38,12 +49,13 @@ class _Enumeration(Enumeration):
 class _Tree:
     """One LP over the scenario tree, to which nature's choices are added as rows until none is violated.
 
-    `setting` fixes the discrete states. A receptive nature chooses as if the outcomes cost `hope`.
+    `setting` fixes each discrete decision, by stage and outcome.
+    A receptive nature chooses as if the outcomes cost `hope`.
     """
 
     def __init__(self, spec, setting, hope):
         self.spec, self.setting, self.hope = spec, setting, hope
-        self.state = {Ref(ref.name, 1): value for ref, value in setting.items()}
+        self.state = {Ref(ref.name, 1): value for (t, _, ref), value in setting.items() if t == 1}
         self.program, self.nodes = Program(), []
 
     def minimum(self):
@@ -81,7 +93,7 @@ class _Tree:
         stage = self.spec.stages[t - 1]
         forms = dict(zip(self.spec.incoming(t), state, strict=True))
         forms |= {Ref(name): forms[Ref(name, 1)] for name in self.spec.initial}
-        forms |= {ref: self._decision(ref, v, data) for v in stage.states + stage.variables for ref in v.refs}
+        forms |= {ref: self._decision(t, ref, v, data) for v in stage.states + stage.variables for ref in v.refs}
         by_factors = {(ref,): form for ref, form in forms.items()} | {(): {ONE: 1}}
 
         def linear(expression):
@@ -92,9 +104,9 @@ class _Tree:
         future = self._node(t + 1, [forms[ref] for ref in self.spec.handed_on(t)], data.outcome)
         return combined((self.spec.sign, linear(stage.objective)), (1, future))
 
-    def _decision(self, ref, variable, data):
+    def _decision(self, t, ref, variable, data):
         if variable.kind != "continuous":
-            return {ONE: on_paper(self.setting[ref])}
+            return {ONE: on_paper(self.setting[t, data.outcome, ref])}
         form = self.program.column() | {ONE: _at(data, variable.lower)}
         if variable.upper != math.inf:
             self.program.require(combined((1, form), (-_at(data, variable.upper), {ONE: 1})), "<=")

@@ -69,7 +69,12 @@ def _stock(rng, change):
 def on_tree(rng, change, moving=False, conic=False):
     """Up to three stages of demand, whose last outcome is the largest."""
     stock, count, stages = _stock(rng, change), rng.choice([1, 1, 1, 2, 2, 3]), []
-    attitudes = ["robust", "robust", *["receptive"] * (count == 1), *["neutral"] * (not moving and not conic)]
+    attitudes = [
+        "robust",
+        "robust",
+        *["receptive"] * (count == 1 and not conic),
+        *["neutral"] * (not moving and not conic),
+    ]
     attitude = rng.choice(attitudes)
     for _ in range(count):
         outcomes = rng.choice([2, 3]) if count == 1 and attitude != "receptive" else 2
@@ -79,7 +84,26 @@ def on_tree(rng, change, moving=False, conic=False):
         stage = with_moving_set(rng, stage, [OPEN], change.chance) if moving else stage
         demand = Table((*sorted(rng.sample(range(3), outcomes - 1)), rng.choice([3, 4.5]) + 2 * change.is_paid))
         stages.append(_serving(rng, stage, stock, demand, change))
+    if count == 1 and outcomes == 2 and rng.random() < 0.6:
+        stages = [_with_vans(stages[0], rng.choice([3, 7, 15]))]
     return Model(_spec(rng, stock, stages))
+
+
+def spares(rng, change):
+    """Spares are bought once, and each failure takes one. Several failures in a row are very rare indeed."""
+    stock = Variable("stock", "continuous", 0, 1 if change.is_paid else 10)
+    chance = change.chance or 0.1
+    block = rng.choice([None, Block(True, (Wasserstein((Table((0, 1)),), 1, chance),))])
+    stage = Stage(
+        2,
+        ((1 - chance, chance),),
+        block,
+        states=(stock,),
+        variables=(_shortage(rng, change),),
+        rows=(Row(_sum(before=1, short=1, stock=-1), "==", Table((0, 1))),),
+        objective=_sum(short=change.penalty),
+    )
+    return Model(_spec(rng, stock, [stage] * rng.choice([3, 4])))
 
 
 def on_set(rng, change):

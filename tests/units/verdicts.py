@@ -48,24 +48,20 @@ def run(seed, family=None, change=None, method=None, solver=None, time_limit=20)
     model = draw_model(family, seed, numbers)
     text, options = text_of(model.spec, numbers), draw_options(family, seed, model, method, solver)
 
+    def ordinary():
+        return _solve(text_of(draw_model(family, seed, numbers.undone()).spec, numbers.undone()), options, time_limit)
+
     result = _solve(text, options, time_limit)
-    if method is None and isinstance(result, drolang.UsageError) and "does not apply" in str(result):
-        fallback = draw_options(family, seed, model, "auto", solver)
-        if isinstance(_solve(_ordinary(family, seed, numbers), options, time_limit), _REFUSALS):
-            options, result = fallback, _solve(text, fallback, time_limit)
+    if method is None and isinstance(result, _REFUSALS) and isinstance(ordinary(), _REFUSALS):
+        options = draw_options(family, seed, model, "auto", solver)
+        result = _solve(text, options, time_limit)
 
     verdict, reason = judge(model, numbers, result)
-    if verdict == "SHORT" or isinstance(result, _REFUSALS):
-        usual = _solve(_ordinary(family, seed, numbers), options, time_limit)
-        if verdict == "SHORT" and getattr(usual, "status", None) not in ("optimal", "infeasible"):
-            verdict = "OPEN"
-        elif verdict == "ERROR" and isinstance(usual, _REFUSALS):
-            verdict = "SKIP"
+    if verdict == "SHORT" and getattr(ordinary(), "status", None) not in ("optimal", "infeasible"):
+        verdict = "OPEN"
+    if isinstance(result, _REFUSALS) and isinstance(ordinary(), _REFUSALS):
+        verdict = "SKIP"
     return Run(seed, family, change, options, text, verdict, reason)
-
-
-def _ordinary(family, seed, change):
-    return text_of(draw_model(family, seed, change.undone()).spec, change.undone())
 
 
 def _solve(text, options, time_limit):

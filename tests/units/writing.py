@@ -5,6 +5,7 @@ The optimal value becomes `C * Q * value + K`.
 """
 
 import math
+import re
 
 from oracle.render import BLOCK_KEYWORDS, Writer, braces, literal
 from oracle.spec import FOLLOWER, Extreme, Moment, Probability, Ref, Table, TotalVariation, Wasserstein, refs_in
@@ -15,7 +16,11 @@ _TIMES_Q = {-2: " / Q^2", -1: " / Q", 0: "", 1: " * Q"}
 
 
 def text_of(spec, change):
-    return _InUnits(spec, change).model(spec)
+    """The model's text. It leaves out `Q` where that is 1, since a shorter model is read sooner."""
+    text = _InUnits(spec).model(spec)
+    text = text if change.amounts != 1 else re.sub(r" [*/] Q(\^2)?", "", text).replace("+ 1 * ", "+ ")
+    units = {"C": change.costs, "Q": change.amounts, "K": change.constant}
+    return "".join(f"param {name} = {value:g}\n" for name, value in units.items() if name in text) + text
 
 
 def amounts_in(spec, stage):
@@ -27,10 +32,9 @@ def amounts_in(spec, stage):
 class _InUnits(Writer):
     """A `degree` is the power of `Q` in the unit of what is written."""
 
-    def __init__(self, spec, change):
+    def __init__(self, spec):
         super().__init__(spec.sense)
         self.spec, self.amounts = spec, set()
-        self.params += [f"param {n} = {v:g}" for n, v in zip("CQK", (change.costs, change.amounts, change.constant))]
 
     def stage(self, stage, t):
         self.amounts = amounts_in(self.spec, stage)
