@@ -117,7 +117,7 @@ class Constraints:
         keys = np.sort(row * (column.max(initial=0) - column.min(initial=0) + 1) + column)
         if (keys[1:] == keys[:-1]).any():
             first, slot = distinct([row, column], len(row))
-            row, column, value = row[first], column[first], value.sum_by(slot, len(first))
+            row, column, value = row[first], column[first], value.net_by(slot, len(first))
         kept = value.base != 0
         kept[value.where] = True
         if not kept.all():
@@ -248,7 +248,7 @@ class Builder:
             Varied.join([lower for _, lower, _, _ in self._columns]),
             Varied.join([upper for _, _, upper, _ in self._columns]),
             np.concatenate([np.zeros(0, bool), *(integer for *_, integer in self._columns)]),
-            costs.sum_by(joined([columns for columns, _ in self._costs]), self.width),
+            costs.net_by(joined([columns for columns, _ in self._costs]), self.width),
             self._constant,
             tuple(block for blocks, *_ in self._columns for block in blocks if block.size),
             Constraints.join(self._rows),

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from ..dsl.members import Floats, Ints
+from .rounding import cleaned
 
 _NOWHERE: Ints = np.zeros(0, np.intp)
 _NO_TABLE: Floats = np.zeros((1, 0))
@@ -100,6 +101,13 @@ class Varied:
         return _compressed(
             base, where, (table if len(where) == len(order) else np.add.reduceat(table, first, 1)) + base[where]
         )
+
+    def net_by(self, groups: Ints, count: int) -> Varied:
+        """The same as `sum_by`, with 0 where the terms cancel on paper."""
+        if np.bincount(groups).max(initial=0) < 2:
+            return self.sum_by(groups, count)
+        halves = Varied(np.abs(self.base) / 2, self.where, np.abs(self.table) / 2)
+        return lift(cleaned, self.sum_by(groups, count), halves.sum_by(groups, count))
 
     def __neg__(self) -> Varied:
         return Varied(-self.base, self.where, -self.table)

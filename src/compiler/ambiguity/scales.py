@@ -6,6 +6,8 @@ import numpy as np
 
 from ...dsl.errors import ModelError, Span
 from ...dsl.members import Floats
+from ..arrays import sum_by
+from ..rounding import difference
 from ..system import Constraints
 
 _ROUNDING = 1e-14
@@ -27,7 +29,7 @@ def _check(slacks: Floats, span: Span, faint: float) -> None:
 
 def check_cone(affine: Floats, span: Span) -> None:
     """The cone keeps each entry of `affine @ (p, 1)` from being negative."""
-    _check(affine[:, :-1] + affine[:, -1:], span, _CONIC)
+    _check(difference(affine[:, :-1], -affine[:, -1:]), span, _CONIC)
 
 
 def check_rows(rows: Constraints, size: int, span: Span) -> None:
@@ -38,4 +40,4 @@ def check_rows(rows: Constraints, size: int, span: Span) -> None:
         near |= (np.abs(sides[rows.row]) < 2 * _LINEAR) & (sides[rows.row] != 0)
         for row in np.unique(rows.row[near]):
             if (columns := rows.column[own := rows.row == row]).max() < size:
-                _check(sign * (np.bincount(columns, values[own], size) - sides[row])[None], span, _LINEAR)
+                _check(sign * difference(sum_by(columns, values[own], size), sides[row])[None], span, _LINEAR)

@@ -116,10 +116,10 @@ def _affine(ev: Evaluator, node: syntax.Expr, generator: syntax.Generator, table
             [np.zeros((0, size + 1)), *(_affine(ev, item, node.generator, table, size) for item in node.items)]
         )
     inner, _ = generators.expand(ev, generator, table)
-    terms, affine = Terms.of(ev.linear(node, inner)), np.zeros((inner.size, size + 1))
+    terms, affine = Terms.of(ev.linear(node, inner)).merged(), np.zeros((inner.size, size + 1))
     if (terms.column >= size).any() or not np.isfinite(terms.constant).all():
         raise ModelError(f"`{node.span.text}` must be finite, and linear in `E` and `P`", node.span)
-    np.add.at(affine, (terms.row, terms.column), terms.coefficient)
+    affine[terms.row, terms.column] = terms.coefficient
     affine[:, size] = terms.constant
     return affine
 
@@ -183,7 +183,7 @@ class _BlockWalker(RowWalker):
                 hint = "a radius of 0 allows only the nominal distribution"
                 raise table.error(f"the radius is {plain(radius)}, but cannot be negative", limit.span, row, hint)
             if radius < np.inf:
-                self._add_set(ev, node, call, table.take(np.array([row])), 0.0 if -1e-12 < radius < 0 else radius)
+                self._add_set(ev, node, call, table.take(np.array([row])), radius)
 
     def _add_set(self, ev: Evaluator, node: syntax.Constraint, call: syntax.Call, table: Table, radius: float) -> None:
         case, size = int(np.asarray(table[CASE])[0]) if CASE in table else -1, len(self._of.nominal)

@@ -13,6 +13,7 @@ from ..arrays import joined
 from ..continuous.box import Box
 from ..problem import Basis, Stage
 from ..program import Block
+from ..rounding import levelled
 from ..system import Constraints
 from . import generators
 from .declarations import define
@@ -30,6 +31,7 @@ def declare_box(ev: Evaluator, node: syntax.Random, outcomes: Table) -> Box:
     domain, table = generators.domain(ev, node.index)
     lower, upper = (ev.numbers(side, table) for side in node.within)
     table.refuse(~np.isfinite(upper - lower), f"the box of `{node.name}` needs finite bounds", node.span)
+    upper = levelled(upper, lower)
     ev.check_size(table.size * outcomes.size, node.span)
     block, wide = Block(node.name, table.size, domain.members.columns, node.span), table.in_outcomes(outcomes)
     if node.value is None:
@@ -38,6 +40,7 @@ def declare_box(ev: Evaluator, node: syntax.Random, outcomes: Table) -> Box:
     else:
         define(ev, node, Table())
         samples, limits = _values(ev, node, wide).reshape(outcomes.size, table.size), None
+    samples = levelled(levelled(samples, lower), upper)
     if (outside := ~((lower <= samples) & (samples <= upper))).any():
         row = int(outside.argmax())
         entry, value = row % table.size, plain(samples.flat[row])

@@ -12,12 +12,13 @@ from ...dsl import syntax
 from ...dsl.errors import ModelError
 from ...dsl.members import Bools, Floats, Ints, Members
 from ..problem import Shown
+from ..rounding import cleaned
 from ..system import Constraints, Entries
 from ..varied import Varied, lift
 from . import generators
 from .blocks import Walker
 from .declarations import Declarations
-from .expressions import Evaluator
+from .expressions import Evaluator, summed
 from .sheet import named
 from .symbols import CaseIndicators, Choice, Symbol
 from .table import Table, flat
@@ -25,11 +26,22 @@ from .terms import Terms
 
 CASE = "#case"
 """The column that tells which case of a disjunction a row lies in."""
+_TYPED_DIGITS = 1e-9
+"""A constraint without variables holds if it does to nine digits, since data such as 0.3333333333 are cut short."""
+
+
+class Part(NamedTuple):
+    """Terms on a table, and the size of the operands that were added to give their constants."""
+
+    table: Table
+    terms: Terms
+    size: Floats
 
 
 class _Side(NamedTuple):
     entries: list[Entries]
     constant: Varied
+    size: Varied
 
 
 def addends(node: syntax.Expr, sign: int = 1) -> Iterator[tuple[syntax.Expr, int]]:
@@ -58,23 +70,28 @@ class RowWalker(Walker):
         else:
             raise ModelError("this statement cannot stand here", node.span)
 
-    def parts(self, ev: Evaluator, node: syntax.Expr, table: Table) -> list[tuple[Table, Terms]]:
+    def parts(self, ev: Evaluator, node: syntax.Expr, table: Table) -> list[Part]:
         """An expression as a sum of at most two parts, so that only the random one is evaluated in every outcome."""
         wide = self.widen(ev, table, node)
-        if wide is table:
-            return [(table, Terms.of(ev.linear(node, table)))]
-        parts: dict[Table, list[Terms]] = {table: [], wide: []}
-        for term, sign in addends(node):
-            on = wide if ev.is_random(term) else table
-            terms = Terms.of(ev.linear(term, on))
-            parts[on].append(terms if sign > 0 else -terms)
-        return [(on, Terms.total(terms)) for on, terms in parts.items() if terms]
+        groups: dict[Table, list[tuple[syntax.Expr, int]]] = {table: [], wide: []}
+        for term, sign in [(node, 1)] if wide is table else addends(node):
+            groups[wide if ev.is_random(term) else table].append((term, sign))
+        parts = []
+        for on, group in groups.items():
+            if group:
+                terms, signs = zip(*group)
+                value, tally = summed(ev, terms[0] if signs == (1,) else syntax.Sum(node.span, terms, signs), on)
+                parts.append(Part(on, Terms.of(value), tally.size))
+        return parts
 
     def _side(self, ev: Evaluator, node: syntax.Expr, table: Table) -> _Side:
         parts = self.parts(ev, node, table)
-        constants = [ev.sheet.per_slot(on, terms.constant, 0.0) for on, terms in parts]
-        entries = [ev.sheet.entries(on, terms) for on, terms in parts if len(terms.row)]
-        return _Side(entries, sum(constants[1:], constants[0]))
+        constant, *random = [ev.sheet.per_slot(part.table, part.terms.constant, 0.0) for part in parts]
+        size, *sizes = [ev.sheet.per_slot(part.table, part.size, 0.0) for part in parts]
+        if random:
+            size = lift(np.maximum, size, sizes[0])
+            constant = lift(cleaned, constant + random[0], size)
+        return _Side([ev.sheet.entries(on, terms) for on, terms, _ in parts if len(terms.row)], constant, size)
 
     def constrain(self, ev: Evaluator, node: syntax.Constraint, table: Table) -> None:
         if not isinstance(node.body, syntax.Compare):
@@ -82,23 +99,35 @@ class RowWalker(Walker):
         sides = [self._side(ev, operand, table) for operand in node.body.operands]
         if node.body.operators[0] == ">=":
             sides.reverse()
-        size = len(table.slots[0])
-        free, zero = Varied(np.full(size, np.inf)), Varied(np.zeros(size))
+        count = len(table.slots[0])
+        free, zero = Varied(np.full(count, np.inf)), Varied(np.zeros(count))
         if len(sides) == 3 and not sides[0].entries and not sides[2].entries:
-            lower, upper = (lift(_room, side.constant, sides[1].constant) for side in (sides[0], sides[2]))
-            self._add(ev, node, table, sides[1].entries, lower, upper)
+            low, middle, high = sides
+            size = lift(np.maximum, middle.size, lift(np.minimum, low.size, high.size))
+            lower, upper = (lift(_room, side.constant, middle.constant, middle.size) for side in (low, high))
+            upper = lift(lambda a, b, size: np.where(cleaned(b - a, size) == 0, a, b), lower, upper, size)
+            self._add(ev, node, table, middle.entries, lower, upper, size)
             return
         for (left, right), operator in zip(pairwise(sides), node.body.operators):
-            upper = lift(_room, right.constant, left.constant)
+            size = lift(np.maximum, left.size, right.size)
+            upper = lift(_room, right.constant, left.constant, size)
             lower = upper if operator == "==" else -free
             if node.body.operators[0] == ">=":  # keep the row as it was written
                 left, right, lower, upper = right, left, zero - upper, free
             entries = left.entries + [(rows, columns, -Varied.of(values)) for rows, columns, values in right.entries]
-            self._add(ev, node, table, entries, lower, upper)
+            self._add(ev, node, table, entries, lower, upper, size)
 
     def _add(
-        self, ev: Evaluator, node: syntax.Constraint, table: Table, entries: list[Entries], lower: Varied, upper: Varied
+        self,
+        ev: Evaluator,
+        node: syntax.Constraint,
+        table: Table,
+        entries: list[Entries],
+        lower: Varied,
+        upper: Varied,
+        size: Varied,
     ) -> None:
+        """`size` is that of the numbers from which the sides were worked out."""
         first = table.slots[0]
         if table.outcome is not None:
             present = ev.sheet.per_slot(table, np.ones(table.size), 0.0)
@@ -109,7 +138,7 @@ class RowWalker(Walker):
         has_terms = np.bincount(rows.row, minlength=len(rows)) > 0
         impossible = has_terms & (np.isposinf(lower.highest()) | np.isneginf(upper.lowest()))
         table.take(first).refuse(impossible, "no finite value meets this constraint", node.span)
-        rows = _settled(rows, has_terms)
+        rows = _settled(rows, has_terms, size)
         kept = np.isfinite(rows.lower.highest()) | np.isfinite(rows.upper.lowest())
         case = np.asarray(table[CASE])[first][kept] if CASE in table else None
         promise = self._promise(ev, node.dual, table)[kept] if node.dual else None
@@ -159,21 +188,20 @@ def _template(name: str, indices: int) -> str:
     return f"{name}[{','.join(['{}'] * indices)}]" if indices else name
 
 
-def _room(bound: Floats, constant: Floats) -> Floats:
-    """`bound - constant`, which is 0 where the two are equal up to rounding."""
-    room = bound - constant
-    return np.where((bound == constant) | (np.abs(room) < 1e-13 * np.abs(bound)), 0.0, room)
+def _room(bound: Floats, constant: Floats, size: Floats) -> Floats:
+    """`bound - constant`, which is 0 where the two are equal on paper or are the same infinity."""
+    return np.where(bound == constant, 0.0, cleaned(bound - constant, size))
 
 
-def _settled(rows: Constraints, has_terms: Bools) -> Constraints:
+def _settled(rows: Constraints, has_terms: Bools, size: Varied) -> Constraints:
     """Rows without variables become free where they hold, and `0 >= 1` where they do not."""
     if has_terms.all():
         return rows
-    lower = lift(
-        lambda low, high, kept: np.where(kept, low, np.where((low <= 1e-9) & (high >= -1e-9), -np.inf, 1.0)),
-        rows.lower,
-        rows.upper,
-        has_terms,
-    )
+
+    def settle(low: Floats, high: Floats, size: Floats, kept: Bools) -> Floats:
+        breach = cleaned(np.maximum(low, -high), np.where(np.isinf(size), 0.0, size), _TYPED_DIGITS)
+        return np.where(kept, low, np.where(breach <= 0, -np.inf, 1.0))
+
+    lower = lift(settle, rows.lower, rows.upper, size, has_terms)
     upper = lift(lambda high, kept: np.where(kept, high, np.inf), rows.upper, has_terms)
     return Constraints(rows.row, rows.column, rows.value, lower, upper, rows.blocks)

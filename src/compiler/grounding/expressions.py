@@ -14,6 +14,7 @@ from ...dsl import syntax
 from ...dsl.errors import ModelError, Span
 from ...dsl.limits import Limits, require_within
 from ...dsl.members import Bools, Column, Floats, Ints, quoted
+from ..rounding import Tally, made_whole
 from . import functions, names, sets
 from .sheet import Sheet
 from .symbols import Formula, Listed, Parameter, Symbol
@@ -121,12 +122,19 @@ def defined(value: Terms | Floats, node: syntax.Expr, table: Table) -> Terms | F
     return value
 
 
-def _sum(ev: Evaluator, node: syntax.Sum, table: Table) -> Value:
-    parts = [ev.linear(term, table) for term in node.terms]
-    parts = [part if sign > 0 else -part for part, sign in zip(parts, node.signs)]
-    if any(isinstance(part, Terms) for part in parts):
-        return defined(Terms.total([Terms.of(part) for part in parts]), node, table)
-    return defined(sum((Terms.of(part).constant for part in parts), np.zeros(table.size)), node, table)
+def summed(ev: Evaluator, node: syntax.Expr, table: Table) -> tuple[Terms | Floats, Tally]:
+    """The value of an expression, and its constant with the size of the operands that were added to give it."""
+    if not isinstance(node, syntax.Sum):
+        value = ev.linear(node, table)
+        return value, Tally.of(Terms.of(value).constant)
+    parts, tally = [], Tally.of(np.zeros(table.size))
+    for term, sign in zip(node.terms, node.signs):
+        value, own = summed(ev, term, table)
+        tally = tally.plus(own, sign) if np.count_nonzero(own.size) else tally
+        if isinstance(value, Terms):
+            parts.append(value if sign > 0 else -value)
+    total = Terms.total(parts, tally.value) if parts else tally.value
+    return defined(total, node, table), tally
 
 
 def _product(ev: Evaluator, left: Terms, right: Terms, node: syntax.Expr) -> Terms:
@@ -167,7 +175,14 @@ def _binary(ev: Evaluator, node: syntax.Binary, table: Table) -> Value:
     table.refuse(right == 0, f"division by zero: `{node.right.span.text}` is 0", node.span)
     if isinstance(left, Terms):
         return _scaled(left, 1 / right, node, table)
-    return defined(left / right if node.operator == "/" else np.mod(left, right), node, table)
+    return defined(left / right if node.operator == "/" else _remainder(left, right), node, table)
+
+
+def _remainder(left: Floats, right: Floats) -> Floats:
+    """`0.3 % 0.1` is 0. Whole numbers have no rounding error to forgive."""
+    remainder, quotient = np.mod(left, right), made_whole(left / right)
+    is_exact = (left == np.round(left)) & (right == np.round(right))
+    return np.where(~is_exact & (quotient != 0) & (quotient == np.round(quotient)) & np.isfinite(left), 0.0, remainder)
 
 
 def _power(ev: Evaluator, base: Terms, exponent: Floats, node: syntax.Binary, table: Table) -> Value:
@@ -271,7 +286,7 @@ _HANDLERS: dict[type, Callable[[Evaluator, Any, Table], Value]] = {
     syntax.Subscript: lambda ev, node, table: names.look_up(ev, node, table),
     syntax.Indicator: lambda ev, node, table: names.indicator(ev, node, table),
     syntax.Call: lambda ev, node, table: functions.call(ev, node, table),
-    syntax.Sum: _sum,
+    syntax.Sum: lambda ev, node, table: summed(ev, node, table)[0],
     syntax.Binary: _binary,
     syntax.Compare: _compare,
     syntax.Logic: _logic,

@@ -12,7 +12,8 @@ from ...dsl import syntax
 from ...dsl.checking.signatures import FUNCTIONS
 from ...dsl.errors import ModelError
 from ...dsl.members import Floats, Ints, plain
-from ..arrays import max_by, sum_by
+from ..arrays import max_by
+from ..rounding import made_whole, net_by
 from . import generators, names, sets
 from .symbols import ScenarioArray
 from .table import Table
@@ -27,9 +28,9 @@ _OF_ONE_NUMBER: dict[str, Callable[[Floats], Floats]] = {
     "log": lambda x: np.where(x > 0, np.log(x), np.nan),
     "sin": np.sin,
     "cos": np.cos,
-    "floor": np.floor,
-    "ceil": np.ceil,
-    "round": lambda x: np.trunc(x) + np.sign(x) * (np.abs(x - np.trunc(x)) >= 0.5),
+    "floor": lambda x: np.floor(made_whole(x)),
+    "ceil": lambda x: np.ceil(made_whole(x)),
+    "round": lambda x: np.trunc(x) + np.sign(x) * (made_whole(2 * np.abs(x - np.trunc(x)), 2 * np.abs(x)) >= 1),
 }
 
 
@@ -80,7 +81,7 @@ def _counts(owner: Ints, node: syntax.Call, table: Table) -> Ints:
 
 def _sum(ev: Evaluator, node: syntax.Call, table: Table) -> Value:
     values, _, owner = _items(ev, node, table)
-    total = values.sum_by(owner, table.size) if isinstance(values, Terms) else sum_by(owner, values, table.size)
+    total = values.sum_by(owner, table.size) if isinstance(values, Terms) else net_by(owner, values, table.size)
     table.refuse(np.isnan(Terms.of(total).constant), f"`{node.span.text}` has no defined value", node.span)
     if node.function == "sum":
         return total

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Mapping
+from math import isclose
 from typing import Literal, NamedTuple
 
 import numpy as np
@@ -56,11 +57,19 @@ def _difference(old: Datum, new: Datum) -> Iterator[str]:
     elif (moved := np.any([a != b for a, b in zip(before.columns, after.columns)], 0)).any():
         now, then = (", ".join(map(quoted, part.key(int(moved.argmax())))) for part in (after, before))
         yield f"`{old.name}` has {now} where it had {then}"
-    elif old.values is not None and new.values is not None and len(changed := _changed(old.values, new.values)):
+    elif old.values is not None and new.values is not None and len(changed := _changed(old, new)):
         entry, more = subscripted(old.name, before.key(row := changed[0])), len(changed) - 1
         others = f" (and {counted(more, 'other value')})" * bool(more)
         yield f"`{entry}` is {quoted(new.values[row])}, but was {quoted(old.values[row])}{others}"
 
 
-def _changed(old: Column, new: Column) -> list[int]:
-    return list(np.flatnonzero((old != new) & ((old == old) | (new == new))).tolist())
+def _changed(old: Datum, new: Datum) -> list[int]:
+    """A value that the text works out may be rounded otherwise by another version, or be cleaned to 0."""
+    then, now = old.values, new.values
+    assert then is not None and now is not None
+    differs = (then != now) & ((then == then) | (now == now))
+    if old.origin == new.origin == "text":
+        for row in np.flatnonzero(differs).tolist():
+            if not isinstance(then[row], str) and not isinstance(now[row], str):
+                differs[row] = now[row] != 0 and not isclose(then[row], now[row])
+    return list(np.flatnonzero(differs).tolist())

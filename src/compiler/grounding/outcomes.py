@@ -15,6 +15,7 @@ from ...dsl.members import Floats, Ints, distinct, plain, subscripted
 from ..ambiguity.pieces import Piece
 from ..ambiguity.support import Attitude, Risk, Support
 from ..arrays import sum_by
+from ..rounding import levelled
 from . import generators, sizes
 from .ambiguity import Distribution, ground_set
 from .blocks import Walker
@@ -280,7 +281,7 @@ def _runs(generator: syntax.Generator) -> Iterator[tuple[bool, syntax.Generator]
 def _risks(ev: Evaluator, node: syntax.Risk, table: Table) -> list[Risk]:
     columns = []
     for name, argument in (("level", node.alpha), ("weight", node.weight)):
-        values = ev.numbers(argument, table) if argument else np.ones(table.size)
+        values = levelled(ev.numbers(argument, table), np.ones(1)) if argument else np.ones(table.size)
         if argument and (wrong := (values < 0) | (values > 1)).any():
             message = f"the {name} of `cvar` is {plain(values[wrong][0])}, but must lie between 0 and 1"
             raise ModelError(message, argument.span, hint="write 95% as `0.95`")

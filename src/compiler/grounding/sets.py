@@ -12,6 +12,7 @@ from ...dsl import syntax
 from ...dsl.errors import ModelError
 from ...dsl.members import Bools, Column, Ints, Members, column_of, distinct
 from ..arrays import NO_INDICES, joined, matches, spread
+from ..rounding import range_size
 from . import generators, names, sizes
 from .symbols import Formula
 from .table import Table, written
@@ -116,7 +117,7 @@ def _evaluate(ev: Evaluator, node: syntax.Expr, table: Table) -> Ragged:
 def _range(ev: Evaluator, node: syntax.Range, table: Table) -> Ragged:
     start, end = ev.numbers(node.start, table), ev.numbers(node.end, table)
     table.refuse(~np.isfinite(start) | np.isposinf(end), "a range needs finite ends", node.span)
-    counts = np.maximum(np.floor(end - start + 1e-9) + 1, 0)
+    counts = np.maximum(range_size(start, end), 0)
     ev.check_size(counts.sum(), node.span)
     if table.size == 1:
         return Ragged(np.zeros(int(counts[0]), np.intp), (start + np.arange(counts[0]),))

@@ -13,6 +13,7 @@ from ...dsl.errors import ModelError
 from ...dsl.members import Floats, Ints
 from ..ambiguity.support import Support
 from ..arrays import joined
+from ..rounding import on_grid
 from .expressions import Evaluator
 from .states import StageStates, StateReader, Version
 from .symbols import Formula, Parameter, State, Variable
@@ -76,7 +77,7 @@ class Shaper:
         states.values = {}
         for version, part in zip(self.versions, parts):
             origin, step = version.variable.lattice or (0.0, 1.0)
-            states.values[version] = Parameter(version.variable.members, np.round(origin + step * part, 12))
+            states.values[version] = Parameter(version.variable.members, on_grid(origin, step, part))
         with np.errstate(all="ignore"):
             return self._ground(replace(self._ev, states=states))
 

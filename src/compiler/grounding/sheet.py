@@ -12,6 +12,7 @@ from ...dsl.members import Bools, Floats, Ints, Members, distinct
 from ..arrays import joined, matches
 from ..problem import Definition, Disjunctions, Follower, Maximum, Product, Shown
 from ..program import Block
+from ..rounding import net_by
 from ..system import Builder, Constraints, Entries
 from ..varied import Numbers, Varied, lift
 from .table import Table
@@ -58,7 +59,7 @@ class Sheet:
         leader, entry = distinct([slot[terms.row], terms.column], len(terms.row))
         require_within(self.outcomes * len(leader), self.limits.entries, "entries over all its outcomes", None)
         cells = table.outcome[terms.row] * len(leader) + entry
-        matrix = np.bincount(cells, terms.coefficient, self.outcomes * len(leader)).reshape(self.outcomes, len(leader))
+        matrix = net_by(cells, terms.coefficient, self.outcomes * len(leader)).reshape(self.outcomes, len(leader))
         rows = slot[terms.row[leader]]
         if table.size < self.outcomes * len(first) and not zero_if_absent:
             present = np.zeros((self.outcomes, len(first)), bool)

@@ -10,6 +10,7 @@ import numpy as np
 from ...dsl import syntax
 from ...dsl.errors import ModelError
 from ...dsl.members import Members
+from ..rounding import range_size
 from .table import Table
 
 if TYPE_CHECKING:
@@ -28,7 +29,7 @@ def known_size(ev: Evaluator, node: syntax.Expr, varying: frozenset[str]) -> flo
             return None if left is None or right is None else left * right
         case syntax.Range() if varying.isdisjoint(ev.reads(node)) and not ev.is_random(node) and _is_quick(node):
             try:
-                count = np.floor(ev.number(node.end, Table()) - ev.number(node.start, Table()) + 1e-9) + 1
+                count = range_size(ev.numbers(node.start, Table()), ev.numbers(node.end, Table()))[0]
             except ModelError:
                 return None
             return max(float(count), 0.0) if np.isfinite(count) else None

@@ -72,7 +72,7 @@ class DecisionWalker(RowWalker):
 
     def _objective(self, ev: Evaluator, node: syntax.Objective, table: Table) -> None:
         self.sign = SIGNS[node.sense]
-        for on, terms in self.parts(ev, node.value, table):
+        for on, terms, _ in self.parts(ev, node.value, table):
             on.refuse(~np.isfinite(terms.constant), "the objective is not finite", node.value.span)
             ev.sheet.add_cost(on, terms if self.sign > 0 else -terms)
 

@@ -9,6 +9,7 @@ import numpy as np
 
 from ...dsl.members import Floats, Ints, distinct
 from ..arrays import NO_INDICES, joined, matches, sum_by
+from ..rounding import added, net_by
 
 
 @dataclass(frozen=True)
@@ -29,11 +30,13 @@ class Terms:
         return Terms(np.zeros(len(columns)), np.arange(len(columns)), columns, np.ones(len(columns)))
 
     @staticmethod
-    def total(parts: Sequence[Terms]) -> Terms:
+    def total(parts: Sequence[Terms], constant: Floats | None = None) -> Terms:
+        """The sum of the parts; `constant` is that of their constants, if it is known."""
         if len(parts) == 1:
-            return parts[0]
+            only = parts[0]
+            return only if constant is None else Terms(constant, only.row, only.column, only.coefficient)
         return Terms(
-            np.add.reduce([part.constant for part in parts]),
+            added([part.constant for part in parts]) if constant is None else constant,
             joined([part.row for part in parts]),
             joined([part.column for part in parts]),
             np.concatenate([part.coefficient for part in parts]),
@@ -67,11 +70,11 @@ class Terms:
         return Terms(self.constant[rows], row, self.column[term], self.coefficient[term])
 
     def sum_by(self, groups: Ints, count: int) -> Terms:
-        return Terms(sum_by(groups, self.constant, count), groups[self.row], self.column, self.coefficient)
+        return Terms(net_by(groups, self.constant, count), groups[self.row], self.column, self.coefficient)
 
     def merged(self) -> Terms:
         """The same expressions, with one term for each variable and none that is zero."""
         first, slot = distinct([self.row, self.column], len(self.row))
-        coefficient = sum_by(slot, self.coefficient, len(first))
+        coefficient = (net_by if len(first) < len(slot) else sum_by)(slot, self.coefficient, len(first))
         first, coefficient = first[coefficient != 0], coefficient[coefficient != 0]
         return Terms(self.constant, self.row[first], self.column[first], coefficient)

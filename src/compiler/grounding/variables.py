@@ -9,6 +9,7 @@ from ...dsl.errors import ModelError
 from ...dsl.members import Floats
 from ..problem import Shown
 from ..program import Block
+from ..rounding import STEP_SLACK, levelled, made_whole, steps_between
 from ..system import Constraints
 from ..varied import Varied, lift
 from . import generators
@@ -16,8 +17,6 @@ from .blocks import Walker
 from .expressions import Evaluator
 from .symbols import Variable
 from .table import Table
-
-_SLACK = 1e-9
 
 
 def declare_variable(walker: Walker, ev: Evaluator, node: syntax.Variable) -> tuple[Variable, bool]:
@@ -33,6 +32,8 @@ def declare_variable(walker: Walker, ev: Evaluator, node: syntax.Variable) -> tu
     table.refuse(infinite, f"no finite value lies within the bounds of `{node.name}`", node.span)
     if node.domain == "binary":
         lower, upper = lift(np.maximum, lower, 0.0), lift(np.minimum, upper, 1.0)
+    if node.lower and node.upper:
+        upper = lift(levelled, upper, lower)
     integer, lattice, step = node.domain != "continuous", None, None
     if node.step:
         step = _attribute(walker, ev, node.step, table, 1.0)
@@ -41,13 +42,14 @@ def declare_variable(walker: Walker, ev: Evaluator, node: syntax.Variable) -> tu
         table.refuse(np.isinf(lower.lowest()), f"`{node.name}` has a step but no lower bound", node.span, hint)
         if _is_one_lattice(lower, step, integer):
             lattice, integer = (lower.lowest(), step.base), True
-            lower, upper = (lift(lambda bound, a, b: (bound - a) / b, bound, *lattice) for bound in (lower, upper))
+            lower, upper = (lift(steps_between, lattice[0], bound, lattice[1]) for bound in (lower, upper))
     start = lower
     if integer:
-        lower, upper = lift(lambda v: np.ceil(v - _SLACK) + 0.0, lower), lift(lambda v: np.floor(v + _SLACK), upper)
+        lower = lift(lambda v: np.ceil(made_whole(v) - STEP_SLACK) + 0.0, lower)
+        upper = lift(lambda v: np.floor(made_whole(v) + STEP_SLACK), upper)
     columns = ev.sheet.add_columns(block, lower, upper, integer)
     if step is not None and lattice is None:
-        most = lift(lambda high, low, size: np.floor((high - low) / size + _SLACK), upper, start, step)
+        most = lift(lambda high, low, size: np.floor(steps_between(low, high, size) + STEP_SLACK), upper, start, step)
         steps = ev.sheet.add_columns(block._replace(name=f"steps({node.name})"), 0.0, most, True)
         ev.sheet.add_rows(Constraints.alike(block, [(columns, 1.0), (steps, -step)], start, start))
     ev.sheet.shown.append(Shown(block, columns, *(lattice or ())))
@@ -65,9 +67,9 @@ def _is_one_lattice(lower: Varied, step: Varied, integer: bool) -> bool:
     """Whether the values of all outcomes lie on one grid, of whole numbers if they must be whole."""
     if step.varies:
         return False
-    offsets = lift(lambda low, origin, size: _fraction((low - origin) / size), lower, lower.lowest(), step)
-    whole = not integer or bool((_fraction(lower.lowest()) + _fraction(step.base) < _SLACK).all())
-    return whole and bool((offsets.highest() < _SLACK).all())
+    offsets = lift(lambda low, origin, size: _fraction(steps_between(origin, low, size)), lower, lower.lowest(), step)
+    whole = not integer or bool((_fraction(lower.lowest()) + _fraction(step.base) < STEP_SLACK).all())
+    return whole and bool((offsets.highest() < STEP_SLACK).all())
 
 
 def _fraction(values: Floats) -> Floats:
