@@ -7,13 +7,16 @@ from typing import NamedTuple
 import numpy as np
 
 from ..compiler.arrays import max_by, sum_by
+from ..compiler.lowering.equations import find_mending
 from ..compiler.lowering.followers import inner_problem
 from ..compiler.problem import Follower, Product, Stage
 from ..compiler.program import label
+from ..compiler.rounding import difference
 from ..compiler.system import Constraints
 from ..dsl.errors import SolverError
 from ..dsl.members import Bools, Floats
 from ..solvers import open_solver
+from ..solvers.program import Rows
 
 _TOLERANCE = 1e-5
 
@@ -29,7 +32,32 @@ def restore(stage: Stage, outcome: int, lowered: Floats, solver: str) -> Restore
     """Helper columns take their exact values, and followers are solved at the decision."""
     point = lowered[: stage.system.width].copy()
     point[stage.system.integer] = point[stage.system.integer].round()
-    rows = stage.system.rows.at(outcome)
+    _make_exact(stage, outcome, point)
+    _check(stage, stage.system.rows, outcome, point, True)
+    choices = stage.disjunctions
+    _check(stage, choices.rows, outcome, point, point[choices.indicator[choices.case]] > 0.5)
+    return Restored(point, [_respond(follower, outcome, point, solver) for follower in stage.followers])
+
+
+def _make_exact(stage: Stage, outcome: int, point: Floats) -> None:
+    """Recompute the helper columns, and the variables that equations define from them."""
+    rows, given = stage.system.rows.at(outcome), point.copy()
+    _define(stage, rows, point)
+    if (point == given).all():
+        return
+    with np.errstate(all="ignore"):
+        mending = find_mending(stage.system, stage.definitions, stage.disjunctions)
+    if mending is None:
+        return
+    for _ in range(mending.rounds):
+        before = point.copy()
+        mending.mend(stage.system.rows, outcome, rows.activity(point - given), point)
+        _define(stage, rows, point)
+        if (difference(point, before) == 0).all():
+            break
+
+
+def _define(stage: Stage, rows: Rows, point: Floats) -> None:
     for definition in stage.definitions:
         if isinstance(definition, Product):
             point[definition.columns] = point[definition.left] * point[definition.right]
@@ -39,10 +67,6 @@ def restore(stage: Stage, outcome: int, lowered: Floats, solver: str) -> Restore
                 definition.owner, (rows.lower - rows.activity(point))[definition.rows], len(definition.columns)
             )
             point[definition.columns] = np.where(np.isfinite(largest), largest, 0.0)
-    _check(stage, stage.system.rows, outcome, point, True)
-    choices = stage.disjunctions
-    _check(stage, choices.rows, outcome, point, point[choices.indicator[choices.case]] > 0.5)
-    return Restored(point, [_respond(follower, outcome, point, solver) for follower in stage.followers])
 
 
 def _check(stage: Stage, constraints: Constraints, outcome: int, point: Floats, active: Bools | bool) -> None:

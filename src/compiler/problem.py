@@ -18,12 +18,17 @@ from .system import Constraints, System
 
 
 class Maximum(NamedTuple):
-    """Each of `columns` is the largest of some pieces. Row `rows[k]` says that `columns[owner[k]]` is at least one."""
+    """Each of `columns` is the largest of some pieces. Row `rows[k]` says that `columns[owner[k]]` is at least one.
+
+    `adjustable` are the stage's continuous variables that nothing outside it reads. One that an equation defines from
+    the maximum may follow it down.
+    """
 
     columns: Ints
     rows: Ints
     owner: Ints
     span: Span
+    adjustable: Ints = NO_INDICES
 
 
 class Product(NamedTuple):

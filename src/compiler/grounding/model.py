@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections import ChainMap
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -14,7 +15,7 @@ from ...dsl.limits import Limits, require_within
 from ...dsl.members import Ints, Members, plain
 from ..arrays import joined
 from ..continuous.box import Box
-from ..problem import Basis, Follower, Problem, Stage
+from ..problem import Basis, Follower, Maximum, Problem, Stage
 from ..robust.polytopes import require_a_path
 from ..scaling import require_workable_numbers
 from . import sets, sizes
@@ -164,9 +165,20 @@ def _linked(drafts: list[_Draft]) -> tuple[Stage, ...]:
                 remembered=remembered,
             )
         )
-        stages[-1] = with_box(stages[-1], box)
+        stages[-1] = with_box(_with_adjustable(stages[-1]), box)
         follows, remembered = outcomes.history, outcomes.looks_back
     return tuple(reversed(stages))
+
+
+def _with_adjustable(stage: Stage) -> Stage:
+    """Tell the stage's maxima which variables may follow them."""
+    if not stage.definitions:
+        return stage
+    system = stage.system
+    read = system.marking(stage.outgoing, *(follower.leader for follower in stage.followers))
+    columns = np.flatnonzero(system.marking(*(family.columns for family in stage.shown)) & ~system.integer & ~read)
+    definitions = (d._replace(adjustable=columns) if isinstance(d, Maximum) else d for d in stage.definitions)
+    return replace(stage, definitions=tuple(definitions))
 
 
 def _directions(node: syntax.Node) -> Iterator[syntax.Objective | syntax.Ambiguity]:

@@ -1,7 +1,8 @@
 """Lowers `min`, `max` and `abs` of variables.
 
 Before: `z = max(a_1, ..., a_n)`, and the system already holds `z >= a_i`. If raising `z` never helps, in the cost or
-in any row, those rows are enough. Otherwise a disjunction says that `z <= a_i` for some i.
+in any row, those rows are enough; `equations.py` follows it through equations to decide that. Otherwise
+a disjunction says that `z <= a_i` for some i.
 """
 
 from __future__ import annotations
@@ -16,6 +17,7 @@ from ..problem import Definition, Disjunctions, Maximum, Product
 from ..program import Block, locate
 from ..system import Builder, Constraints, System
 from ..varied import lift
+from .equations import find_mending
 
 
 def lower_maxima(
@@ -32,6 +34,8 @@ def lower_maxima(
     pushed = system.marking(exact, *factors) | (system.cost.lowest() < 0)
     pushed[system.rows.column[_helps(system.rows) & (own[system.rows.row] != system.rows.column)]] = True
     pushed[disjunctions.rows.column[_helps(disjunctions.rows)]] = True
+    if mending := find_mending(system, definitions, disjunctions, exact):
+        pushed &= ~mending.falls
     builder = Builder.extending(system)
     for maximum in reversed(maxima):
         if (marked := pushed[maximum.columns]).any():
