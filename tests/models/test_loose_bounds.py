@@ -159,3 +159,10 @@ def test_a_witness_owes_nothing_to_an_integer_that_is_nearly_whole(fee, expected
         Program(np.array([fee, -1]), np.zeros(2), np.array([1.0, 5]), np.array([True, False]), rows)
     )
     assert (point if point is None else point.tolist()) == expected
+
+
+def test_a_bound_that_grows_with_each_stage_is_dropped_before_solvers_would_refuse_it():
+    text = """stage t in 1..40 { scenario shock in {0, 4} prob (0.25 if shock == 4 else 0.75)
+        state level >= 0, initial 1; level == shock * prev(level); minimize level }"""
+    uppers = np.concatenate([stage.system.upper.highest() for stage in lower(written(text)).stages])
+    assert uppers[np.isfinite(uppers)].max() < 1e15

@@ -74,10 +74,12 @@ def by_programs(stage: Stage, ranges: Ranges, below: Bools, above: Bools) -> Ran
     if np.isposinf(least).any():  # no outcome is feasible, so any bound holds
         point = np.clip(0.0, *ranges)
         return Ranges(point, point)
-    bounds, unit = [ranges.lower.copy(), ranges.upper.copy()], min(unit_of(system), 1.0)
+    bounds, unit = [ranges.lower.copy(), ranges.upper.copy()], unit_of(system)
     for (column, sign), value in zip(sides, least.tolist()):
-        bounds[sign < 0][column] = sign * _safely_below(value, unit)
-    return Ranges(np.minimum(*bounds), np.maximum(*bounds)).rounded(system.integer)
+        bounds[sign < 0][column] = sign * _safely_below(value, min(unit, 1.0))
+    units = np.where(system.integer, np.inf, max(unit, 1.0))  # any bound on an integer is of use: it gives its bits
+    found = ranges.narrowed(np.arange(system.width), np.minimum(*bounds), np.maximum(*bounds), units)
+    return Ranges(np.minimum(*found), np.maximum(*found)).rounded(system.integer)
 
 
 def _safely_below(least: float, unit: float) -> float:
