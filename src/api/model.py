@@ -20,14 +20,15 @@ from ..compiler.grounding import Inputs, ground
 from ..compiler.grounding.ledger import Ledger
 from ..compiler.lowering.pipeline import lower
 from ..compiler.problem import Problem
-from ..compiler.scaling import scaling_warnings
+from ..compiler.scaling import lines_to_blame, scaling_warnings
+from ..compiler.units import Units, choose_units, in_units
 from ..dsl import syntax
 from ..dsl.checking.scopes import NEVER_USED
-from ..dsl.errors import Diagnostic, DroError, UsageError
+from ..dsl.errors import Diagnostic, DroError, SolverError, UsageError
 from ..solvers.interrupts import Overdue, in_background
 from .policies.policy import Policy
 from .result import Result
-from .stopping import unstarted, wound_up
+from .stopping import unstarted, why_gap_is_open, wound_up
 
 if TYPE_CHECKING:
     from .explanation import Explanation
@@ -43,12 +44,21 @@ ATTITUDES = ("robust", "receptive", "neutral")
 
 
 class Compiled(NamedTuple):
-    """A model on its data: as written, and with every stage linear."""
+    """A model on its data: as written, and with every stage linear. Both are in `units`.
+
+    `grounded` is the written problem in the modeller's own units, for messages.
+    """
 
     written: Problem
     linear: Problem
     warnings: list[Diagnostic]
     data: Ledger
+    units: Units | None
+    grounded: Problem
+
+
+def own_units(problem: Problem) -> None:
+    """What people and other tools read stays in the modeller's units."""
 
 
 def turned(inputs: Inputs, attitude: str | None) -> Inputs:
@@ -74,7 +84,7 @@ class Model:
 
     def __init__(self, tree: syntax.ModelFile, inputs: Inputs, findings: list[Diagnostic]) -> None:
         self._tree, self._inputs, self._findings = tree, inputs, findings
-        self._compiled: dict[tuple[str | None, int, str, bool], Compiled] = {}
+        self._compiled: dict[tuple[object, ...], Compiled] = {}
 
     @property
     def name(self) -> str:
@@ -108,18 +118,36 @@ class Model:
         return Model(self._tree, inputs, self._findings)
 
     def _compile(
-        self, attitude: str | None, seed: int | None, disjunctions: str, widens_cones: bool = False
+        self,
+        attitude: str | None,
+        seed: int | None,
+        disjunctions: str,
+        widens_cones: bool = False,
+        units: Callable[[Problem], Units | None] = choose_units,
+        scales_rows: bool = True,
+        is_format_1: bool = False,
     ) -> Compiled:
         inputs = turned(self._inputs, attitude)
         require_number("seed", seed, 0, whole=True)
-        key = (attitude, self._inputs.seed if seed is None else seed, disjunctions, widens_cones)
+        seed = self._inputs.seed if seed is None else seed
+        key = (attitude, seed, disjunctions, widens_cones, units, scales_rows, is_format_1)
         if key not in self._compiled:
-            written, warnings, data = ground(self._tree, replace(inputs, seed=key[1], widens_cones=widens_cones))
+            grounded, warnings, data = ground(
+                self._tree, replace(inputs, seed=seed, widens_cones=widens_cones, is_format_1=is_format_1)
+            )
             warnings += [finding for finding in self._findings if not finding.message.endswith(NEVER_USED)]
-            warnings += scaling_warnings(written, self._tree)
+            warnings += scaling_warnings(grounded, self._tree)
             warnings += [Diagnostic("warning", WIDENED, self.name)] * widens_cones
-            self._compiled[key] = Compiled(*made_finite(written, lower(written, disjunctions)), warnings, data)
+            written = in_units(grounded, chosen := units(grounded), scales_rows)
+            written, linear = made_finite(written, lower(written, disjunctions, tightens=not is_format_1))
+            self._compiled[key] = Compiled(written, linear, warnings, data, chosen, grounded)
         return self._compiled[key]
+
+    def _compile_as_saved(
+        self, attitude: str | None, seed: int | None, disjunctions: str, units: Units | None
+    ) -> Compiled:
+        """The problem that a policy's arrays fit. One with no units is in format 1, which has no narrowed bounds."""
+        return self._compile(attitude, seed, disjunctions, units=lambda _: units, is_format_1=units is None)
 
     def _options(self, seed: int | None = None, **options: Any) -> Options:
         return Options(seed=self._inputs.seed if seed is None else seed, size_limit=self._inputs.size_limit, **options)
@@ -186,16 +214,29 @@ class Model:
         if save is not None:
             require_writable(save)
 
-        def prepare() -> tuple[Compiled, str]:
-            compiled = self._compile(attitude, seed, disjunctions)
-            return compiled, make_plan(compiled.linear, options).method
+        def prepare() -> tuple[Compiled, str, Policy | None]:
+            if resume is None:
+                compiled, earlier = self._compile(attitude, seed, disjunctions), None
+            else:
+                compiled, earlier = self._resuming(resume, attitude, options)
+            return compiled, make_plan(compiled.linear, options).method, earlier
 
         try:
-            compiled, chosen = in_background(prepare, seconds_to_break(options, started))
+            compiled, chosen, earlier = in_background(prepare, seconds_to_break(options, started))
         except (Overdue, KeyboardInterrupt) as stop:
             status = "limit" if isinstance(stop, Overdue) else "interrupted"
             return unstarted(self._tree, status, method, monotonic() - started, save is not None)
-        return self._run(compiled, attitude, Monitor(options, chosen, compiled.linear.sign, started), save, resume)
+        return self._run(compiled, attitude, Monitor(options, chosen, compiled.linear.money, started), save, earlier)
+
+    def _resuming(self, source: PathLike | Policy, attitude: str | None, options: Options) -> tuple[Compiled, Policy]:
+        """The problem in the units of an earlier policy, and that policy."""
+        from .policies.loading import policy_to_resume, require_resumable
+
+        policy = policy_to_resume(source, self)
+        compiled = self._compile_as_saved(attitude, options.seed, options.disjunctions, policy._compiled.units)
+        place = self.name if isinstance(source, Policy) else os.fspath(source)
+        require_resumable(policy, place, compiled, attitude, options.disjunctions)
+        return compiled, policy
 
     def _run(
         self,
@@ -203,20 +244,20 @@ class Model:
         attitude: str | None,
         monitor: Monitor,
         save: PathLike | None,
-        resume: PathLike | Policy | None,
+        earlier: Policy | None,
     ) -> Result:
         def policy_of(status: str, monitor: Monitor) -> Policy:
             return Policy(self, compiled, attitude, monitor.options, Solved.of(status, monitor))
 
-        if save is not None or resume is not None:
-            from .policies.loading import Checkpoints, resumable
+        if save is not None:
+            from .policies.loading import Checkpoints
 
-            monitor.on_report = None if save is None else Checkpoints(save, policy_of)
-            if resume is not None:
-                resumable(resume, self, compiled, attitude, monitor.options.disjunctions)._solved.hand_to(monitor)
+            monitor.on_report = Checkpoints(save, policy_of)
+        if earlier is not None:
+            earlier._solved.hand_to(monitor)
 
         def finish(status: str) -> Result:
-            warnings = list(compiled.warnings)
+            warnings = [*compiled.warnings, *why_gap_is_open(compiled.grounded, self._tree, status, monitor)]
             policy = None if status in ("infeasible", "unbounded") else policy_of(status, monitor)
             if save is not None and policy is not None:
                 try:
@@ -225,7 +266,11 @@ class Model:
                     warnings += error.diagnostics
             return Result.of(compiled.written, status, monitor, warnings, policy)
 
-        return wound_up(lambda: run_method(compiled.linear, monitor), finish)
+        try:
+            return wound_up(lambda: run_method(compiled.linear, monitor), finish)
+        except SolverError as error:
+            error.diagnostics += lines_to_blame(compiled.grounded, self._tree)
+            raise
 
     def sweep(self, values: Mapping[str, Iterable[Any]] | None = None, /, **options: Any) -> Sweep:
         """Solve for each combination of `values`, and score the policies on common paths.
@@ -244,7 +289,7 @@ class Model:
         from .explanation import Explanation
 
         options = self._options(method=method, solver=solver, disjunctions=disjunctions)
-        return Explanation.of(self.name, self._compile(attitude, None, disjunctions), options)
+        return Explanation.of(self.name, self._compile(attitude, None, disjunctions, units=own_units), options)
 
     def write(
         self, path: PathLike, *, method: str = "auto", attitude: str | None = None, disjunctions: str = "hull"

@@ -53,7 +53,9 @@ def _families(shown: tuple[Shown, ...], point: Floats) -> list[Values]:
 def move_of(stage: Stage, outcome: int, decision: Decision, solver: str, after: Stage | None = None) -> Move:
     """With the stage `after` it, nature's answer is included."""
     point, responses = restore(stage, outcome, decision.point, solver)
-    values = tuple(Shown(Block(follower.name, 1), np.array([follower.value])) for follower in stage.followers)
+    values = tuple(
+        Shown(Block(follower.name, 1), np.array([follower.value]), 0.0, follower.unit) for follower in stage.followers
+    )
     followers = {follower.name: _families(follower.shown, own) for follower, own in zip(stage.followers, responses)}
     worst_case = None
     if after and decision.next_costs is not None and np.isfinite(decision.next_costs).all():
@@ -66,7 +68,11 @@ def move_of(stage: Stage, outcome: int, decision: Decision, solver: str, after: 
 def _scattered(stage: Stage, scatter: Scatter) -> list[Record]:
     assert stage.box is not None
     return [
-        {"outcome": dict(zip(stage.box.names, map(plain, point))), "probability": probability, "nominal": nominal}
+        {
+            "outcome": dict(zip(stage.box.names, map(plain, tidy(np.array(point) * stage.box.unit).tolist()))),
+            "probability": probability,
+            "nominal": nominal,
+        }
         for point, probability, nominal in zip(*(part.round(12).tolist() for part in scatter))
     ]
 

@@ -10,7 +10,7 @@ from math import inf, isfinite
 from typing import TYPE_CHECKING, Any
 
 from ..backends.algorithms.rules.rule import Rules
-from ..backends.monitor import Monitor, gap_between
+from ..backends.monitor import Monitor
 from ..backends.options import Progress
 from ..compiler.problem import Problem
 from ..dsl.errors import Diagnostic, UsageError
@@ -62,9 +62,9 @@ class Result:
         decisions = monitor.decisions if has_answer and len(monitor.decisions) == len(outcomes) else []
         first, solver, after = problem.stages[0], monitor.options.solver, problem.stages[1:2]
         moves = [move_of(first, w, decision, solver, *after) for w, decision in zip(outcomes, decisions)]
-        now, gap, estimate = monitor.progress(), gap_between(monitor.objective, monitor.bound), None
+        now, gap, estimate = monitor.progress(), monitor.gap, None
         if monitor.estimate:
-            mean, *ends = (problem.sign * value for value in monitor.estimate[:3])
+            mean, *ends = (monitor.money.of(value) for value in monitor.estimate[:3])
             estimate = {"mean": mean, "interval": sorted(ends), "confidence": 0.95, "paths": monitor.estimate.paths}
         left = (inf if monitor.options.time_limit is None else monitor.options.time_limit) - now.seconds
         return Result(

@@ -4,7 +4,10 @@ from __future__ import annotations
 
 from collections.abc import Callable
 
+from ..backends.monitor import Monitor
 from ..compiler.grounding.model import maximizes
+from ..compiler.problem import Problem
+from ..compiler.scaling import lines_to_blame, unbounded_integers
 from ..dsl import syntax
 from ..dsl.errors import Diagnostic
 from .result import Result
@@ -14,6 +17,16 @@ def unstarted(tree: syntax.ModelFile, status: str, method: str, seconds: float, 
     note = "the solve was stopped while the model was being prepared, so it has no policy" + " to save" * was_to_save
     sense, notes = "maximize" if maximizes(tree) else "minimize", [Diagnostic("note", note)]
     return Result(status, sense, None, None, None, method, 0, seconds, warnings=notes, _name=tree.source.name)
+
+
+def why_gap_is_open(problem: Problem, tree: syntax.ModelFile, status: str, monitor: Monitor) -> list[Diagnostic]:
+    """The lines that may have kept a solve from closing its gap."""
+    found = []
+    if status in ("converged", "limit") and problem.is_integer and (endless := unbounded_integers(problem)):
+        found.append(endless)
+    if monitor.trouble:
+        found.append(Diagnostic("warning", f"the solve ended early: {monitor.trouble}"))
+    return found + (lines_to_blame(problem, tree) if status == "converged" or monitor.trouble else [])
 
 
 def wound_up(run: Callable[[], str], finish: Callable[[str], Result]) -> Result:

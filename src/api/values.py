@@ -19,8 +19,8 @@ Number = int | float
 def tidy(values: Floats) -> Floats:
     """Values without the last digits that rounding errors leave, as in 0.30000000000000004."""
     with np.errstate(all="ignore"):
-        rounded = values.round(9)
-    return np.where(np.abs(values) < 1e6, rounded, values) + 0.0
+        rounded = np.where(np.abs(values) < 1e6, values.round(9), values.round(3))
+        return np.where(np.abs(rounded - values) <= 1e-15 + 2e-13 * np.abs(values), rounded, values) + 0.0
 
 
 def numbers(values: Floats) -> list[Number]:

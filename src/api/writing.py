@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -16,9 +17,10 @@ from ..compiler.extensive import extensive_form
 from ..compiler.problem import Problem
 from ..compiler.program import NamedProgram
 from ..compiler.robust.form import has_sets
+from ..compiler.units import Units, choose_units
 from ..dsl import syntax
 from ..dsl.errors import UsageError
-from .model import WIDENED
+from .model import WIDENED, own_units
 
 if TYPE_CHECKING:
     from .model import Model, PathLike
@@ -33,22 +35,38 @@ def _require_finite(problem: Problem) -> None:
         raise UsageError(f"the model cannot be written as MIPs: {OPEN}", hint="`dro explain` says why")
 
 
+def _cost_units(problem: Problem) -> Units | None:
+    """Costs move into rows only where nature has a choice."""
+    has_choice = has_sets(problem) or not all(s.is_expectation for stage in problem.stages for s in stage.supports)
+    return choose_units(problem, costs_only=True) if has_choice else None
+
+
+def _for_one_program(model: Model, attitude: str | None, disjunctions: str, widens_cones: bool = False) -> Problem:
+    """The modeller's variables and rows stay as they are. Only the costs that sit in our own rows are rescaled."""
+    return model._compile(attitude, None, disjunctions, widens_cones, _cost_units, scales_rows=False).linear
+
+
+def _in_own_money(named: NamedProgram, problem: Problem) -> NamedProgram:
+    program, (_, unit, offset) = named.program, problem.money
+    return named._replace(program=replace(program, cost=program.cost * unit, constant=offset + program.constant * unit))
+
+
 def program_of(model: Model, method: str, attitude: str | None, disjunctions: str) -> NamedProgram:
     """The whole problem as one MIP."""
     options = model._options(method=method, disjunctions=disjunctions)
     if method == "affine":
-        make_plan(linear := model._compile(attitude, None, disjunctions).linear, options)
-        return counterpart(linear).named
+        make_plan(linear := _for_one_program(model, attitude, disjunctions), options)
+        return _in_own_money(counterpart(linear).named, linear)
     if method not in ("auto", "extensive"):
         raise UsageError(f"the method `{method}` has no single MIP", hint="use --stages, or --method extensive")
-    linear = model._compile(attitude, None, disjunctions).linear
+    linear = _for_one_program(model, attitude, disjunctions)
     _require_finite(linear)
     calls = {node.function for node in model._tree.walk() if isinstance(node, syntax.Call)}
     if widened := bool(calls & {"psd", "ellipsoid"} and "not linear" in (why_not(linear, options) or "")):
-        linear = model._compile(attitude, None, disjunctions, widens_cones=True).linear
+        linear = _for_one_program(model, attitude, disjunctions, widens_cones=True)
     if reason := why_not(linear, options):
         raise UsageError(f"the model cannot be written as one MIP: {reason}")
-    return extensive_form(linear)[0]._replace(notes=(WIDENED,) * widened)
+    return _in_own_money(extensive_form(linear)[0], linear)._replace(notes=(WIDENED,) * widened)
 
 
 def write_file(model: Model, path: PathLike, method: str, attitude: str | None, disjunctions: str) -> dict[str, int]:
@@ -69,7 +87,7 @@ def _write_graph(model: Model, path: PathLike, method: str, attitude: str | None
     model._options(method=method, disjunctions=disjunctions)
     if method != "auto":
         raise UsageError("StochOptFormat holds a model, and no method", hint=f"leave out `--method {method}`")
-    linear = model._compile(attitude, None, disjunctions).linear
+    linear = model._compile(attitude, None, disjunctions, units=own_units).linear
     if has_sets(linear):
         hint = "to an .mps or .lp file, `--method affine` writes the counterpart of affine rules"
         raise UsageError("StochOptFormat cannot hold an uncertainty set: it needs listed outcomes", hint=hint)
@@ -88,5 +106,5 @@ def write_folder(model: Model, path: PathLike, method: str, attitude: str | None
     from ..backends.formats.stages import write_stages
 
     options = model._options(method="cuts" if method == "auto" else method, disjunctions=disjunctions)
-    _require_finite(linear := model._compile(attitude, None, disjunctions).linear)
+    _require_finite(linear := model._compile(attitude, None, disjunctions, units=own_units).linear)
     return write_stages(linear, options, path)

@@ -3,10 +3,12 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from math import inf, isfinite
 from time import monotonic
 from typing import TYPE_CHECKING, Any, NamedTuple
 
+from ..compiler.problem import Money
 from ..dsl.errors import SolverError
 from ..dsl.members import Floats
 from ..solvers import Interrupted, Solution, Solver, Status
@@ -18,9 +20,14 @@ if TYPE_CHECKING:
     from .algorithms.rules.rule import Rule
 
 _NOISE = 1e-9
-_CONTRADICTION = 1e-5
+"""The least gap that a solve tries to close."""
+_ROUNDING = 1e-12
+"""A share of the model's size of cost that rounding explains. A gap so small is none."""
+_CONTRADICTION = 1e-6
+"""A bound may pass a policy's value by this share, which the tolerances of MIP solvers explain."""
 _OVERTIME = 1.2
 _LEAST_TIME = 2.0
+_PLAIN = Money()
 
 
 class Stop(Exception):
@@ -72,13 +79,14 @@ class Monitor:
     `rules` are that policy's decision rules, beside which each stage picks one of `settings`, if there are any.
     `worst_path` is its dearest path, by stage and name. A `caveat` says
     what the proof of `objective` lacks; with one, the gap never counts as closed.
+    `trouble` says which numerical failure ended the method, if one did.
 
     `learned` gives what the method knows of the cost to go, and `proof` what the proven policy acts on besides.
     `resumed` is what an earlier solve had learnt. `on_report` is called whenever those are in a state to be saved.
     """
 
-    def __init__(self, options: Options, method: str, sign: int, started: float | None = None) -> None:
-        self.options, self.method, self._sign = options, method, sign
+    def __init__(self, options: Options, method: str, money: Money = _PLAIN, started: float | None = None) -> None:
+        self.options, self.method, self.money = options, method, money
         self._started = monotonic() if started is None else started
         self._deadline = inf if options.time_limit is None else self._started + options.time_limit
         self.bound, self.objective = -inf, inf
@@ -87,6 +95,7 @@ class Monitor:
         self.estimate: Estimate | None = None
         self.history: list[Progress] = []
         self.notes: list[str] = []
+        self.trouble: str | None = None
         self.caveat: str | None = None
         self.rules: Sequence[Rule] = ()
         self.settings: Sequence[Sequence[Rule]] = ()
@@ -142,8 +151,18 @@ class Monitor:
 
     @property
     def is_closed(self) -> bool:
-        gap = gap_between(self.objective, min(self.bound, self.objective))
-        return gap <= max(self.options.gap, _NOISE) and self.caveat is None
+        """The gap must be small in the model's own money, and against its size of cost, which is 1 here."""
+        bound, allowed = min(self.bound, self.objective), max(self.options.gap, _NOISE)
+        return max(gap_between(self.objective, bound), self.gap) <= allowed and self.caveat is None
+
+    @property
+    def gap(self) -> float:
+        """As results report it."""
+        return gap_between(self.money.of(self.objective), self.money.of(self.bound))
+
+    def unhurried(self) -> Monitor:
+        """A monitor with no time limit, for the short work that makes what was found count."""
+        return Monitor(replace(self.options, time_limit=None), self.method, self.money)
 
     def prove_bound(self, bound: float) -> None:
         if bound == inf and self.objective == inf:
@@ -179,17 +198,16 @@ class Monitor:
             self.decisions = decisions
 
     def _reconcile(self) -> None:
-        if self.bound > self.objective:
-            if gap_between(self.objective, self.bound) > _CONTRADICTION:
-                raise SolverError(
-                    f"the bound, {self._sign * self.bound:.9g}, passed the value of a policy, "
-                    f"{self._sign * self.objective:.9g}, so rounding errors have spoilt the proof",
-                    hint="rescale the data so that its numbers are closer in size, or try the other --solver",
-                )
-            self.bound = self.objective
+        """A bound that a policy beats is wrong, and so may be any that led to it."""
+        if gap_between(self.objective, self.bound) > _ROUNDING and self.bound < self.objective:
+            return
+        if self.bound > self.objective and gap_between(self.objective, self.bound) > _CONTRADICTION:
+            self.bound, self.history = -inf, [step._replace(bound=None) for step in self.history]
+            raise SolverError("a bound passed the value of a policy, so rounding errors have spoilt it")
+        self.bound = self.objective if isfinite(self.objective) else self.bound
 
     def progress(self) -> Progress:
-        bound, objective = (self._sign * v + 0.0 if isfinite(v) else None for v in (self.bound, self.objective))
+        bound, objective = (self.money.of(v) if isfinite(v) else None for v in (self.bound, self.objective))
         return Progress(self.method, self.iterations, self.seconds, bound, objective)
 
     @shielded

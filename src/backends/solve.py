@@ -5,6 +5,7 @@ from __future__ import annotations
 from math import inf
 
 from ..compiler.problem import Problem
+from ..dsl.errors import SolverError
 from .monitor import Monitor, Stop
 from .plan import METHODS
 
@@ -26,6 +27,10 @@ def _run(problem: Problem, monitor: Monitor) -> str:
     except Stop as stop:
         if stop.status != "converged":
             return stop.status
+    except SolverError as error:
+        if monitor.bound == -inf and monitor.objective == inf:
+            raise
+        monitor.trouble = error.message
     if monitor.objective == inf:
         from .diagnosis.refuting import stop_if_refuted
 

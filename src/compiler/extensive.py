@@ -41,9 +41,24 @@ class _Nodes(NamedTuple):
     scale: Ints
     sink: Ints
     weight: Floats
+    parent: Ints  # the position in the level above, or before nature has moved, in its own
 
     def take(self, rows: Ints) -> _Nodes:
         return _Nodes(*(part[rows] for part in self))  # type: ignore[arg-type]
+
+
+class Level(NamedTuple):
+    """The nodes of one stage: the parent, the outcome and the program's columns of each. Siblings are consecutive.
+
+    Below a receptive nature, `scaled` has the columns that carry the cost, and `weight` that of the path probability.
+    """
+
+    stage: Stage
+    parent: Ints
+    outcome: Ints
+    columns: Ints
+    scaled: Ints | None = None
+    weight: Ints | None = None
 
 
 class _Assembly:
@@ -128,6 +143,12 @@ def _whole_ranges(stage: Stage) -> Ranges:
 
 def extensive_form(problem: Problem) -> tuple[NamedProgram, Ints]:
     """The program, and for each outcome of the first stage the columns of that stage. It must have no obstacle."""
+    named, levels = tree_program(problem)
+    return named, levels[0].columns[:, : problem.stages[0].system.width]
+
+
+def tree_program(problem: Problem) -> tuple[NamedProgram, list[Level]]:
+    """The program, and where each node of the tree is in it."""
     if any(stage.system.responders for stage in problem.stages):
         raise NotSupportedError(f"this model needs a single MIP, but {obstacle(problem)}")
     if (
@@ -139,11 +160,13 @@ def extensive_form(problem: Problem) -> tuple[NamedProgram, Ints]:
         named = NamedProgram(
             system.program(outcome), (Section(system.blocks),), (Section(system.rows.blocks),), problem.maximize
         )
-        return named, np.arange(system.width)[None]
+        return named, [Level(only, np.zeros(1, np.intp), np.array([outcome]), np.arange(system.width)[None])]
     assembly, none = _Assembly(), np.zeros((1, 0), np.intp)
-    nodes = _Nodes(np.zeros(1, np.intp), none, none, np.full(1, -1), np.full(1, _OBJECTIVE), np.ones(1))
-    first, scaled = none, False
-    for position, stage in enumerate(embeddable(problem).stages):
+    nodes = _Nodes(
+        np.zeros(1, np.intp), none, none, np.full(1, -1), np.full(1, _OBJECTIVE), np.ones(1), np.zeros(1, np.intp)
+    )
+    levels, scaled = [], False
+    for stage in embeddable(problem).stages:
         if not scaled and (scaled := any(support.scales_costs for support in stage.supports)):
             builder = Builder(1)
             builder.add_columns(Block("one", 1), 1.0, 1.0)
@@ -151,9 +174,10 @@ def extensive_form(problem: Problem) -> tuple[NamedProgram, Ints]:
             nodes = nodes._replace(scale=np.full(len(nodes.scale), one[0, 0]), scaled_state=nodes.state)
         groups = [(support, np.flatnonzero(nodes.label == k)) for k, support in enumerate(stage.supports)]
         children = [_branch(assembly, stage, support, nodes.take(rows)) for support, rows in groups if len(rows)]
-        columns, nodes = (_decide_scaled if scaled else _decide)(assembly, stage, _together(children))
-        first = first if position else columns[:, : problem.stages[0].system.width]
-    return assembly.finish(problem.maximize), first
+        level, nodes = (_decide_scaled if scaled else _decide)(assembly, stage, _together(children))
+        nodes = nodes._replace(parent=np.arange(len(nodes.parent)))
+        levels.append(level)
+    return assembly.finish(problem.maximize), levels
 
 
 def _together(groups: Sequence[_Nodes]) -> _Nodes:
@@ -182,12 +206,13 @@ def _branch(assembly: _Assembly, stage: Stage, support: Support, parents: _Nodes
     return children._replace(sink=rows[:, sinks].ravel(), weight=np.ones(count * size))
 
 
-def _decide(assembly: _Assembly, stage: Stage, nodes: _Nodes) -> tuple[Ints, _Nodes]:
+def _decide(assembly: _Assembly, stage: Stage, nodes: _Nodes) -> tuple[Level, _Nodes]:
     columns, _ = assembly.copy(stage.system, stage.number, nodes.label, stage.incoming, nodes.state, nodes)
-    return columns, nodes._replace(label=stage.follows[nodes.label], state=columns[:, stage.outgoing])
+    level = Level(stage, nodes.parent, nodes.label, columns)
+    return level, nodes._replace(label=stage.follows[nodes.label], state=columns[:, stage.outgoing])
 
 
-def _decide_scaled(assembly: _Assembly, stage: Stage, nodes: _Nodes) -> tuple[Ints, _Nodes]:
+def _decide_scaled(assembly: _Assembly, stage: Stage, nodes: _Nodes) -> tuple[Level, _Nodes]:
     system, builder = stage.system, Builder(stage.outcomes)
     builder.add_columns(system.blocks, system.lower, system.upper, system.integer)
     builder.add_rows(system.rows)
@@ -212,7 +237,8 @@ def _decide_scaled(assembly: _Assembly, stage: Stage, nodes: _Nodes) -> tuple[In
     shared = np.hstack([nodes.state, nodes.scale[:, None], nodes.scaled_state[:, loose]])
     columns, _ = assembly.copy(builder.build(), stage.number, nodes.label, given, shared, nodes)
     state, scaled_state = columns[:, stage.outgoing], columns[:, scaled[stage.outgoing]]
-    return columns, nodes._replace(label=stage.follows[nodes.label], state=state, scaled_state=scaled_state)
+    level = Level(stage, nodes.parent, nodes.label, columns[:, : system.width], columns[:, scaled], nodes.scale)
+    return level, nodes._replace(label=stage.follows[nodes.label], state=state, scaled_state=scaled_state)
 
 
 def size_of(problem: Problem) -> tuple[int, int]:

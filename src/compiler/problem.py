@@ -107,7 +107,7 @@ class Follower:
 
     The first columns of `system` stand for the stage's columns `leader`. `value` is the stage's column that stands
     for the optimal value. Each product is a leader's column (left) times one of the follower's own (right).
-    `dual_bound` is the modeller's promise for each row, or infinity.
+    `dual_bound` is the modeller's promise for each row, or infinity. The value counts in `unit`.
     """
 
     name: str
@@ -119,6 +119,7 @@ class Follower:
     definitions: tuple[Definition, ...]
     dual_bound: Floats
     shown: tuple[Shown, ...]
+    unit: float = 1.0
 
     @property
     def products(self) -> list[Product]:
@@ -143,6 +144,7 @@ class Stage:
     after outcome w. `scenario` holds the value of each scenario index in each outcome.
     With a `box`, the outcomes are only samples of a continuous support. `basis` is what decision rules read.
     `passed` names the outgoing state as it was written, and `remembered` the scenario indices that decide `follows`.
+    In the modeller's money, a cost `c` of the system is `offset + cost_unit * c`.
     """
 
     number: int
@@ -164,6 +166,8 @@ class Stage:
     basis: tuple[Basis, ...] = ()
     passed: tuple[Shown, ...] = ()
     remembered: tuple[str, ...] = ()
+    cost_unit: float = 1.0
+    offset: float = 0.0
 
     @property
     def outcomes(self) -> int:
@@ -214,6 +218,17 @@ class Stage:
         return ", ".join([f"stage {self.number}", *parts])
 
 
+class Money(NamedTuple):
+    """The way back from the value `v` of a minimisation to the model's: `sign * (offset + unit * v)`."""
+
+    sign: int = 1
+    unit: float = 1.0
+    offset: float = 0.0
+
+    def of(self, value: float) -> float:
+        return self.sign * (self.offset + self.unit * value) + 0.0
+
+
 @dataclass(frozen=True)
 class Problem:
     """The stages in order. If `maximize`, the model's value is the negative of the problem's.
@@ -228,6 +243,10 @@ class Problem:
     @property
     def sign(self) -> int:
         return -1 if self.maximize else 1
+
+    @property
+    def money(self) -> Money:
+        return Money(self.sign, self.stages[0].cost_unit, sum(stage.offset for stage in self.stages))
 
     @property
     def is_integer(self) -> bool:

@@ -6,7 +6,9 @@ operands. No threshold is absolute, so a number that is simply small stays as it
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from contextvars import ContextVar
 from typing import NamedTuple
 
 import numpy as np
@@ -26,6 +28,17 @@ _EXACTLY_WHOLE = 2.0**53
 """Below this, sums of whole numbers have no rounding error."""
 _LONG_SUM = 100
 """In a sum of more terms, the error of adding them one by one could come near to `CANCELLATION`."""
+_is_off = ContextVar("rounding is off", default=False)
+
+
+@contextmanager
+def plain_arithmetic(is_wanted: bool) -> Iterator[None]:
+    """Keep rounding errors, as the problem of a policy file in format 1 does."""
+    token = _is_off.set(is_wanted)
+    try:
+        yield
+    finally:
+        _is_off.reset(token)
 
 
 class Tally(NamedTuple):
@@ -48,7 +61,7 @@ class Tally(NamedTuple):
 
 def cleaned(value: Floats, size: Floats, tolerance: float = CANCELLATION) -> Floats:
     """A sum of operands of the given size, with 0 where it is only their rounding error."""
-    if not np.count_nonzero(value[faint := np.abs(value) < tolerance * size]):
+    if _is_off.get() or not np.count_nonzero(value[faint := np.abs(value) < tolerance * size]):
         return value
     return np.where(faint & ((value != np.round(value)) | (size >= _EXACTLY_WHOLE)), 0.0, value)
 
@@ -85,6 +98,8 @@ def net_by(groups: Ints, values: Floats, count: int) -> Floats:
 
 def made_whole(value: Floats, size: Floats | float = 0.0) -> Floats:
     """The nearest whole number where the value is that but for rounding, its own or that of an operand of `size`."""
+    if _is_off.get():
+        return value
     nearest = np.round(value)
     error = np.minimum(_LAST_PLACE * np.maximum(np.abs(value), size), _LARGEST_ERROR)
     return np.where(np.abs(value - nearest) <= error, nearest, value)

@@ -21,9 +21,10 @@ class Status(Enum):
 class Solution(NamedTuple):
     """The end of one solve.
 
-    `objective` is the value of a feasible point (`inf` with none, `-inf` if unbounded). `bound` is proven: no point
-    is better (`-inf` with no proof, `inf` if infeasible). The arrays hold what was asked for, and are None where the
-    status gives them no meaning: `values` needs a feasible point, `slopes` and `duals` an optimal LP.
+    `objective` is the value of a checked point (`inf` with none, `-inf` if unbounded). `bound` is proven: no point is
+    better (`-inf` with no proof, `inf` if infeasible). `OPTIMAL` says that the solve ran to its end. The two then
+    nearly always meet, but a proof must take each for its own side. The arrays hold what was asked for, and are None
+    where the status gives them no meaning: `values` needs a feasible point, `slopes` and `duals` an optimal LP.
     """
 
     status: Status
@@ -32,6 +33,11 @@ class Solution(NamedTuple):
     values: Floats | None = None
     slopes: Floats | None = None
     duals: Floats | None = None
+
+
+INFEASIBLE = Solution(Status.INFEASIBLE, inf, inf)
+UNBOUNDED = Solution(Status.UNBOUNDED, -inf, -inf)
+STOPPED = Solution(Status.LIMIT, inf, -inf)
 
 
 class Interrupted(KeyboardInterrupt):
@@ -84,6 +90,6 @@ class Solver(ABC):
         """Solve, with integrality ignored if `relax`, and read what is asked for.
 
         `values` and `slopes` list the columns whose values and reduced costs are wanted, `duals` the rows whose
-        multipliers are. A MIP is optimal once `objective - bound <= gap * max(1, |objective|)`. The statuses
-        infeasible and unbounded are settled, never a guess between the two. Trouble raises `SolverError`.
+        multipliers are; those prove `bound`. A MIP ends once `objective - bound <= gap * max(1, |objective|)`. The
+        statuses infeasible and unbounded are settled, never a guess between the two. Trouble raises `SolverError`.
         """

@@ -1,4 +1,4 @@
-"""The solver that the methods use: one live LP that stays warm, with every other case handed to an inquiry."""
+"""The solver that the methods use: one live LP that stays warm, and whose every answer is checked."""
 
 from __future__ import annotations
 
@@ -10,15 +10,19 @@ from numpy import count_nonzero
 
 from ..dsl.members import Floats, Ints
 from . import checks
-from .base import Interrupted, Solution, Solver, Status
+from .base import INFEASIBLE, STOPPED, UNBOUNDED, Interrupted, Solution, Solver, Status
+from .certificates import Certificate, certify, is_feasible
+from .conditioning import is_safe
 from .engine import Engine, Tuning, engine_type
-from .inquiry import INFEASIBLE, STOPPED, Inquiry, is_closed
+from .integer import IntegerSearch, is_closed
+from .linear import LinearFallback
 from .program import Program, Rows
 from .record import Record
 from .scaled import ScaledSolver, scales_for
 
 _FEW_INTEGERS = 50
 _BRIEF_SECONDS = 0.4
+_WITHOUT_POINT = {found.status: found for found in (INFEASIBLE, UNBOUNDED, STOPPED)}
 
 
 def open_solver(name: str, program: Program, *, repeated: bool = False, interior: bool = False) -> Solver:
@@ -35,10 +39,6 @@ def _are_ordered(lower: Floats, upper: Floats) -> bool:
     return int(count_nonzero(lower <= upper)) == len(lower)
 
 
-def _are_below(numbers: Floats, limit: float) -> bool:
-    return int(count_nonzero(abs(numbers) < limit)) == len(numbers)
-
-
 class CheckedSolver(Solver):
     """Edits go to the record and to the engine, which holds the relaxation. MIPs are solved on copies.
 
@@ -52,7 +52,7 @@ class CheckedSolver(Solver):
         self._is_small = checks.is_small_lp(program)
         self._tuning = Tuning.LIGHT if repeated and self._is_small else Tuning.DEFAULT
         self._engine: Engine | None = None
-        self._interior = interior
+        self._interior, self._is_sharp = interior, False
 
     def set_bounds(self, columns: Ints, lower: Floats, upper: Floats) -> None:
         record = self._record
@@ -61,8 +61,8 @@ class CheckedSolver(Solver):
             self._engine = None
 
     def set_costs(self, columns: Ints, costs: Floats) -> None:
-        self._record.cost[columns] = costs
-        if not (self._engine and _are_below(costs, checks.LARGEST_COST) and self._engine.set_costs(columns, costs)):
+        self._record.cost[columns], is_sound = costs, self._are_modest(costs)
+        if not (self._engine and is_sound and self._engine.set_costs(columns, costs)):
             self._engine = None
 
     def set_row_bounds(self, rows: Ints, lower: Floats, upper: Floats) -> None:
@@ -73,19 +73,19 @@ class CheckedSolver(Solver):
 
     def set_entries(self, rows: Ints, columns: Ints, values: Floats) -> None:
         self._record.set_entries(rows, columns, values)
-        is_sound = _are_below(values, checks.LARGEST_ENTRY)
+        is_sound = self._are_modest(values)
         if not (self._engine and is_sound and self._engine.set_entries(rows, columns, values)):
             self._engine = None
 
     def add_columns(self, costs: Floats, lower: Floats, upper: Floats) -> None:
         self._record.add_columns(costs, lower, upper)
-        is_sound = _are_below(costs, checks.LARGEST_COST) and _are_ordered(lower, upper)
+        is_sound = self._are_modest(costs) and _are_ordered(lower, upper)
         if not (self._engine and is_sound and self._engine.add_columns(costs, lower, upper)):
             self._engine = None
 
     def add_rows(self, rows: Rows) -> None:
         self._record.add_rows(rows)
-        is_sound = _are_below(rows.values, checks.LARGEST_ENTRY) and _are_ordered(rows.lower, rows.upper)
+        is_sound = self._are_modest(rows.values) and _are_ordered(rows.lower, rows.upper)
         if not (self._engine and is_sound and self._engine.add_rows(rows)):
             self._engine = None
 
@@ -93,6 +93,15 @@ class CheckedSolver(Solver):
         self._record.delete_rows(rows)
         if not (self._engine and self._engine.delete_rows(np.sort(rows))):
             self._engine = None
+
+    def _are_modest(self, coefficients: Floats) -> bool:
+        """Whether a library takes some new coefficients. The record learns their size."""
+        sizes = abs(coefficients)
+        if int(count_nonzero(sizes <= self._record.largest)) < len(sizes):
+            if np.isnan(largest := float(sizes.max())):
+                return False
+            self._record.largest = largest
+        return self._record.largest < checks.LARGEST_COEFFICIENT
 
     def solve(
         self,
@@ -123,45 +132,65 @@ class CheckedSolver(Solver):
             if not len(program.cost):
                 arrays = (None if wanted is None else np.zeros(len(wanted)) for wanted in (values, slopes, duals))
                 return Solution(Status.OPTIMAL, program.constant, program.constant, *arrays)
-            engine = self._engine = self._library(program, self._tuning)
+            engine = self._engine = self._library(checks.for_library(program), self._tuning)
+            self._is_sharp = False
             if self._interior:
                 engine.prefer_interior()
-        started = monotonic()
-        status = engine.relax(seconds) if self._tuning is Tuning.LIGHT else self._relax_watched(engine, seconds)
-        if status is Status.OPTIMAL:
-            return engine.read(values, slopes, duals)
-        if status is Status.LIMIT:
-            return STOPPED
-        outcome = self._settle(status, seconds - (monotonic() - started))
-        return outcome if isinstance(outcome, Solution) else outcome.read(values, slopes, duals)
+        deadline = monotonic() + seconds
+        found = self._run(engine, seconds)
+        if isinstance(found, Certificate) and not found.is_closed and not self._is_sharp:
+            self._is_sharp = True
+            engine.sharpen()
+            if isinstance(again := self._run(engine, max(deadline - monotonic(), 0.0)), Certificate):
+                found = again.joined(found)
+        if not (found.is_closed if isinstance(found, Certificate) else found is Status.LIMIT):
+            found = self._settle(found, deadline - monotonic())
+        if isinstance(found, Status):
+            return _WITHOUT_POINT[found]
+        return Solution(
+            Status.OPTIMAL,
+            found.objective,
+            found.bound,
+            None if values is None else found.point[values],
+            None if slopes is None else found.reduced[slopes],
+            None if duals is None else found.duals[duals],
+        )
 
-    def _relax_watched(self, engine: Engine, seconds: float) -> Status | None:
-        self._engine = None
-        status = engine.relax_watched(seconds)
-        self._engine = None if status is Status.LIMIT else engine
-        return status
-
-    def _settle(self, claimed: Status | None, seconds: float) -> Engine | Solution:
-        """Decide an LP on which the live engine found no optimum, and go on with whichever engine was right."""
-        engine, self._engine = self._engine, None
+    def _run(self, engine: Engine, seconds: float) -> Certificate | Status | None:
+        """What the live engine's optimum proves, or else what the engine claims."""
+        if self._tuning is Tuning.LIGHT:
+            status = engine.relax(seconds)
+        else:
+            self._engine = None
+            status = engine.relax_watched(seconds)
+            self._engine = None if status is Status.LIMIT else engine
+        if status is not Status.OPTIMAL:
+            return status
+        point, duals = engine.read()
+        if found := self._record.quick_check(point, duals):
+            return found
         program = checks.screened(self._record.program())
-        outcome = INFEASIBLE if program is None else Inquiry(self._library, self._tuning, seconds).settle(program)
-        if isinstance(outcome, Engine):
-            self._engine = outcome
-        elif outcome.status is claimed:
+        return Status.INFEASIBLE if program is None else certify(program, point, duals)
+
+    def _settle(self, claimed: Certificate | Status | None, seconds: float) -> Certificate | Status:
+        """Decide an LP on which the live engine proved nothing. The engine stays if it was right, or nearly so."""
+        engine, self._engine = self._engine, None
+        if (program := checks.screened(self._record.program())) is None:
+            return Status.INFEASIBLE
+        start = claimed if isinstance(claimed, Certificate) else None
+        found = LinearFallback(self._library, self._tuning, seconds).settle(program, start)
+        if found is claimed or (start and isinstance(found, Certificate)):
             self._engine = engine
-        return outcome
+        return found
 
     def _solve_mip(self, gap: float, seconds: float) -> Solution:
         """Solve the relaxation first, which often settles the matter, unless it is costly and surely bounded.
 
         On a subproblem that is not over at once, an erratic library's offer of a point costs more than it saves.
         """
-        program = checks.with_whole_bounds(self._record.program())
-        tuning = self._tuning if checks.is_small_mip(program) else Tuning.DEFAULT
-        prover = engine_type("highs") if self._repeated and self._library.is_erratic else self._library
-        inquiry, relaxed = Inquiry(prover, tuning, seconds), STOPPED
-        if self._repeated or self._is_small or not checks.is_bounded_by_columns(program):
+        program, deadline = checks.with_whole_bounds(self._record.program()), monotonic() + seconds
+        relaxed, is_plain = STOPPED, is_safe(program)
+        if self._repeated or self._is_small or not is_plain or not checks.is_bounded_by_columns(program):
             relaxed = self._solve_lp(np.arange(len(program.cost)), None, None, seconds)
             if relaxed.status in (Status.INFEASIBLE, Status.LIMIT):
                 return relaxed
@@ -169,16 +198,27 @@ class CheckedSolver(Solver):
                 return found
         if (screened := checks.screened(program)) is None:
             return INFEASIBLE
+        tuning = self._tuning if checks.is_small_mip(program) else Tuning.DEFAULT
+        prover = engine_type("highs") if self._repeated and self._library.is_erratic else self._library
+        search = IntegerSearch(prover, tuning, deadline - monotonic(), self._open_lp)
         if relaxed.status is Status.UNBOUNDED:
-            return inquiry.search_unbounded(screened)
-        if tuning is Tuning.LIGHT and len(self._integers) <= _FEW_INTEGERS and seconds > 4 * _BRIEF_SECONDS:
-            found = Inquiry(self._library, tuning, _BRIEF_SECONDS, is_brief=True).search(screened, gap, relaxed.bound)
-            if found.status is not Status.LIMIT:
+            return search.solve_unbounded(screened)
+        if (
+            is_plain
+            and tuning is Tuning.LIGHT
+            and len(self._integers) <= _FEW_INTEGERS
+            and seconds > 4 * _BRIEF_SECONDS
+        ):
+            brief = IntegerSearch(self._library, tuning, _BRIEF_SECONDS, self._open_lp, is_brief=True)
+            if (found := brief.solve(screened, gap, relaxed)).status is not Status.LIMIT:
                 return found
         try:
-            return inquiry.search(screened, gap, relaxed.bound)
+            return search.solve(screened, gap, relaxed)
         except KeyboardInterrupt:
-            raise Interrupted(inquiry.salvage(screened, relaxed.bound)) from None
+            raise Interrupted(search.salvage()) from None
+
+    def _open_lp(self, program: Program) -> Solver:
+        return CheckedSolver(self._library, program, repeated=True)
 
 
 def _picked(found: Solution, values: Ints | None) -> Solution:
@@ -192,4 +232,5 @@ def _whole_optimum(program: Program, relaxed: Solution, gap: float) -> Solution 
     point = checks.rounded(program, relaxed.values)
     objective = float(program.cost @ point + program.constant)
     found = Solution(Status.OPTIMAL, objective, min(relaxed.bound, objective), point)
-    return found if is_closed(found, max(gap, 1e-12)) and checks.satisfies_rows(program, point) else None
+    is_optimal = is_closed(found, max(gap, 1e-12)) and is_feasible(checks.with_integers_fixed(program, point), point)
+    return found if is_optimal else None

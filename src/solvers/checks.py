@@ -9,28 +9,41 @@ import numpy as np
 
 from ..dsl.errors import SolverError
 from ..dsl.members import Floats
+from .certificates import within_bounds
 from .program import Program, Rows
 
-LARGEST_COST = 1e20
-LARGEST_ENTRY = 1e15
+LARGEST_COEFFICIENT = 1e13
+"""Libraries refuse, or fail on, numbers much beyond this."""
 LARGEST_BOUND = 1e20
+_LARGEST_NUMBER = 1e150
+"""The product of two must not overflow."""
 _ROUNDING = 1e-9
-_FEASIBILITY = 1e-6
+_NEARLY_WHOLE = 1e-6
 _MOST_SMALL_ENTRIES = 50_000
 _MOST_SMALL_INTEGERS = 300
 
 
 def screened(program: Program) -> Program | None:
-    """The program in a form that every library takes, or None if its bounds alone make it infeasible."""
+    """The program with orderly bounds, or None if its bounds alone make it infeasible."""
     rows = program.rows
-    _check_size("an objective coefficient", np.append(program.cost, program.constant), LARGEST_COST)
-    _check_size("a constraint coefficient", rows.values, LARGEST_ENTRY)
+    _check_size("an objective coefficient", np.append(program.cost, program.constant), _LARGEST_NUMBER)
+    _check_size("a constraint coefficient", rows.values, _LARGEST_NUMBER)
     columns, sides = _uncrossed(program.lower, program.upper), _uncrossed(rows.lower, rows.upper)
     if columns is None or sides is None:
         return None
     if not len(program.cost) and ((sides[0] > _ROUNDING).any() or (sides[1] < -_ROUNDING).any()):
         return None
     return replace(program, lower=columns[0], upper=columns[1], rows=replace(rows, lower=sides[0], upper=sides[1]))
+
+
+def for_library(program: Program, dearest: float = 1e9) -> Program:
+    """The program with numbers that every library takes. If it had to change, its answers are only proposals."""
+    cost, values = program.cost, program.rows.values
+    if dearest < 1e9 or np.abs(cost).max(initial=0.0) >= LARGEST_COEFFICIENT:
+        program = replace(program, cost=cost.clip(-dearest, dearest), constant=0.0)
+    if np.abs(values).max(initial=0.0) >= LARGEST_COEFFICIENT:
+        program = replace(program, rows=replace(program.rows, values=values.clip(-1e9, 1e9)))
+    return program
 
 
 def _check_size(what: str, numbers: Floats, limit: float) -> None:
@@ -53,23 +66,14 @@ def _uncrossed(lower: Floats, upper: Floats) -> tuple[Floats, Floats] | None:
 
 def with_whole_bounds(program: Program) -> Program:
     """Round the bounds of integer columns inwards."""
-    lower = np.where(program.integer, np.ceil(program.lower - _FEASIBILITY), program.lower)
-    upper = np.where(program.integer, np.floor(program.upper + _FEASIBILITY), program.upper)
+    lower = np.where(program.integer, np.ceil(program.lower - _NEARLY_WHOLE), program.lower)
+    upper = np.where(program.integer, np.floor(program.upper + _NEARLY_WHOLE), program.upper)
     return replace(program, lower=lower, upper=upper)
 
 
 def rounded(program: Program, point: Floats) -> Floats:
     """The point with whole integer columns, and within the columns' bounds."""
-    whole: Floats = np.where(program.integer, point.round(), point).clip(program.lower, program.upper)
-    return whole + 0.0  # which turns -0.0 into 0.0
-
-
-def satisfies_rows(program: Program, point: Floats) -> bool:
-    rows = program.rows
-    terms = rows.values * point[rows.columns]
-    activity = np.bincount(rows.row_of_entry, terms, len(rows))
-    slack = _FEASIBILITY + 1e-12 * np.bincount(rows.row_of_entry, np.abs(terms), len(rows))
-    return bool(((activity >= rows.lower - slack) & (activity <= rows.upper + slack)).all())
+    return within_bounds(program, np.where(program.integer, point.round(), point))
 
 
 def is_small_lp(program: Program) -> bool:

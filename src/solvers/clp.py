@@ -17,7 +17,7 @@ from cffi import FFI
 from mip import cbc
 
 from ..dsl.members import Floats, Ints
-from .base import Solution, Status
+from .base import Status
 from .engine import Engine, Tuning
 from .program import Program, Rows
 
@@ -30,11 +30,12 @@ void Clp_addColumns(void *, int, double *, double *, double *, int *, int *, dou
 void Clp_deleteRows(void *, int, int *), Clp_modifyCoefficient(void *, int, int, double, int);
 void Clp_setLogLevel(void *, int), Clp_scaling(void *, int), Clp_setPerturbation(void *, int);
 void Clp_setMaximumIterations(void *, int), Clp_setMaximumSeconds(void *, double);
+void Clp_setPrimalTolerance(void *, double), Clp_setDualTolerance(void *, double);
 int Clp_dual(void *, int), Clp_primal(void *, int), Clp_initialSolveWithOptions(void *, void *);
 int Clp_status(void *), Clp_secondaryStatus(void *), Clp_numberRows(void *), Clp_numberColumns(void *);
-double Clp_objectiveValue(void *), *Clp_objective(void *), *Clp_primalColumnSolution(void *);
+double *Clp_objective(void *), *Clp_primalColumnSolution(void *);
 double *Clp_columnLower(void *), *Clp_columnUpper(void *), *Clp_rowLower(void *), *Clp_rowUpper(void *);
-double *Clp_dualColumnSolution(void *), *Clp_dualRowSolution(void *);
+double *Clp_dualRowSolution(void *);
 """
 _STATUSES = {0: Status.OPTIMAL, 1: Status.INFEASIBLE, 2: Status.UNBOUNDED, 3: Status.LIMIT}
 _OPTIMAL_ONLY_WHEN_SCALED = (2, 3, 4)
@@ -42,7 +43,6 @@ _NO_SCALING, _AUTOMATIC_SCALING = 0, 3
 _PERTURB_FROM_THE_START = 50
 _LEAVE_SIGNALS_ALONE = (2, 1, -1)
 _INFINITY = sys.float_info.max
-_SUSPECT_SQUARED_LENGTH = 1e18
 
 # Not python-mip's own: its lock is held while C is parsed, and a `mip.Model` collected just then would wait for ever.
 ffi: Any = FFI()
@@ -83,7 +83,7 @@ class ClpEngine(Engine):
     def __init__(self, program: Program, tuning: Tuning) -> None:
         self._clp = clp = _library()
         self._model = model = ffi.gc(clp.Clp_newModel(), clp.Clp_deleteModel)
-        self._constant, self._presolves = program.constant, tuning is Tuning.DEFAULT
+        self._presolves = tuning is Tuning.DEFAULT
         self._scaling = _NO_SCALING if tuning is Tuning.CAREFUL else _AUTOMATIC_SCALING
         self._is_timed = self._is_primal_feasible = False
         clp.Clp_setLogLevel(model, 0)
@@ -91,7 +91,6 @@ class ClpEngine(Engine):
         if tuning is Tuning.DEFAULT:
             clp.Clp_setPerturbation(model, _PERTURB_FROM_THE_START)
         clp.Clp_loadProblem(model, *by_columns(program))
-        self._point: Floats = np.zeros(0)
         self._find_columns()
         self._find_rows()
 
@@ -144,23 +143,17 @@ class ClpEngine(Engine):
         if status is Status.OPTIMAL and clp.Clp_secondaryStatus(model) in _OPTIMAL_ONLY_WHEN_SCALED:
             status = self._solve_unscaled()
         self._is_primal_feasible = status is Status.OPTIMAL
-        if status is Status.OPTIMAL:
-            # The dual simplex puts vast bounds on unbounded columns, and may call a point on them optimal.
-            self._point = point = view(clp.Clp_primalColumnSolution(model), len(self._cost))
-            return status if point.dot(point) < _SUSPECT_SQUARED_LENGTH else None
         return None if status is Status.LIMIT and not self._is_timed else status
 
-    def read(self, values: Ints | None, slopes: Ints | None, duals: Ints | None) -> Solution:
+    def read(self) -> tuple[Floats, Floats]:
         clp, model = self._clp, self._model
-        objective = clp.Clp_objectiveValue(model) + self._constant
-        return Solution(
-            Status.OPTIMAL,
-            objective,
-            objective,
-            None if values is None else self._point[values],
-            None if slopes is None else view(clp.Clp_dualColumnSolution(model), len(self._cost))[slopes],
-            None if duals is None else view(clp.Clp_dualRowSolution(model), len(self._row_lower))[duals],
-        )
+        point = view(clp.Clp_primalColumnSolution(model), len(self._cost))
+        return point, view(clp.Clp_dualRowSolution(model), len(self._row_lower))
+
+    def sharpen(self) -> None:
+        self._clp.Clp_setPrimalTolerance(self._model, 1e-10)
+        self._clp.Clp_setDualTolerance(self._model, 1e-10)
+        self._is_primal_feasible = False
 
     def stopper(self) -> Callable[[], None]:
         return partial(self._clp.Clp_setMaximumIterations, self._model, 0)

@@ -1,9 +1,9 @@
-"""The thin adapter that each solver library gets. Its answers are claims, which `checked` puts to the test."""
+"""The thin adapter that each solver library gets. Its answers are claims, which are put to the test."""
 
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from enum import Enum
 from importlib import import_module
 from math import inf
@@ -12,7 +12,7 @@ from typing import ClassVar, NamedTuple, TypeVar
 
 from ..dsl.errors import UsageError, did_you_mean
 from ..dsl.members import Floats, Ints
-from .base import Solution, Status
+from .base import Status
 from .interrupts import Overdue, in_background
 from .program import Program, Rows
 
@@ -83,8 +83,11 @@ class Engine(ABC):
         """Solve the LP from its last basis. None stands for any end but the four statuses."""
 
     @abstractmethod
-    def read(self, values: Ints | None, slopes: Ints | None, duals: Ints | None) -> Solution:
-        """The optimum that `relax` has just found."""
+    def read(self) -> tuple[Floats, Floats]:
+        """The point and the rows' multipliers that `relax` has just found. They hold until the next call."""
+
+    def sharpen(self) -> None:  # noqa: B027
+        """Solve LPs to tighter tolerances from now on."""
 
     @abstractmethod
     def search(self, integers: Ints, gap: float, seconds: float) -> Claim:
@@ -116,6 +119,16 @@ def check_name(name: str) -> None:
     if name not in SOLVERS:
         hint = did_you_mean(name, SOLVERS) or f"the solvers are {', '.join(SOLVERS)}"
         raise UsageError(f"there is no solver called `{name}`", hint=hint)
+
+
+def engines_in_turn(library: type[Engine], program: Program, tuning: Tuning) -> Iterator[Engine]:
+    """Fresh engines to put a question to: of the chosen library, of another, and then of both with careful settings."""
+    yield library(program, tuning)
+    highs = engine_type("highs")
+    if library is not highs:
+        yield highs(program, tuning)
+    yield highs(program, Tuning.CAREFUL)
+    yield (engine_type("cbc") if library is highs else library)(program, Tuning.CAREFUL)
 
 
 def engine_type(name: str) -> type[Engine]:

@@ -13,7 +13,7 @@ import numpy as np
 
 from ..dsl.errors import SolverError
 from ..dsl.members import Floats, Ints
-from .base import Solution, Status
+from .base import Status
 from .checks import LARGEST_BOUND
 from .engine import Claim, Engine, Tuning
 from .models import new_model, row_terms
@@ -98,16 +98,8 @@ class GurobiEngine(Engine):
     def relax(self, seconds: float) -> Status | None:
         return self._optimize(seconds, relax=True)
 
-    def read(self, values: Ints | None, slopes: Ints | None, duals: Ints | None) -> Solution:
-        objective = self._model.objective_value
-        return Solution(
-            Status.OPTIMAL,
-            objective,
-            objective,
-            None if values is None else np.array([self._columns[j].x for j in values.tolist()], float),
-            None if slopes is None else np.array([self._columns[j].rc for j in slopes.tolist()], float),
-            None if duals is None else np.array([self._rows[i].pi for i in duals.tolist()], float),
-        )
+    def read(self) -> tuple[Floats, Floats]:
+        return np.array([column.x for column in self._columns], float), np.array([row.pi for row in self._rows], float)
 
     def search(self, integers: Ints, gap: float, seconds: float) -> Claim:
         model = self._model

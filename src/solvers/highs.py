@@ -14,7 +14,7 @@ from highspy._core import _Highs
 
 from ..dsl.errors import SolverError
 from ..dsl.members import Floats, Ints
-from .base import Solution, Status
+from .base import Status
 from .engine import Claim, Engine, Tuning
 from .program import Program, Rows
 
@@ -60,12 +60,6 @@ _LP_PAUSES = cb.HighsCallbackType.kCallbackSimplexInterrupt, cb.HighsCallbackTyp
 
 def load() -> type[Engine]:
     return HighsEngine
-
-
-def _pick(numbers: list[float], positions: Ints) -> Floats:
-    if 2 * len(positions) < len(numbers):
-        return np.array([numbers[position] for position in positions.tolist()], float)
-    return np.array(numbers, float)[positions]
 
 
 class HighsEngine(Engine):
@@ -127,19 +121,12 @@ class HighsEngine(Engine):
         self._costs_changed, self._is_primal_feasible = False, status is Status.OPTIMAL
         return status
 
-    def read(self, values: Ints | None, slopes: Ints | None, duals: Ints | None) -> Solution:
-        objective = self._highs.getObjectiveValue()
-        if values is None and slopes is None and duals is None:
-            return Solution(Status.OPTIMAL, objective, objective)
+    def read(self) -> tuple[Floats, Floats]:
         found = self._highs.getSolution()
-        return Solution(
-            Status.OPTIMAL,
-            objective,
-            objective,
-            None if values is None else _pick(found.col_value, values),
-            None if slopes is None else _pick(found.col_dual, slopes),
-            None if duals is None else _pick(found.row_dual, duals),
-        )
+        return np.array(found.col_value, float), np.array(found.row_dual, float)
+
+    def sharpen(self) -> None:
+        self._set({"primal_feasibility_tolerance": 1e-10, "dual_feasibility_tolerance": 1e-10, "solver": "simplex"})
 
     def start_from(self, point: Floats) -> None:
         self._start = point

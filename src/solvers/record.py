@@ -5,15 +5,19 @@ from __future__ import annotations
 import numpy as np
 
 from ..dsl.members import Floats, Ints
+from .certificates import CLOSED, DUST, FEASIBILITY, ORDINARY, Certificate, steepness
 from .program import Program, Rows
 
 
 class Record:
-    """Bounds and costs are edited in place. Edits of the matrix are put off until it is needed."""
+    """Bounds and costs are edited in place. Edits of the matrix are put off until it is needed.
+
+    No coefficient has been larger than `largest`, which the owner keeps up.
+    """
 
     def __init__(self, program: Program) -> None:
-        self.cost, self.lower, self.upper = (np.array(a, float) for a in (program.cost, program.lower, program.upper))
-        self.row_lower, self.row_upper = np.array(program.rows.lower, float), np.array(program.rows.upper, float)
+        self.cost, self.largest = np.array(program.cost, float), ORDINARY * steepness(program)
+        self._join_ends(program.lower, program.rows.lower, program.upper, program.rows.upper)
         self.integer, self.constant = np.array(program.integer, bool), float(program.constant)
         rows = program.rows
         self._parts = [(np.diff(rows.starts), rows.columns.astype(np.intp), rows.values.astype(float))]
@@ -21,16 +25,17 @@ class Record:
 
     def set_entries(self, rows: Ints, columns: Ints, values: Floats) -> None:
         self._entries.update(zip(zip(rows.tolist(), columns.tolist()), values.tolist()))
+        self._by_entry = None
 
     def add_columns(self, costs: Floats, lower: Floats, upper: Floats) -> None:
         self.cost = np.concatenate((self.cost, costs))
-        self.lower, self.upper = np.concatenate((self.lower, lower)), np.concatenate((self.upper, upper))
+        self._join_ends(np.append(self.lower, lower), self.row_lower, np.append(self.upper, upper), self.row_upper)
         self.integer = np.concatenate((self.integer, np.zeros(len(costs), bool)))
 
     def add_rows(self, rows: Rows) -> None:
         self._parts.append((rows.starts[1:] - rows.starts[:-1], rows.columns.astype(np.intp), rows.values.copy()))
-        self.row_lower = np.concatenate((self.row_lower, rows.lower))
-        self.row_upper = np.concatenate((self.row_upper, rows.upper))
+        lower, upper = np.concatenate((self.row_lower, rows.lower)), np.concatenate((self.row_upper, rows.upper))
+        self._join_ends(self.lower, lower, self.upper, upper)
 
     def delete_rows(self, rows: Ints) -> None:
         lengths, columns, values = self._matrix()
@@ -38,7 +43,39 @@ class Record:
         kept[rows] = False
         entries = kept.repeat(lengths)
         self._parts = [(lengths[kept], columns[entries], values[entries])]
-        self.row_lower, self.row_upper = self.row_lower[kept], self.row_upper[kept]
+        self._join_ends(self.lower, self.row_lower[kept], self.upper, self.row_upper[kept])
+
+    def quick_check(self, point: Floats, duals: Floats) -> Certificate | None:
+        """`certify` for an answer that is plainly optimal, in a fraction of the time. None says nothing."""
+        rows, columns, values = self._by_entry or self._list_entries()
+        reduced = self.cost - np.bincount(columns, values * duals[rows], len(point))
+        levels = np.concatenate((point, np.bincount(rows, values * point[columns], len(duals))))
+        prices = np.concatenate((reduced, duals))
+        below, above, steep = levels - self._low, self._high - levels, self.largest / ORDINARY
+        if np.count_nonzero(np.minimum(below, above) >= -0.1 * FEASIBILITY / steep) < len(levels):
+            return None
+        sizes = abs(prices)
+        priced = (sizes > DUST / steep).nonzero()[0]
+        loss = float(sizes[priced].dot(np.where(prices > 0, below, above)[priced]))
+        cost = float(self.cost.dot(point)) + self.constant
+        if not abs(loss) <= 0.1 * CLOSED * max(1.0, abs(cost)):
+            return None
+        return Certificate(point, cost - min(loss, 0.0), duals, reduced, cost - loss)
+
+    def _list_entries(self) -> tuple[Ints, Ints, Floats]:
+        lengths, columns, values = self._matrix()
+        self._by_entry = np.arange(len(lengths)).repeat(lengths), columns, values
+        return self._by_entry
+
+    def _join_ends(self, lower: Floats, row_lower: Floats, upper: Floats, row_upper: Floats) -> None:
+        """The bounds of the columns and of the rows are views of two arrays, which the check reads whole."""
+        self._low, self._high = (
+            np.concatenate((lower, row_lower), dtype=float),
+            np.concatenate((upper, row_upper), dtype=float),
+        )
+        self.lower, self.row_lower = self._low[: len(lower)], self._low[len(lower) :]
+        self.upper, self.row_upper = self._high[: len(lower)], self._high[len(lower) :]
+        self._by_entry: tuple[Ints, Ints, Floats] | None = None
 
     def program(self) -> Program:
         """The program as it stands. It shares arrays with the record, so it holds only until the next edit."""

@@ -66,7 +66,7 @@ def _factors(owner: Ints, sizes: Floats, count: int) -> Floats:
 
 
 def _objective_factor(costs: Floats) -> float:
-    costs = costs[costs > _NOISE]
+    costs = costs[costs > _NOISE * min(1.0, costs.max(initial=0.0))]
     if not len(costs) or costs.min() >= _SMALL_COST:
         return 1.0
     return float(np.exp2(np.floor(np.log2(max(1.0, min(_AIMED_COST / costs.min(), _LARGEST_COST / costs.max()))))))

@@ -76,7 +76,7 @@ def assert_valid(engine, truths):
 
 
 def linear(spec):
-    return drolang.parse(oracle.render(spec))._compile(None, None, "hull").linear
+    return drolang.parse(oracle.render(spec))._compile(None, None, "hull", units=lambda _: None).linear
 
 
 @pytest.mark.parametrize("form", ["cuts", "reformulation"])
@@ -85,7 +85,7 @@ def linear(spec):
 @given(spec=oracle.discrete_models())
 def test_a_cut_made_at_one_state_holds_at_all(form, family, spec):
     problem = linear(spec)
-    engine = cuts.build_engine(problem, Monitor(Options(solver="highs", cuts=(family,)), form, problem.sign), form)
+    engine = cuts.build_engine(problem, Monitor(Options(solver="highs", cuts=(family,)), form, problem.money), form)
     truths = list(places(spec, problem, in_bits=True))
     for visit, _ in truths[::-1][:: 1 + len(truths) // 12]:
         engine.refine(visit)
@@ -96,7 +96,7 @@ def test_a_cut_made_at_one_state_holds_at_all(form, family, spec):
 @given(spec=oracle.discrete_models())
 def test_the_cuts_of_search_hold_at_whole_states_that_are_not_bits(spec):
     problem = linear(spec)
-    found = search.Search(problem, search.moves_of(problem), Monitor(Options(solver="highs"), "search", problem.sign))
+    found = search.Search(problem, search.moves_of(problem), Monitor(Options(solver="highs"), "search", problem.money))
     truths = list(places(spec, problem, in_bits=False))
     with suppress(Stop):
         for visit, _ in truths[::-1]:

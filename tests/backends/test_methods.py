@@ -96,7 +96,7 @@ def test_the_tight_cut_families_close_the_gap(families, attitude):
 def test_at_one_state_the_hull_hierarchy_rises_from_the_relaxation_to_the_true_cost():
     problem, off, heights = drolang.parse(UNITS)._compile(None, None, "hull").linear, np.zeros(2), []
     for level in range(3):
-        monitor = Monitor(Options(solver="highs", hull_level=level), "cuts", 1)
+        monitor = Monitor(Options(solver="highs", hull_level=level), "cuts")
         master = cuts.build_engine(problem, monitor, "cuts").separators[-1].master
         heights.append([StageHull(master.form, monitor).solve(outcome, off).objective for outcome in range(3)])
     assert heights[0] == pytest.approx([master.solve(outcome, off, relax=True).objective for outcome in range(3)])

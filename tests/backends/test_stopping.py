@@ -17,7 +17,7 @@ from drolang.api import model as model_module
 from drolang.backends import monitor, plan
 from drolang.backends.parallel.hosts import Processes
 from drolang.cli import main
-from drolang.solvers import checked, engine, interrupts
+from drolang.solvers import checked, engine, integer, interrupts
 from drolang.solvers.engine import engine_type
 
 SOURCE = os.path.dirname(os.path.realpath(drolang.__file__))
@@ -107,7 +107,7 @@ def test_a_mip_that_is_cut_short_keeps_its_point_and_its_bound(solver, status, m
         if searching and searching[-1].so_far.point is not None and searching[-1].so_far.bound > 0:
             if status == "interrupted":
                 raise KeyboardInterrupt
-            for module in (engine, interrupts, monitor, sys.modules[checked.Inquiry.__module__]):
+            for module in (engine, interrupts, monitor, integer):
                 monkeypatch.setattr(module, "monotonic", lambda: 1e12)
 
     monkeypatch.setattr(highs, "search", search)

@@ -107,7 +107,7 @@ def test_rules_hold_on_every_path_with_either_adversary(seed, monkeypatch):
 def test_every_vertex_is_listed(seed):
     random = np.random.default_rng(seed)
     faces = np.column_stack([random.integers(0, 3, 3), random.integers(-2, 2, (3, 4))]).astype(float)
-    found = region.Region(np.eye(5)[0], np.ones(5), faces, Monitor(Options(), "ccg", 1)).vertices
+    found = region.Region(np.eye(5)[0], np.ones(5), faces, Monitor(Options(), "ccg")).vertices
     sides, expected = np.vstack([faces, np.eye(5)[1:], np.eye(5)[0] - np.eye(5)[1:]]), set()
     for tight in map(np.array, combinations(sides, 4)):
         if abs(np.linalg.det(tight[:, 1:])) > 1e-9:

@@ -52,7 +52,7 @@ def test_a_cut_made_at_one_state_holds_at_all(seed, family):
     spec = Model(100 + seed)
     spec.domain, spec.is_markov, spec.has_heat = "binary", False, False
     problem = drolang.parse(spec.text)._compile(None, None, "hull").linear
-    engine = cuts.build_engine(problem, Monitor(Options(solver="highs", cuts=(family,)), "cuts", problem.sign), "cuts")
+    engine = cuts.build_engine(problem, Monitor(Options(solver="highs", cuts=(family,)), "cuts", problem.money), "cuts")
     for position in (2, 1):
         stage, pool = problem.stages[position], engine.pools[position - 1]
         names = [stage.column_name(column).replace(" ", "") for column in stage.incoming]

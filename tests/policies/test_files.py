@@ -82,7 +82,7 @@ def test_a_damaged_or_newer_file_is_refused(saved):
         with pytest.raises(drolang.DataError, match=message):
             drolang.load_policy(saved)
     with zipfile.ZipFile(saved, "w") as archive:
-        archive.writestr("policy.json", parts["policy.json"].replace(b'"version": 1', b'"version": 99'))
+        archive.writestr("policy.json", parts["policy.json"].replace(b'"version": 2', b'"version": 99'))
     with pytest.raises(drolang.DataError, match="format 99"):
         drolang.load_policy(saved)
 

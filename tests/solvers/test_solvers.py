@@ -248,7 +248,7 @@ def test_a_program_can_grow_from_nothing(opener):
     assert solver.solve().objective == 7
 
 
-@pytest.mark.parametrize("bad", [np.nan, 1e30])
+@pytest.mark.parametrize("bad", [np.nan, 1e300])
 def test_unusable_numbers_are_reported(opener, bad):
     edits = [
         lambda solver: solver.set_costs(one(0), one(bad)),

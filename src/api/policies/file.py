@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from dataclasses import asdict
 from math import inf, isfinite
 from typing import IO, Any, NamedTuple, cast, get_args
 
@@ -12,11 +13,12 @@ from ...backends.learned import Ceiling, Learned, Points, Route, StageCuts, Valu
 from ...backends.monitor import Decision, Scatter
 from ...backends.policies.solved import Solved
 from ...compiler.grounding.ledger import Datum, Ledger, Origin
+from ...compiler.units import Units
 from ...dsl.errors import DataError
 from ...dsl.members import Column, Members, column_of
 from .archive import DamagedError, Part, read_archive, write_archive
 
-FORMAT, VERSION = "drolang policy", 1
+FORMAT, VERSION = "drolang policy", 2
 _TABLES: dict[str, Any] = {"cuts": StageCuts, "values": Valued, "routes": Route, "ceilings": Ceiling, "points": Points}
 _WHOLE = ("target", "mixed", "supports", "outcomes")
 _MATRICES = ("slopes", "states", "successors", "points", "prices", "directions")
@@ -32,12 +34,16 @@ class Setup(NamedTuple):
 
 
 class Saved(NamedTuple):
-    """`layout` names what the arrays' columns stand for: the first stage's columns, then each stage's state."""
+    """`layout` names what the arrays' columns stand for: the first stage's columns, then each stage's state.
+
+    The arrays are in `units`. Format 1 has none, and its problem is in the modeller's own.
+    """
 
     name: str
     text: str
     setup: Setup
     data: Ledger
+    units: Units | None
     layout: list[list[str]]
     solved: Solved
 
@@ -51,6 +57,7 @@ def write_policy(file: IO[bytes], saved: Saved) -> None:
         "model": {"name": saved.name, "text": saved.text},
         "setup": saved.setup._asdict(),
         "data": {key: _datum_record(datum) for key, datum in saved.data.items()},
+        "units": saved.units and asdict(saved.units),
         "layout": saved.layout,
         "status": solved.status,
         "method": solved.method,
@@ -97,9 +104,22 @@ def read_policy(raw: bytes, place: str) -> Saved:
         document["model"]["text"].of(str),
         Setup(attitude, setup["seed"].count(), setup["disjunctions"].of(str), setup["solver"].of(str)),
         {key: _datum(part) for key, part in document["data"].items()},
+        _units(document["units"]) if version > 1 else None,
         [[label.of(str) for label in labels] for labels in document["layout"]],
         _solved(document),
     )
+
+
+def _units(part: Part) -> Units | None:
+    def unit(own: Part) -> float:
+        if not 0 < (value := own.number()) < inf:
+            raise own.wrong("is no unit")
+        return value
+
+    if part.value is None:
+        return None
+    amounts = {name: unit(own) for name, own in part["amounts"].items()}
+    return Units(unit(part["cost"]), amounts, tuple(own.number() for own in part["offsets"]))
 
 
 def _column(part: Part, size: int) -> Column:

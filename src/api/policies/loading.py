@@ -45,7 +45,7 @@ def policy_for_text(path: PathLike, model: Model | None) -> Policy:
 
 def from_bytes(raw: bytes, place: str, size_limit: int = SIZE_LIMIT, model: Model | None = None) -> Policy:
     try:
-        name, text, setup, data, layout, solved = read_policy(raw, place)
+        name, text, setup, data, units, layout, solved = read_policy(raw, place)
         try:
             name = model.name if model and model.text == text else name
             own = model_of(
@@ -54,7 +54,7 @@ def from_bytes(raw: bytes, place: str, size_limit: int = SIZE_LIMIT, model: Mode
             options = Options(
                 solver=setup.solver, disjunctions=setup.disjunctions, seed=setup.seed, size_limit=size_limit
             )
-            compiled = own._compile(setup.attitude, None, setup.disjunctions)
+            compiled = own._compile_as_saved(setup.attitude, None, setup.disjunctions, units)
         except DroError as error:
             raise DamagedError(f"the model in it cannot be used: {error.message}") from error
         if layout != layout_of(compiled.written, compiled.linear):
@@ -67,13 +67,16 @@ def from_bytes(raw: bytes, place: str, size_limit: int = SIZE_LIMIT, model: Mode
     return Policy(own, compiled, setup.attitude, options, solved)
 
 
-def resumable(source: PathLike | Policy, model: Model, compiled: Compiled, attitude: str | None, form: str) -> Policy:
-    """A policy whose findings hold for just this problem."""
+def policy_to_resume(source: PathLike | Policy, model: Model) -> Policy:
     if not isinstance(source, str | os.PathLike | Policy):
         raise UsageError(f"`resume` takes a policy or its path, not a {type(source).__name__}")
     policy = source if isinstance(source, Policy) else policy_for_text(source, model)
-    place = model.name if isinstance(source, Policy) else os.fspath(source)
     require_same_text(policy._model._tree, model._tree)
+    return policy
+
+
+def require_resumable(policy: Policy, place: str, compiled: Compiled, attitude: str | None, form: str) -> None:
+    """Refuse a policy unless its findings hold for just this problem."""
     require_same_data(policy._compiled.data, compiled.data, place)
     for flag, then, now in (
         ("attitude", policy._attitude, attitude),
@@ -82,7 +85,6 @@ def resumable(source: PathLike | Policy, model: Model, compiled: Compiled, attit
         if then != now:
             how = f"with --{flag} {then}" if then else f"without --{flag}"
             raise UsageError(f"the policy was solved {how}", place, hint="resume it the same way")
-    return policy
 
 
 class Checkpoints:

@@ -55,7 +55,7 @@ class Logbook:
             for position, store in sheet.watched if step and self._paths < _FAN_PATHS else ():
                 store.append(values[position])
             layout = self._layouts.setdefault((tuple(seen), tuple(sheet.labels)), len(self._layouts))
-            cost = None if step is None else round(self._sign * step.cost, 9) + 0.0
+            cost = None if step is None else float(tidy(np.array(self._sign * step.cost)))
             rows.append([layout, number, cost, *map(_cell, seen.values()), *values])
         try:
             self._file.write(json.dumps([label, rows]).encode() + b"\n")
@@ -82,7 +82,9 @@ class Logbook:
             if len(sheet.responses) * len(step.point) > _IN_MEMORY // 8:
                 sheet.responses.clear()
             point = restore(player.written, step.outcome, step.point, self._solver).point
-            sheet.responses[key] = tidy(np.append(sheet.shown.read(point), point[[f.value for f in followers]]))
+            sheet.responses[key] = tidy(
+                np.append(sheet.shown.read(point), [point[f.value] * f.unit for f in followers])
+            )
         return sheet.responses[key]
 
     def states(self) -> dict[str, dict[int, array[float]]]:

@@ -14,6 +14,7 @@ from ...backends.monitor import Monitor
 from ...backends.options import Options, require_number
 from ...backends.policies.solved import Solved
 from ...compiler.grounding import Inputs, ground
+from ...compiler.units import in_units
 from ...dsl.errors import DataError, UsageError
 
 if TYPE_CHECKING:
@@ -43,13 +44,13 @@ class Policy:
         self._options = Options(
             solver=options.solver, disjunctions=options.disjunctions, seed=options.seed, size_limit=options.size_limit
         )
-        self._lock, sign = Lock(), compiled.linear.sign
+        self._lock, money = Lock(), compiled.linear.money
         self.status: str = solved.status
         self.method: str = solved.method
         self.iterations: int = solved.iterations
         self.stages: int = len(compiled.linear.stages)
-        self.objective: float | None = sign * solved.objective + 0.0 if isfinite(solved.objective) else None
-        self.bound: float | None = sign * solved.bound + 0.0 if isfinite(solved.bound) else None
+        self.objective: float | None = money.of(solved.objective) if isfinite(solved.objective) else None
+        self.bound: float | None = money.of(solved.bound) if isfinite(solved.bound) else None
 
     def __repr__(self) -> str:
         return f"<drolang.Policy for {self._model.name}, by {self.method}: {self.status}>"
@@ -66,7 +67,7 @@ class Policy:
         # Clp is slow to start on the rest of a tree, in which many columns are free at no cost.
         solver = "highs" if self._options.solver == "cbc" and not self._solved.learned.cuts else self._options.solver
         options = replace(self._options, solver=solver, time_limit=time_limit)
-        monitor = Monitor(options, self.method, self._compiled.linear.sign)
+        monitor = Monitor(options, self.method, self._compiled.linear.money)
         return Agent(self._trained, monitor)
 
     @cached_property
@@ -77,7 +78,14 @@ class Policy:
         recorded = {key: datum for key, datum in self._compiled.data.items() if datum.origin in kinds}
         passed = tuple(tuple(family.block.name for family in stage.passed) for stage in self._compiled.written.stages)
         seed, limit = self._options.seed, self._options.size_limit
-        return Inputs(folder=None, seed=seed, size_limit=limit, recorded=recorded, passed=passed)
+        return Inputs(
+            folder=None,
+            seed=seed,
+            size_limit=limit,
+            recorded=recorded,
+            passed=passed,
+            is_format_1=self._compiled.units is None,
+        )
 
     def by_cuts(self) -> Policy:
         """The policy that trusts the cuts alone, and so has no `objective`.
@@ -114,6 +122,7 @@ class Policy:
                 raise DataError(f"`data` takes a mapping of names to values, not a {type(data).__name__}")
             observed[stage] = dict(data)
         written = ground(self._model._tree, replace(self._inputs(), observed=observed))[0]
+        written = in_units(written, self._compiled.units)
         values = read_state(written, position, state)
         with self._lock:
             agent = self._decider
@@ -161,7 +170,7 @@ class Policy:
         inputs = (
             self._inputs() if is_own else replace(self._inputs(("given",)), sources=sources, settings=settings or {})
         )
-        trial = Trial(self._model, inputs, is_own, self._agent(time_limit), seed)
+        trial = Trial(self._model, inputs, self._compiled.units, is_own, self._agent(time_limit), seed)
         if history is not None:
             source, batches = trial.historical(history)
         else:
@@ -174,7 +183,7 @@ class Policy:
 
         setup = Setup(self._attitude, int(self._options.seed), self._options.disjunctions, self._options.solver)
         layout, name = layout_of(*self._compiled[:2]), self._model.name.replace("\\", "/").rpartition("/")[2]
-        return Saved(name, self._model.text, setup, self._inputs().recorded, layout, self._solved)
+        return Saved(name, self._model.text, setup, self._inputs().recorded, self._compiled.units, layout, self._solved)
 
     def save(self, path: PathLike) -> None:
         """Write one file, with the model and its data in it. A file that is there is replaced only by a whole one."""

@@ -17,6 +17,7 @@ from ...compiler.grounding import Inputs, ground
 from ...compiler.grounding.observed import by_name, observable, sampled_parameters
 from ...compiler.lowering.pipeline import lower
 from ...compiler.robust.form import has_sets
+from ...compiler.units import Units, in_units
 from ...dsl import syntax
 from ...dsl.data.spelling import shown
 from ...dsl.errors import DroError, UsageError
@@ -43,16 +44,20 @@ class Batch(NamedTuple):
 class Trial:
     """`inputs` are the data that the paths come from; `is_own` if that is just what the policy was solved with."""
 
-    def __init__(self, model: Model, inputs: Inputs, is_own: bool, agent: Agent, seed: int) -> None:
+    def __init__(
+        self, model: Model, inputs: Inputs, units: Units | None, is_own: bool, agent: Agent, seed: int
+    ) -> None:
         self._tree, self._inputs, self._is_own, self._agent = model._tree, inputs, is_own, agent
         self._trained, self._data = agent.trained, "in sample" if is_own else "on other data"
-        self._name, self._notes = model.name, list[str]()
+        self._name, self._notes, self._units = model.name, list[str](), units
         self._dice, self._spare = (np.random.default_rng([seed, stream]) for stream in (0, 1))
 
     def _world(self, paths: int, **changes: Any) -> World:
         written, warnings, _ = ground(self._tree, replace(self._inputs, **changes))
         self._notes += [str(warning) for warning in warnings if str(warning) not in self._notes]
-        return World(written, lower(written, self._agent.monitor.options.disjunctions), paths)
+        written = in_units(written, self._units)
+        linear = lower(written, self._agent.monitor.options.disjunctions, tightens=not self._inputs.is_format_1)
+        return World(written, linear, paths)
 
     def sampled(self, paths: int) -> tuple[str, Iterator[Batch]]:
         own = World(self._trained.written, self._trained.linear, paths)

@@ -18,25 +18,34 @@ from ...dsl.members import Floats
 from ...solvers import open_solver
 
 _MOST_REMEMBERED_ENTRIES = 2_000_000
+_NO_WEIGHT = 1e-14
+"""What rounding leaves of a weight of 0."""
 
 
 class _ByProgram:
-    """Maximises over a polyhedron whose first `size` columns are the weights, and reads the first `read`."""
+    """Maximises over a polyhedron whose first `size` columns are the weights, and reads the first `read`.
+
+    `shortfalls` bound how far each of the last answers is from the best.
+    """
 
     def __init__(self, polyhedron: System, size: int, read: int) -> None:
         self._solver = open_solver("highs", polyhedron.program(0), repeated=True)
         self._priced, self._read = np.arange(size), np.arange(read)
+        self.shortfalls = np.zeros(0)
 
     def __call__(self, values: Floats) -> Floats:
-        found = []
-        for row in values - values.max(1, keepdims=True):
-            self._solver.set_costs(self._priced, row * (-1e3 / (-row.min() or 1.0)))
-            if (point := self._solver.solve(values=self._read).values) is None:
-                raise SolverError(
-                    "nature's choice from an ambiguity set could not be found", hint="rescale its numbers"
-                )
-            found.append(np.where(point > 1e-12, point, 0.0))
-        return np.array(found).reshape(len(values), len(self._read))
+        """The values are measured from the one nearest to 0, so that a huge one does not blur the others."""
+        points, self.shortfalls = np.zeros((len(values), len(self._read))), np.zeros(len(values))
+        for k, row in enumerate(values):
+            sizes = np.abs(row)
+            costs, unit = row[sizes.argmin()] - row, min(float(sizes.max()) or 1.0, max(float(sizes.min()), 1.0)) / 16
+            self._solver.set_costs(self._priced, costs / unit)
+            if (found := self._solver.solve(values=self._read)).values is None:
+                raise SolverError("nature's choice from an ambiguity set could not be found")
+            points[k] = np.where(found.values > _NO_WEIGHT, found.values, 0.0)
+            if found.objective - found.bound > _NO_WEIGHT * 100 * max(1.0, abs(found.objective)):
+                self.shortfalls[k] = (found.objective - found.bound) * unit
+        return points
 
 
 class _ByCones:
@@ -53,7 +62,7 @@ class _ByCones:
 
 
 class Move(NamedTuple):
-    """Weights that nature can choose, and bounds on the value of its best choice. They differ only for conic sets."""
+    """Weights that nature can choose, and bounds on the value of its best choice. They differ little, if at all."""
 
     weights: Floats
     low: float
@@ -71,7 +80,7 @@ class Nature:
         self.is_hopeful = support.is_receptive or support.shape is not None
         self._sign, self._is_mean = -1.0 if self.is_hopeful else 1.0, support.is_expectation
         self._maximisers = [] if self._is_mean else [self._maximiser(k, p) for k, p in enumerate(support.pieces)]
-        self._inexact = [maximiser for maximiser in self._maximisers if isinstance(maximiser, _ByCones)]
+        self._inexact = [maximiser for maximiser in self._maximisers if isinstance(maximiser, _ByProgram | _ByCones)]
         self._last = b"", Move(support.nominal, np.nan, np.nan)
         self._ceilings: dict[bytes, float] = {}
         self._by_state: dict[bytes, Nature | None] = {}
@@ -125,7 +134,7 @@ class Nature:
         """For each row of finite values, a number that its largest weighted sum does not pass."""
         if self._one_rows:
             return np.asarray(np.max([piece.largest(values) for piece in self._one_rows], 0))
-        if not any(isinstance(maximiser, _ByProgram | _ByCones) for maximiser in self._maximisers):
+        if not self._inexact:
             return self.largest(values)[1]
         if len(self._ceilings) * self._size > _MOST_REMEMBERED_ENTRIES:
             self._ceilings.clear()
@@ -141,16 +150,29 @@ class Nature:
         return self._last[1]
 
     def _move(self, costs: Floats) -> Move:
-        """An infeasible outcome counts whatever its weight. So does one whose cost has no floor."""
+        """An infeasible outcome counts whatever its weight."""
         if not np.isfinite(costs).all():
-            value = np.inf if costs.max() == np.inf else -np.inf
-            return Move(self.support.nominal, value, value)
+            return self._move_with_infinities(costs)
         weights = self.support.nominal if self._is_mean else self._choices(self._sign * costs[None])[0, : self._size]
         value, shortfall = (
             float(weights @ costs),
             max((float(part.shortfalls[0]) for part in self._inexact), default=0.0),
         )
         return Move(weights, value - shortfall, value) if self.is_hopeful else Move(weights, value, value + shortfall)
+
+    def _move_with_infinities(self, costs: Floats) -> Move:
+        """An outcome whose cost has no floor makes the value so too, unless nature can and will give it no weight."""
+        is_endless, nominal = costs == -np.inf, self.support.nominal
+        if costs.max() == np.inf or self._is_mean or is_endless.all():
+            value = np.inf if costs.max() == np.inf else -np.inf
+            return Move(nominal, value, value)
+        if self._move(-1.0 * is_endless).weights[is_endless].any():
+            return Move(nominal, -np.inf, -np.inf)
+        finite = costs[~is_endless]
+        for depth in 10.0 ** np.arange(0, 13, 3) * (1 + np.ptp(finite)):
+            if not (found := self._move(np.where(is_endless, finite.min() - depth, costs))).weights[is_endless].any():
+                return found
+        return found._replace(low=-np.inf)
 
     def move_at(self, state: Floats, costs: Floats) -> Move:
         nature = self.at(state)

@@ -27,7 +27,7 @@ def write_stages(problem: Problem, options: Options, folder: str | os.PathLike[s
     if form is None:
         raise UsageError(f"the method `{method}` has no cut plan", hint=f"use one of {', '.join(FORMS)}")
     with atomic_folder(folder) as draft:
-        engine = build_engine(problem, Monitor(options, method, problem.sign), form)
+        engine = build_engine(problem, Monitor(options, method, problem.money), form)
         plan = {
             "method": method,
             "sense": "maximize" if problem.maximize else "minimize",

@@ -8,15 +8,24 @@ from typing import Any
 
 import numpy as np
 
+from ...compiler.arrays import NO_INDICES, max_by
 from ...compiler.problem import Stage
 from ...compiler.system import Constraints, System
 from ...dsl.errors import UsageError
-from ...dsl.members import Floats
+from ...dsl.members import Floats, Ints
 
 
 def _rows(rows: Constraints, outcome: int) -> Iterator[Any]:
     held = rows.select(np.isfinite(rows.lower.at(outcome)) | np.isfinite(rows.upper.at(outcome))).at(outcome)
-    yield from (held.starts, held.columns, held.values, held.lower, held.upper)
+    largest = max_by(held.row_of_entry, np.abs(held.values), len(held))
+    sizes = np.exp2(np.frexp(np.maximum(largest, 0.0))[1])  # on other data, a row may have been given other units
+    yield from (
+        held.starts,
+        held.columns,
+        held.values / sizes[held.row_of_entry],
+        held.lower / sizes,
+        held.upper / sizes,
+    )
 
 
 def _system(system: System, outcome: int) -> Iterator[Any]:
@@ -24,9 +33,11 @@ def _system(system: System, outcome: int) -> Iterator[Any]:
     yield from _rows(system.rows, outcome)
 
 
-def numbers_in(stage: Stage, outcome: int) -> list[Floats]:
-    """Every number of a stage as it was written, in one outcome."""
-    systems = [stage.system, *(follower.system for follower in stage.followers)]
+def numbers_in(stage: Stage, outcome: int, entered: Ints = NO_INDICES) -> list[Floats]:
+    """Every number of a stage as it was written, in one outcome, but for the bounds of the columns `entered`."""
+    entered = entered[entered < stage.system.width]
+    own = stage.system.within(entered, 0.0 * entered, 0.0 * entered) if len(entered) else stage.system
+    systems = [own, *(follower.system for follower in stage.followers)]
     lattices = [np.asarray(part) for family in (*stage.shown, *stage.passed) for part in (family.origin, family.step)]
     return [
         *(part for s in systems for part in _system(s, outcome)),
@@ -67,7 +78,10 @@ class Matching:
             return outcome
         if outcome not in self._same:
             found = self._by_indices.get(_key(self._actual, outcome))
-            if found is not None and not are_equal(numbers_in(self._actual, outcome), numbers_in(self._trained, found)):
+            actual, state = self._actual, self._trained.incoming
+            if found is not None and not are_equal(
+                numbers_in(actual, outcome, state), numbers_in(self._trained, found, state)
+            ):
                 found = None
             self._same[outcome] = found
         return self._same[outcome]

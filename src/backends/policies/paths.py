@@ -12,7 +12,7 @@ from ...dsl.errors import UsageError, counted
 from ...dsl.members import Floats
 from ..algorithms.nature import Nature
 from .player import Agent, Player, Step
-from .units import SAME_SETS, key_of
+from .units import SAME_SETS
 
 _MOST_REMEMBERED_WEIGHTS = 2_000_000
 
@@ -45,7 +45,7 @@ class _Dice:
     def throw(self, position: int, state: Floats, uniform: float) -> int:
         support = self._player.linear.supports[position]
         chooses = self._is_worst and support.attitude != "neutral" and not support.is_expectation
-        if (key := (position, key_of(state) if chooses else b"")) not in self._totals:
+        if (key := (position, self._player.key_of(state) if chooses else b"")) not in self._totals:
             if len(self._totals) * len(support) > _MOST_REMEMBERED_WEIGHTS:
                 self._totals.clear()
             self._totals[key] = np.cumsum(self._chosen(position, state) if chooses else support.nominal)

@@ -18,18 +18,19 @@ from .matching import Matching
 from .searching import Searcher, TrainedValues
 from .solved import BY_RULES
 from .trained import Trained
-from .units import Named, Passed, key_of
+from .units import Named, Passed
 
 _MOST_REMEMBERED_ENTRIES = 5_000_000
-_DUST = 1e-8
+_DUST = 1e-13
+"""What rounding leaves in a decision. More must stay, since a penalty may magnify it."""
 Seen = Mapping[int, Mapping[str, Any]]
 
 
 class Step(NamedTuple):
-    """The stage's columns, its own cost, and the state that it passes on, in the user's units.
+    """The stage's columns, and in the user's units its own cost and the state that it passes on.
 
-    `total` adds the cost that the policy expects later. `is_adjusted` says that the policy's own choice was
-    not possible here, or that it had never met this history, so that the nearest was taken.
+    `total` adds the cost that the policy expects later, in the solve's units. `is_adjusted` says that the policy's own
+    choice was not possible here, or that it had never met this history, so that the nearest was taken.
     """
 
     outcome: int
@@ -68,6 +69,9 @@ class Player:
     def entering(self, state: Floats) -> Floats:
         return self.before.inner(state) if self.before else state[:0]
 
+    def key_of(self, state: Floats) -> bytes:
+        return self.before.key_of(state) if self.before else state.tobytes()
+
     def observed(self, outcome: int) -> dict[str, Any]:
         if outcome not in self._observed:
             self._observed[outcome] = random_values(self.written, outcome)
@@ -77,7 +81,7 @@ class Player:
         """None if no decision is feasible. `seen` holds the random values so far, which only rules read."""
         if self._agent.follows_rules:
             return self._step(outcome, self._by_rules(outcome, self.entering(state), seen))
-        if (key := (outcome, key_of(state))) not in self._steps:
+        if (key := (outcome, self.key_of(state))) not in self._steps:
             if len(self._steps) > self._room:
                 self._steps.clear()
             self._steps[key] = self._first_move(outcome) or self._best_move(outcome, state)
@@ -95,6 +99,7 @@ class Player:
         near = np.where(system.integer, answer.point.round(), answer.point.round(5))
         point = np.where(system.integer | (np.abs(answer.point - near) < _DUST), near, answer.point) + 0.0
         cost = float(system.cost.at(outcome) @ point + system.constant.at(outcome)[0])
+        cost = self.linear.offset + self.linear.cost_unit * cost
         state = self.passed.read(point) if successor is None or answer.is_adjusted else successor
         return Step(outcome, point, cost, state, answer.total, answer.is_adjusted)
 

@@ -28,7 +28,7 @@ from ..algorithms.cuts.pool import Pool
 from ..algorithms.points.findings import Findings
 from ..learned import Ceiling
 from .solved import Solved
-from .units import Passed, key_of
+from .units import Passed
 
 _FAINT = 1e-4
 
@@ -51,6 +51,7 @@ class Trained:
         """The successor that the proof chose, and its cost from this stage on. States are in the user's units."""
         if position not in self.learned.routes:
             return None
+        key_of = self.passed[position - 1].key_of if position else np.ndarray.tobytes
         if position not in self._routes:
             route, stages = self.learned.routes[position], self.linear.stages
             states = (

@@ -60,6 +60,10 @@ class Passed(Named):
         whole[..., self.moving] = values
         return np.asarray(self.origin + self.step * whole + 0.0)
 
+    def key_of(self, state: Floats) -> bytes:
+        """Equal for states in the user's units that differ only by rounding."""
+        return key_of((state - self.origin) / self.step)
+
 
 def key_of(state: Floats) -> bytes:
-    return (state.round(9) + 0.0).tobytes()
+    return (state.round(11) + 0.0).tobytes()

@@ -18,6 +18,7 @@ class Box:
     nature has moved: the column `products[k]` is coordinate `coordinate[k]` times the column `factors[k]`.
 
     An uncertainty set has no samples, but `limits`: rows whose columns number the random values of all stages.
+    All the values count in `unit`.
     """
 
     columns: Ints
@@ -31,6 +32,7 @@ class Box:
     coordinate: Ints = field(default_factory=NO_INDICES.copy)
     factors: Ints = field(default_factory=NO_INDICES.copy)
     limits: Constraints | None = None
+    unit: float = 1.0
 
     def __len__(self) -> int:
         return len(self.columns)

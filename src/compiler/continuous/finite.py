@@ -98,7 +98,7 @@ def fixed_at(stage: Stage, points: Floats, supports: tuple[Support, ...]) -> Sta
     box, builder = box_of(stage), Builder.extending(with_values(stage, points, points))
     ties = [(box.products, Varied(np.ones(len(box.products)))), (box.factors, -Varied.of(points[:, box.coordinate]))]
     builder.add_rows(Constraints.alike(Block("product", len(box.products)), ties, 0.0, 0.0))
-    follows, scenario = np.full(len(points), stage.follows[0]), dict(zip(box.names, points.T))
+    follows, scenario = np.full(len(points), stage.follows[0]), dict(zip(box.names, points.T * box.unit))
     return replace(stage, system=builder.build(), supports=supports, follows=follows, scenario=scenario)
 
 

@@ -48,6 +48,7 @@ class Inputs:
     attitude: Attitude | None = None
     size_limit: int = SIZE_LIMIT
     widens_cones: bool = False
+    is_format_1: bool = False
     recorded: Ledger = field(default_factory=dict)
     redraws: Mapping[str, int] = field(default_factory=dict)
     observed: Mapping[int, Mapping[str, Any]] | None = None

@@ -17,6 +17,7 @@ from ..arrays import joined
 from ..continuous.box import Box
 from ..problem import Basis, Follower, Maximum, Problem, Stage
 from ..robust.polytopes import require_a_path
+from ..rounding import plain_arithmetic
 from ..scaling import require_workable_numbers
 from . import sets, sizes
 from .blocks import Walker
@@ -50,10 +51,11 @@ class _Draft(NamedTuple):
 
 def ground(model: syntax.ModelFile, inputs: Inputs) -> tuple[Problem, list[Diagnostic], Ledger]:
     """The model on its data, any warnings about the data, and the data itself."""
-    drafts, declarations = draft(model, model.statements, inputs)
-    if not drafts:
-        raise ModelError("the model has no stage", model.source.name, hint="add `stage 1 { ... }`")
-    problem = Problem(_linked(drafts), maximizes(model))
+    with plain_arithmetic(inputs.is_format_1):
+        drafts, declarations = draft(model, model.statements, inputs)
+        if not drafts:
+            raise ModelError("the model has no stage", model.source.name, hint="add `stage 1 { ... }`")
+        problem = Problem(_linked(drafts), maximizes(model))
     require_workable_numbers(problem, model)
     require_a_path(problem)
     return problem, declarations.warnings, declarations.ledger

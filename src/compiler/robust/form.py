@@ -16,8 +16,9 @@ from ...dsl.members import Bools, Floats, Ints
 from ...solvers.program import Program, Rows
 from ..ambiguity.support import Support
 from ..arrays import NO_INDICES, joined, sum_by
-from ..problem import Problem, Stage
+from ..problem import Basis, Problem, Stage
 from ..system import Constraints
+from ..units.choosing import USUAL_AMOUNTS, unit_for
 from ..varied import Varied
 
 
@@ -88,8 +89,8 @@ class Level(NamedTuple):
 
 @dataclass(frozen=True)
 class Form:
-    """`names`, and `revealed` (a stage's position), describe each coordinate; `integer`, `is_state` and `decided`
-    (a stage's position) each decision. The paths are those of `polytope`, or if that is None, those of `tree()`."""
+    """`names`, `units` and `revealed` (a stage's position) are by coordinate; `integer`, `is_state` and `decided`
+    (a stage's position) by decision. The paths are those of `polytope`, or if that is None, those of `tree()`."""
 
     stages: tuple[StageForm, ...]
     integer: Bools
@@ -98,6 +99,7 @@ class Form:
     names: tuple[str, ...]
     revealed: Ints
     polytope: Polytope | None
+    units: Floats
 
     @property
     def width(self) -> int:
@@ -119,7 +121,7 @@ class Form:
         for stage in (own.stage for own in self.stages):
             children = [stage.supports[position].outcomes for position in follows.tolist()]
             parent, outcome = np.repeat(np.arange(len(children)), list(map(len, children))), joined(children)
-            values = np.hstack([values[parent], *(basis.values[outcome] for basis in stage.basis)])
+            values = np.hstack([values[parent], *(basis.values[outcome] / _unit_of(basis) for basis in stage.basis)])
             levels.append(Level(parent, outcome, values))
             follows = stage.follows[outcome]
         return levels
@@ -168,12 +170,15 @@ def _form(problem: Problem) -> Form:
     over_sets = has_sets(problem)
     stages: list[StageForm] = []
     names: list[str] = []
+    units: list[float] = []
     state, width = NO_INDICES, 0
     for stage in problem.stages:
         if over_sets:
             names += stage.box.names if stage.box else ()
+            units += [stage.box.unit] * len(stage.box) if stage.box else ()
         else:
             names += [basis.block.label(k) for basis in stage.basis for k in range(basis.block.size)]
+            units += [_unit_of(basis) for basis in stage.basis for _ in range(basis.block.size)]
         stages.append(own := _stage_form(stage, state, width, len(names)))
         state, width = own.place[stage.outgoing], width + len(own.columns)
     positions = np.arange(len(stages))
@@ -185,7 +190,12 @@ def _form(problem: Problem) -> Form:
         tuple(names),
         np.repeat(positions, np.diff([0, *(own.seen for own in stages)])),
         path_polytope(problem.stages) if over_sets else None,
+        np.array(units),
     )
+
+
+def _unit_of(basis: Basis) -> float:
+    return unit_for(float(np.abs(basis.values).max(initial=0.0)), USUAL_AMOUNTS)
 
 
 def _stage_form(stage: Stage, state: Ints, start: int, seen: int) -> StageForm:

@@ -18,7 +18,7 @@ from ..program import Block, NamedProgram, Section, take_blocks
 from ..system import Builder
 from .form import Form
 
-_NOISE = 1e-11
+_NOISE = 1e-14
 
 
 @dataclass(frozen=True)

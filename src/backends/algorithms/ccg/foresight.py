@@ -32,14 +32,14 @@ def costs_with_foresight(form: Form, paths: Paths, monitor: Monitor) -> Floats:
     """A proven bound on the least cost of each path. LPs are solved many at once."""
     costs: list[float] = []
     for start in range(0, paths.size, _BATCH):
-        batch, values = paths.take(slice(start, start + _BATCH)), None
+        batch, found = paths.take(slice(start, start + _BATCH)), None
         if not form.integer.any():
             whole = Unfolded(form, batch, foresight=True, weights=1.0)
-            values = whole.draft.solve(monitor).values
-        if values is None:
+            found = whole.draft.solve(monitor)
+        if found is None or found.values is None:
             costs += [_alone(form, batch.take(slice(k, k + 1)), monitor)[0] for k in range(batch.size)]
-        else:
-            costs += values[whole.totals].tolist()
+        else:  # no one path is further from its optimum than all are together
+            costs += (found.values[whole.totals] - (found.objective - found.bound)).tolist()
     return np.array(costs)
 
 

@@ -163,7 +163,7 @@ class Master:
         for ruled, slopes in self._slopes:
             functions[ruled, : slopes.shape[1]] = values[slopes]
         functions[chain.form.integer] = functions[chain.form.integer].round()
-        functions[np.abs(functions) < 1e-12] = 0.0
+        functions[np.abs(functions) < 1e-14] = 0.0
         settings = np.zeros((self._monitor.options.adaptability or 1, chain.form.width))
         for planned, columns in self._settings:
             settings[:, planned] = values[columns].round()

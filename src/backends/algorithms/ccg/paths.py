@@ -25,7 +25,7 @@ class Paths(NamedTuple):
         """Some points of the polytope, without rounding errors. A small coordinate keeps as many digits as any."""
         assert form.polytope is not None
         units = np.append(1.0, units_of(form.polytope.lower, form.polytope.upper))
-        rounded = (np.array(points) / units).round(12) * units + 0.0
+        rounded = (np.array(points) / units).round(14) * units + 0.0
         return Paths(rounded, np.zeros((len(points), len(form.stages)), np.intp))
 
     @staticmethod

@@ -64,7 +64,9 @@ def _rules(form: Form, policy: Policy) -> Iterator[Rule]:
     for column, steps in policy.steps.items():
         alone = np.arange(form.width) == column
         at_levels = [linear_rules(form, np.full(form.width, level), flat, alone) for level in steps.levels]
-        named = {key: slope for key, slope in zip(coordinate_keys(form), steps.slopes[1:].tolist()) if slope}
+        named = {
+            key: slope for key, slope in zip(coordinate_keys(form), (steps.slopes[1:] / form.units).tolist()) if slope
+        }
         for rules in zip(*at_levels):
             levels, thresholds = tuple(rule.constant for rule in rules), tuple(steps.thresholds.tolist())
             stepped = replace(rules[0], constant=0.0, slopes=named, thresholds=thresholds, levels=levels)

@@ -46,7 +46,7 @@ def _over_all_prices(block: Recourse, monitor: Monitor) -> Floats | None:
             solver.set_costs(prices, sign * block.needs[:, k + 1] / size)
             if (found := monitor.complete(solver)).status is not Status.OPTIMAL:
                 return None
-            ends[end, k] = sign * size * found.objective
+            ends[end, k] = sign * size * found.bound
     return ends
 
 

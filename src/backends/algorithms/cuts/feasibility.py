@@ -37,7 +37,7 @@ class PhaseOne:
         found = self._live.solve(self._live.select(outcome, state), True, incoming, self._live.fixed)
         if found.slopes is None:
             return Distance(1.0, np.zeros(len(state)), None)
-        return Distance(found.objective, found.slopes, found.values)
+        return Distance(found.bound, found.slopes, found.values)
 
     def _build(self, walls: Constraints) -> LiveSystem:
         system, incoming = self._form.system, self._form.stage.incoming

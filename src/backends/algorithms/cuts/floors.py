@@ -57,7 +57,7 @@ def stage_floors(stage: Stage, options: Options) -> Floats:
     if may_serve and not _gains_up_to_a_loose_bound(stage):
         return least
     live = LiveSystem(
-        replace(stage.system, responders=()), stage.incoming, Monitor(replace(options, time_limit=None), "", 1)
+        replace(stage.system, responders=()), stage.incoming, Monitor(replace(options, time_limit=None), "")
     )
     for outcome in range(stage.outcomes):
         least[outcome] = live.solve(live.select(outcome, None), relax=True).bound

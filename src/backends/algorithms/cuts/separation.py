@@ -107,7 +107,7 @@ class Separator:
         if shared is None or self.master.is_integer or self.natures[support].support.shape:
             return False
         found = self.master.solve_relaxations(chosen := shared.next_turn(outcomes), state)
-        if any(solution.slopes is None for solution in found):
+        if any(solution.slopes is None or solution.bound == -np.inf for solution in found):
             return False
         shared.add(chosen, state, found)
         return self._add(support, state, *shared.cuts(outcomes, state))
@@ -178,7 +178,7 @@ class Separator:
         if family == "lagrangian" and gains(ceiling, value):
             return lagrangian(self.master, outcome, state, value, slope, ceiling)
         if family == "hull" and (found := self._hull.solve(outcome, state)).slopes is not None:
-            return found.objective, found.slopes
+            return found.bound, found.slopes
         return value, slope
 
     def add_integer(self, support: int, state: Floats, values: Floats) -> bool:
@@ -193,6 +193,8 @@ class Separator:
     def _add(self, support: int, state: Floats, values: Floats, slopes: Floats) -> bool:
         """Add what the outcomes' cuts say, in the form that the stage before holds."""
         nature, pool = self.natures[support], self.pool
+        if values.min() == -np.inf:
+            return False
         if self.is_binary and not self.master.form.pool.supports:
             values, slopes = clipped(state, values, slopes, pool.floors[2 * pool.supports + nature.support.outcomes])
         weights, value, _ = nature.move(values)

@@ -49,7 +49,7 @@ class SharedDuals:
         slopes, duals = np.array([s.slopes for s in found]), np.array([s.duals for s in found])
         paid = self._sides @ np.hstack([np.maximum(duals, 0.0), np.minimum(duals, 0.0)]).T + self._constants
         places = np.arange(self._count, self._count + len(found)) % len(self._slopes)
-        own = np.array([solution.objective for solution in found]) - slopes @ state - paid[outcomes, range(len(found))]
+        own = np.array([solution.bound for solution in found]) - slopes @ state - paid[outcomes, range(len(found))]
         self._offsets[:, places], self._slopes[places] = paid + own, slopes
         self._count += len(found)
 

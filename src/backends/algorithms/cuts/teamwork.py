@@ -30,7 +30,7 @@ _SHORTEST_LEG = 8
 
 
 def _replica(problem: Problem, floors: list[Floats], form: Form, options: Options, relaxed: bool) -> CutEngine:
-    return CutEngine(problem, floors, form, Monitor(options, form, problem.sign), relaxed)
+    return CutEngine(problem, floors, form, Monitor(options, form, problem.money), relaxed)
 
 
 @contextmanager

@@ -19,7 +19,8 @@ from .teamwork import evaluate_all, solve_all
 if TYPE_CHECKING:
     from ...parallel.team import Team
 
-_DIGITS = 9
+_DIGITS = 12
+"""States that agree to so many decimals differ only by rounding."""
 
 
 @dataclass

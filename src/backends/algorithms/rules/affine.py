@@ -11,14 +11,15 @@ from ....compiler.robust.counterpart import over_polytope
 from ....compiler.robust.form import Form, Level, has_sets, robust_form, why_no_form
 from ....compiler.robust.layout import Counterpart, multiplied
 from ....compiler.robust.trees import ancestors, over_tree
-from ....dsl.errors import SolverError, UsageError
+from ....dsl.errors import UsageError
 from ....dsl.members import Floats
-from ....solvers import Status, checks, open_solver
+from ....solvers import Status, open_solver
 from ...monitor import Decision, Monitor, Stop
 from ...options import Options
 from ..ccg.method import prove_asked_bound
 from .paths import Paths, bound_by_paths
 from .rule import fixed_note, linear_rules, named_path
+from .violations import cost_of_violations
 
 _MOST_FOR_SIMPLEX = 5_000
 
@@ -79,10 +80,7 @@ def find_rules(problem: Problem, monitor: Monitor) -> Floats | None:
         return None
     if found.values is None or found.status is Status.UNBOUNDED:
         raise Stop(found.status.value)
-    values = np.where(program.integer, found.values.round(), found.values)
-    if not checks.satisfies_rows(program, values):
-        raise SolverError("the solver's rules break a constraint", hint="rescale the data, or try the other --solver")
-    worst = _report(form, monitor, *layout.rules(values))
+    worst = _report(form, monitor, *layout.rules(found.values))
     if found.status is Status.LIMIT:
         raise Stop("limit")
     return worst
@@ -91,9 +89,11 @@ def find_rules(problem: Problem, monitor: Monitor) -> Floats | None:
 def _report(form: Form, monitor: Monitor, constant: Floats, slopes: Floats) -> Floats:
     """The objective is the rules' own cost on their worst path, not the solver's figure."""
     if form.polytope:
-        path = Paths(form.polytope, monitor).dearest(_cost_slopes(form, constant, slopes))
+        paths = Paths(form.polytope, monitor)
+        path = paths.dearest(_cost_slopes(form, constant, slopes))
         x = constant + slopes @ path
         cost = sum(float(own.cost.total(x, path, 1)[0]) for own in form.stages)
+        cost += cost_of_violations(form, constant, slopes, paths)
         decisions, named = [Decision(form.stages[0].point(x, path))], named_path(form, path)
     else:
         cost, path, named = _worst_leaf(form, levels := form.tree(), constant, slopes)

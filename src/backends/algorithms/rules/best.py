@@ -37,7 +37,7 @@ def _try_ccg(problem: Problem, monitor: Monitor, is_exact: bool) -> None:
     options, left = monitor.options, monitor.seconds_left()
     is_optional = left == inf and options.iterations is None and monitor.objective < inf and not is_exact
     seconds = _PATIENCE if is_optional else left
-    own = Monitor(replace(options, time_limit=seconds, progress=lambda _: monitor.report()), "ccg", problem.sign)
+    own = Monitor(replace(options, time_limit=seconds, progress=lambda _: monitor.report()), "ccg", problem.money)
     try:
         own.keep_interrupts(lambda: ccg.run(problem, own))
     except Stop as stop:

@@ -28,7 +28,7 @@ class Paths:
         self._units = units = units_of(polytope.lower, polytope.upper)
         matrix, factors = in_units(polytope.matrix, units)
         own = Polytope(polytope.lower / units, polytope.upper / units, matrix, polytope.side * factors)
-        self._solver = open_solver(monitor.options.solver, own.program()) if len(polytope.side) else None
+        self._solver = open_solver(monitor.options.solver, own.program(), repeated=True) if len(polytope.side) else None
 
     def farthest(self, direction: Floats, beginning: Floats | None = None) -> Floats:
         """The path that goes farthest in a direction, among those with some beginning."""

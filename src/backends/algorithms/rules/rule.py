@@ -15,7 +15,7 @@ from ....dsl.members import Bools, Floats
 Path = Mapping[int, Mapping[str, float]]
 """For each stage's number, its random values under names like `demand[1]`."""
 
-_NEGLIGIBLE = 1e-11
+_NEGLIGIBLE = 1e-14
 
 
 @dataclass(frozen=True, repr=False)
@@ -108,11 +108,11 @@ def linear_rules(form: Form, constant: Floats, slopes: Floats, ruled: Bools | No
             origin, step = (np.broadcast_to(part, len(family.columns)) for part in (family.origin, family.step))
             for k, column in enumerate(own.place[family.columns].tolist()):
                 if ruled is None or ruled[column]:
-                    row = step[k] * slopes[column]
+                    row = step[k] * slopes[column] / form.units
                     used = np.flatnonzero(row).tolist()
                     named = dict(zip((keys[i] for i in used), row[used].tolist()))
                     start = float(origin[k] + step[k] * constant[column])
-                    start = start if abs(start) > _NEGLIGIBLE else 0.0
+                    start = start if abs(start) > _NEGLIGIBLE * abs(step[k]) else 0.0
                     rules.append(Rule(family.block.label(k), own.stage.number, start, named))
     return rules
 
@@ -129,6 +129,6 @@ def coordinate_keys(form: Form) -> list[tuple[int, str]]:
 def named_path(form: Form, path: Floats) -> dict[int, dict[str, float]]:
     """The coordinates of a path, by stage and name."""
     named: dict[int, dict[str, float]] = {}
-    for (stage, name), value in zip(coordinate_keys(form), path.tolist()):
-        named.setdefault(stage, {})[name] = round(value, 12) + 0.0
+    for (stage, name), value in zip(coordinate_keys(form), (path * form.units).tolist()):
+        named.setdefault(stage, {})[name] = float(f"{value:.15g}") + 0.0
     return named

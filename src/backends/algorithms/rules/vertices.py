@@ -62,6 +62,13 @@ def _by_stage(form: Form, paths: Floats) -> Learned:
     return Learned(points={k: Points(points, np.zeros((0, 1)), points[:0]) for k, points in own.items()})
 
 
+def _dearest_path(form: Form, decisions: Floats, paths: Floats) -> float:
+    """The highest total cost, given a row of decisions for each path."""
+    x, values = (np.column_stack([part, np.ones(len(paths))]) for part in (decisions, paths))
+    costs = [(x[:, own.cost.column] * values[:, own.cost.coordinate]) @ own.cost.value.base for own in form.stages]
+    return float(np.sum(costs, 0).max())
+
+
 def run(problem: Problem, monitor: Monitor) -> None:
     """The worst path is one with a positive multiplier: the program leaves the costs of others loose."""
     form, paths = robust_form(problem), all_paths(problem, monitor.options)
@@ -77,7 +84,8 @@ def run(problem: Problem, monitor: Monitor) -> None:
     if found.values is None:
         raise Stop("limit")
     first, priced = form.stages[0], found
-    monitor.prove_objective(found.objective, [Decision(first.point(found.values[columns[0]], paths[0]))])
+    cost = _dearest_path(form, found.values[columns], paths)
+    monitor.prove_objective(cost, [Decision(first.point(found.values[columns[0]], paths[0]))])
     if len(whole := np.flatnonzero(program.integer)):
         solver.set_bounds(whole, found.values[whole].round(), found.values[whole].round())
         priced = monitor.attempt(solver, relax=True, duals=costs)

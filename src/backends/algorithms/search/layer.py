@@ -19,11 +19,13 @@ from .pricing import Pricer, Recourse
 from .scores import Scores
 
 _RELAXED, _EXACT = 1, 2
+_NO_MARGIN = 1e-12
+"""A share of a value that rounding explains."""
 
 
 class Node:
     """A state in one support. `value` is a proven bound, and once the node is closed, the true value is within
-    `margin` above it. Only conic sets leave a margin.
+    `margin` above it. A margin is left by conic sets, and by solves whose bound falls short of their cost.
 
     `costs` and `picks` hold, for each outcome, the bound on its cost and the step that attains it.
     """
@@ -44,9 +46,13 @@ class _Sheet:
 
     def __init__(self, start: Floats, now: Floats, ahead: dict[int, Floats], link_key: int, next_key: int) -> None:
         self.start, self.now, self.ahead, self.link_key, self.next_key = start, now, ahead, link_key, next_key
+        self.margins: dict[tuple[int, int], float] = {}
         self.solved = np.zeros(now.shape, np.int8)
         self.cuts_seen = [0] * len(now)
         self.future_seen = dict.fromkeys(ahead, 0)
+
+    def cost_from_above(self, position: int, step: int) -> float:
+        return float(self.now[position, step]) + self.margins.get((position, step), 0.0)
 
 
 class _Keys:
@@ -70,14 +76,12 @@ class _Keys:
 
 
 class Nodes(ABC):
-    """The visited states of one stage, by support and key. `is_inexact` if a later set may leave a margin."""
+    """The visited states of one stage, by support and key. `has_margins` once a closed one has a margin."""
 
     def __init__(self, stage: Stage, natures: list[Nature], after: Nodes | None) -> None:
         self.stage, self.natures, self.after = stage, natures, after
         self.nodes: list[dict[int, Node]] = [{} for _ in natures]
-        self.is_inexact: bool = after is not None and (
-            after.is_inexact or after.stage.may_be_conic or not isinstance(after, Layer)
-        )
+        self.has_margins = False
 
     def node(self, support: int, key: int, state: Floats) -> Node:
         return self.nodes[support].get(key) or self.nodes[support].setdefault(key, Node(support, key, state))
@@ -116,7 +120,7 @@ class Layer(Nodes):
         passed = moves.entries_of(stage.outgoing)
         self._links, self._next = (_Keys(part, spans[part], moves.steps) for part in (recourse.linked, passed))
         self.cuts = [Scores(moves.steps) for _ in range(stage.outcomes)]
-        self._priced: list[dict[int, tuple[float, int]]] = [{} for _ in range(stage.outcomes)]
+        self._priced: list[dict[int, tuple[float, int, float]]] = [{} for _ in range(stage.outcomes)]
         self._future = [Scores(moves.steps) for _ in range(pool.supports)]
         self._pool_seen = 0
         self._outcomes: list[list[int]] = [nature.support.outcomes.tolist() for nature in natures]
@@ -147,13 +151,21 @@ class Layer(Nodes):
         node.costs, node.picks = costs, picks
         child = self.likeliest_child(node)
         if child is None:
-            node.margin += (
-                max((after.margin for _, after in self.chosen(node, picks) if after), default=0.0)
-                if self.is_inexact
-                else 0.0
-            )
+            self._add_margins(node, sheet, nature)
             node.is_closed, node.sheet = True, None
         return child
+
+    def _add_margins(self, node: Node, sheet: _Sheet, nature: Nature) -> None:
+        """Let nature weigh the outcomes' costs from above."""
+        margins = [sheet.margins.get(pair, 0.0) for pair in enumerate(node.picks)]
+        if self.after is not None and self.after.has_margins:
+            margins = [
+                own + (after.margin if after else 0.0)
+                for own, (_, after) in zip(margins, self.chosen(node, node.picks))
+            ]
+        if max(margins) > _NO_MARGIN * (1 + abs(node.value)):
+            node.margin = max(nature.move(node.costs + margins).high - node.value, 0.0)
+        self.has_margins |= node.margin > _NO_MARGIN * (1 + abs(node.value))
 
     def _glance(self, node: Node, sheet: _Sheet, nature: Nature) -> bool:
         """Bound a new node by the stage's cuts alone, if it has some. Many such nodes then need no solver at all."""
@@ -220,7 +232,7 @@ class Layer(Nodes):
                 if (
                     child
                     and child.is_closed
-                    and (cost := sheet.now[position, step] + child.value + child.margin) < costs[position]
+                    and (cost := sheet.cost_from_above(position, step) + child.value + child.margin) < costs[position]
                 ):
                     costs[position], picks[position] = cost, step
         return costs, picks
@@ -276,14 +288,16 @@ class Layer(Nodes):
     def _price(self, sheet: _Sheet, position: int, outcome: int, step: int) -> None:
         now, point = sheet.now[position], sheet.start + self.moves.steps[step]
         key, direct = sheet.link_key + self._links.of_step[step], float(self._direct[outcome] @ point)
-        value, level = self._priced[outcome].get(key, (0.0, 0))
+        value, level, margin = self._priced[outcome].get(key, (0.0, 0, 0.0))
         if level == 0:
-            value, slope, is_exact = self.pricer.relaxed(outcome, point)
-            level = _EXACT if is_exact else _RELAXED
+            value, slope, margin = self.pricer.relaxed(outcome, point)
+            level = _EXACT if margin < np.inf else _RELAXED
             if slope is not None and value + direct > now[step] + 1e-9 * (1 + abs(value)):
                 changes = self.cuts[outcome].add(value + direct - float(slope @ point), slope)
                 np.maximum(now, changes + (value + direct - changes[step]), out=now)
         elif level == sheet.solved[position, step]:
-            value, level = self.pricer.exact(outcome, point), _EXACT
-        self._priced[outcome][key] = value, level
+            (value, margin), level = self.pricer.exact(outcome, point), _EXACT
+        self._priced[outcome][key] = value, level, margin
+        if level == _EXACT and margin > 0:
+            sheet.margins[position, step] = margin
         now[step], sheet.solved[position, step] = max(now[step], value + direct), level

@@ -36,6 +36,7 @@ class Leaves(Nodes):
         high = nature.move(exact.objectives).high
         node.costs, node.value, node.is_closed = exact.objectives, max(node.value, low), True
         node.margin = high - node.value if low < np.inf else 0.0
+        self.has_margins |= node.margin > 0
         if not self.stage.is_shaped:
             separator.refine(node.support, state, ("benders",), False, exact)
         elif low < np.inf:

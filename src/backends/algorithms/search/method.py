@@ -111,6 +111,7 @@ class Search:
                 if (node := self._node(position, support, state)) is not None:
                     node.value, node.is_closed = float(value), bool(position > 1 and margin < np.inf)
                     node.margin = float(margin) if node.is_closed else 0.0
+                    self.layers[position].has_margins |= node.margin > 0
         later = list(enumerate(self.layers))[1:]
         self._monitor.learned = lambda: cuts_alone() | Learned(values={k: layer.valued() for k, layer in later})
 

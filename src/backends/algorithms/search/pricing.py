@@ -12,6 +12,9 @@ from ...monitor import Monitor
 from ..live import LiveSystem
 from .moves import Moves
 
+_ROUNDING = 1e-14
+"""An integer that is off by more might leak through a big-M."""
+
 
 class Recourse:
     """What is left of a stage beside its moves. Its cost is `direct[w] @ point` plus the value of `system`.
@@ -59,17 +62,23 @@ class Pricer:
         self.live = LiveSystem(recourse.system, self._fixed, monitor)
         self._whole = np.flatnonzero(recourse.system.integer) if recourse.system.integer.any() else None
 
-    def relaxed(self, outcome: int, point: Floats) -> tuple[float, Floats | None, bool]:
-        """The least cost of the relaxed recourse, the whole stage's slope in the point, and whether that is exact."""
+    def relaxed(self, outcome: int, point: Floats) -> tuple[float, Floats | None, float]:
+        """A bound from the relaxed recourse, and the whole stage's slope in the point.
+
+        The third number is by how much a solution costs more than the bound: infinity if the LP's is not whole.
+        """
         found = self.live.solve(self.live.select(outcome, point[self._linked]), True, self._whole, self._fixed)
         if found.slopes is None:
-            return found.objective, None, True
+            return found.bound, None, 0.0
         slope = self._direct[outcome].copy()
         slope[self._linked] += found.slopes
-        return found.objective, slope, found.values is None or np.abs(found.values - found.values.round()).max() < 1e-10
+        is_whole = found.values is None or np.abs(found.values - found.values.round()).max() < _ROUNDING
+        return found.bound, slope, found.objective - found.bound if is_whole else np.inf
 
-    def exact(self, outcome: int, point: Floats) -> float:
-        return self.live.solve(self.live.select(outcome, point[self._linked]), False).objective
+    def exact(self, outcome: int, point: Floats) -> tuple[float, float]:
+        """A bound on the recourse, and by how much a solution costs more."""
+        found = self.live.solve(self.live.select(outcome, point[self._linked]), False)
+        return found.bound, found.objective - found.bound if found.bound < np.inf else 0.0
 
 
 def first_point(stage: Stage, moves: Moves, outcome: int, point: Floats, monitor: Monitor) -> Floats | None:

@@ -1,0 +1,162 @@
+"""Writes a problem in other units.
+
+Before: minimise `c x + k` over `lower <= A x <= upper`. After: the same over `y = x / u`, with each row divided by a
+size of its own, and the cost `(c u y + k - offset) / cost unit`. The two have the same solutions. The way back is in
+each stage: the `step` of what it shows, the `unit` of its box and of its followers, its `cost_unit` and its `offset`.
+"""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from functools import partial
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from ...dsl.members import Floats
+from ..ambiguity.pieces import Ball
+from ..ambiguity.support import Support
+from ..ambiguity.wasserstein import Wasserstein
+from ..arrays import max_by, min_by
+from ..continuous.box import Box
+from ..problem import Definition, Follower, Maximum, Problem, Product, Shown, Stage
+from ..system import Constraints, System
+from ..varied import finite_part
+from .choosing import AIM, USUAL_AMOUNTS
+from .families import Units, families_of, first_stages, follower_family, value_name
+
+if TYPE_CHECKING:
+    from collections.abc import Callable
+
+    from ..ambiguity.unions import Description
+
+
+def in_units(problem: Problem, units: Units | None, scales_rows: bool = True) -> Problem:
+    """The problem as it is, if there are no units."""
+    if units is None:
+        return problem
+    stages, path = [], np.zeros(0)
+    for position, (first, stage) in enumerate(zip(first_stages(problem), problem.stages)):
+        offset = units.offsets[position] if position < len(units.offsets) else 0.0
+        stage = _stage(stage, first, units, offset, scales_rows)
+        if stage.box and stage.box.limits is not None:
+            path = np.append(path, np.full(len(stage.box), stage.box.unit))
+            limits = _rows(stage.box.limits, path, _row_sizes(stage.box.limits, path, np.zeros(len(path), bool)))
+            stage = replace(stage, box=replace(stage.box, limits=limits))
+        stages.append(stage)
+    return Problem(tuple(stages), problem.maximize)
+
+
+def _stage(stage: Stage, first: int, units: Units, offset: float, scales_rows: bool) -> Stage:
+    system, choices, unit = stage.system, stage.disjunctions, np.ones(stage.system.width)
+    for name, columns in families_of(stage, first) if units.amounts else ():
+        unit[columns] = units.amounts.get(name, 1.0)
+    _complete(unit, stage.definitions)
+    followers = tuple(_follower(follower, first, units, unit, scales_rows) for follower in stage.followers)
+    for follower in followers:
+        unit[follower.value] = follower.unit
+    sizes = _sizes(system, stage.definitions, unit) if scales_rows else np.ones(len(system.rows))
+    if scales_rows and len(choices.rows):
+        choices = replace(choices, rows=_rows(choices.rows, unit, _row_sizes(choices.rows, unit, system.integer)))
+    system = _system(replace(system, constant=system.constant - offset), unit, sizes, units.cost)
+    stage = replace(
+        stage, system=system, disjunctions=choices, followers=followers, cost_unit=units.cost, offset=offset
+    )
+    if (unit == 1).all():
+        return stage
+    stage = replace(stage, shown=_shown(stage.shown, unit), passed=_shown(stage.passed, unit))
+    return _with_box(stage, stage.box, float(unit[stage.box.columns[0]])) if stage.box else stage
+
+
+def _follower(follower: Follower, first: int, units: Units, outer: Floats, scales_rows: bool) -> Follower:
+    system, (name, own) = follower.system, follower_family(follower, first)
+    unit, value_unit = np.ones(system.width), units.amounts.get(value_name(follower, first), 1.0)
+    unit[: len(follower.leader)], unit[own] = outer[follower.leader], units.amounts.get(name, 1.0)
+    _complete(unit, follower.definitions)
+    sizes = _sizes(system, follower.definitions, unit) if scales_rows else np.ones(len(system.rows))
+    return replace(
+        follower,
+        system=_system(system, unit, sizes, value_unit),
+        dual_bound=follower.dual_bound * sizes / value_unit,
+        shown=_shown(follower.shown, unit),
+        unit=value_unit,
+    )
+
+
+def _complete(unit: Floats, definitions: tuple[Definition, ...]) -> None:
+    for product in (definition for definition in definitions if isinstance(definition, Product)):
+        unit[product.columns] = unit[product.left] * unit[product.right]
+
+
+def _sizes(system: System, definitions: tuple[Definition, ...], unit: Floats) -> Floats:
+    """A row that defines a maximum keeps its coefficient of 1."""
+    sizes = _row_sizes(system.rows, unit, system.integer)
+    for maximum in (definition for definition in definitions if isinstance(definition, Maximum)):
+        sizes[maximum.rows] = unit[maximum.columns[maximum.owner]]
+    return sizes
+
+
+def _row_sizes(rows: Constraints, unit: Floats, integer: np.ndarray) -> Floats:
+    """What to divide each row by. The continuous columns decide, if it has any, since an integer may carry a big-M.
+
+    A row is scaled down no further than its least coefficient allows, unless its side is as large as its greatest.
+    """
+    values = np.maximum(rows.value.highest(), -rows.value.lowest()) * unit[rows.column]
+    if not (
+        (values > USUAL_AMOUNTS[1]) | ((values < USUAL_AMOUNTS[0]) & (values > 0)) | (unit[rows.column] != 1)
+    ).any():
+        return np.ones(len(rows))
+    continuous = ~integer[rows.column] & (values > 0)
+    counted = continuous | ((np.bincount(rows.row[continuous], minlength=len(rows)) == 0)[rows.row] & (values > 0))
+    least, most = (extreme(rows.row[counted], values[counted], len(rows)) for extreme in (min_by, max_by))
+    reached = np.maximum(finite_part(rows.lower).lowest(), -finite_part(rows.upper).highest())
+    least = np.maximum(least, np.minimum(most, reached / AIM / USUAL_AMOUNTS[1]))
+    is_restated = np.bincount(rows.row[unit[rows.column] != 1], minlength=len(rows)) > 0
+    low, high = np.where(is_restated, 1.0, USUAL_AMOUNTS[0]), np.where(is_restated, 1.0, USUAL_AMOUNTS[1])
+    sizes = np.select([most <= 0, most < low, least > high], [1.0, most, least], 1.0)
+    return np.asarray(np.exp2(np.log2(sizes).round()))
+
+
+def _rows(rows: Constraints, unit: Floats, sizes: Floats) -> Constraints:
+    if (sizes == 1).all() and (unit == 1).all():
+        return rows
+    value = rows.value * (unit[rows.column] / sizes[rows.row])
+    return replace(rows, value=value, lower=rows.lower * (1 / sizes), upper=rows.upper * (1 / sizes))
+
+
+def _system(system: System, unit: Floats, sizes: Floats, cost_unit: float) -> System:
+    system = replace(system, rows=_rows(system.rows, unit, sizes))
+    if cost_unit == 1 and (unit == 1).all():
+        return system
+    cost, constant = system.cost * (unit / cost_unit), system.constant * (1 / cost_unit)
+    return replace(
+        system, lower=system.lower * (1 / unit), upper=system.upper * (1 / unit), cost=cost, constant=constant
+    )
+
+
+def _shown(families: tuple[Shown, ...], unit: Floats) -> tuple[Shown, ...]:
+    return tuple(family._replace(step=family.step * unit[family.columns]) for family in families)
+
+
+def _with_box(stage: Stage, box: Box, unit: float) -> Stage:
+    box = replace(box, lower=box.lower / unit, upper=box.upper / unit, samples=box.samples / unit, unit=unit)
+    return replace(stage, box=box, supports=tuple(_support(support, unit) for support in stage.supports))
+
+
+def _support(support: Support, unit: float) -> Support:
+    pieces = tuple(replace(piece, balls=tuple(_ball(ball, unit) for ball in piece.balls)) for piece in support.pieces)
+    shape = support.shape and replace(
+        support.shape, describe=partial(_described, support.shape.describe, unit), _known={}
+    )
+    return replace(support, pieces=pieces, shape=shape)
+
+
+def _described(describe: Callable[[Floats], Description], unit: float, state: Floats) -> Description:
+    found = describe(state)
+    return found._replace(balls=[(_ball(ball, unit), case) for ball, case in found.balls])
+
+
+def _ball(ball: Ball, unit: float) -> Ball:
+    return (
+        replace(ball, points=ball.points / unit, radius=ball.radius / unit) if isinstance(ball, Wasserstein) else ball
+    )
