@@ -29,6 +29,8 @@ _USUAL_ROUNDING, _LEAST_ROUNDING = 1e-11, 1e-14
 """The share of a sum's terms that rounding may explain. The least is some fifty units in the last place."""
 _MOST_EXCUSED = 1e-5
 """Huge multipliers have huge rounding errors. Beyond this size those could hide a real cost, and are charged."""
+FAR = 1e6
+"""Clp may leave free columns near 1e10, where they cancel. The digits that values beyond this size lose are charged."""
 
 
 class Certificate(NamedTuple):
@@ -105,7 +107,16 @@ def certify(program: Program, point: Floats, duals: Floats) -> Certificate:
         losses = losses[~is_rounding]
     is_feasible = (np.minimum(below, above) >= -value_noise).all()
     objective = cost - float(losses[losses < 0].sum()) if is_feasible else inf  # what a missed row saves is paid
-    return Certificate(point, objective, duals, prices[: len(point)], cost - float(losses.sum()))
+    lost = _lost_digits(program, point, duals)
+    return Certificate(point, objective + lost, duals, prices[: len(point)], cost - float(losses.sum()) - lost)
+
+
+def _lost_digits(program: Program, point: Floats, duals: Floats) -> float:
+    rows, far = program.rows, np.where(np.abs(point) > FAR, np.abs(point), 0.0)
+    if not far.any():
+        return 0.0
+    sizes = np.abs(program.cost) @ far + np.abs(rows.values * duals[rows.row_of_entry]) @ far[rows.columns]
+    return float(np.finfo(float).eps * sizes)
 
 
 def within_bounds(program: Program, point: Floats) -> Floats:

@@ -143,7 +143,7 @@ class CheckedSolver(Solver):
             engine.sharpen()
             if isinstance(again := self._run(engine, max(deadline - monotonic(), 0.0)), Certificate):
                 found = again.joined(found)
-        if not (found.is_closed if isinstance(found, Certificate) else found is Status.LIMIT):
+        if found is None or not (found.is_closed if isinstance(found, Certificate) else found is Status.LIMIT):
             found = self._settle(found, deadline - monotonic())
         if isinstance(found, Status):
             return _WITHOUT_POINT[found]

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from ..dsl.members import Floats, Ints
-from .certificates import CLOSED, DUST, FEASIBILITY, ORDINARY, Certificate, steepness
+from .certificates import CLOSED, DUST, FAR, FEASIBILITY, ORDINARY, Certificate, steepness
 from .program import Program, Rows
 
 
@@ -16,6 +16,7 @@ class Record:
     """
 
     def __init__(self, program: Program) -> None:
+        self._by_entry: tuple[Ints, Ints, Floats] | None = None
         self.cost, self.largest = np.array(program.cost, float), ORDINARY * steepness(program)
         self._join_ends(program.lower, program.rows.lower, program.upper, program.rows.upper)
         self.integer, self.constant = np.array(program.integer, bool), float(program.constant)
@@ -58,7 +59,7 @@ class Record:
         priced = (sizes > DUST / steep).nonzero()[0]
         loss = float(sizes[priced].dot(np.where(prices > 0, below, above)[priced]))
         cost = float(self.cost.dot(point)) + self.constant
-        if not abs(loss) <= 0.1 * CLOSED * max(1.0, abs(cost)):
+        if not abs(loss) <= 0.1 * CLOSED * max(1.0, abs(cost)) or point.dot(point) > FAR**2:
             return None
         return Certificate(point, cost - min(loss, 0.0), duals, reduced, cost - loss)
 
@@ -75,7 +76,7 @@ class Record:
         )
         self.lower, self.row_lower = self._low[: len(lower)], self._low[len(lower) :]
         self.upper, self.row_upper = self._high[: len(lower)], self._high[len(lower) :]
-        self._by_entry: tuple[Ints, Ints, Floats] | None = None
+        self._by_entry = None
 
     def program(self) -> Program:
         """The program as it stands. It shares arrays with the record, so it holds only until the next edit."""

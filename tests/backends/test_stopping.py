@@ -165,7 +165,7 @@ def test_a_shielded_function_is_not_broken_off():
 def test_a_model_that_is_still_being_prepared_gives_a_result_and_is_left_alone(status, no_overtime, monkeypatch):
     started, ended = threading.Event(), threading.Event()
 
-    def lower(*_):
+    def lower(*_, **__):
         try:
             started.set()
             for_ever()

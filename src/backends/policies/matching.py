@@ -36,7 +36,8 @@ def _system(system: System, outcome: int) -> Iterator[Any]:
 def numbers_in(stage: Stage, outcome: int, entered: Ints = NO_INDICES) -> list[Floats]:
     """Every number of a stage as it was written, in one outcome, but for the bounds of the columns `entered`."""
     entered = entered[entered < stage.system.width]
-    own = stage.system.within(entered, 0.0 * entered, 0.0 * entered) if len(entered) else stage.system
+    zeros = np.zeros(len(entered))
+    own = stage.system.within(entered, zeros, zeros) if len(entered) else stage.system
     systems = [own, *(follower.system for follower in stage.followers)]
     lattices = [np.asarray(part) for family in (*stage.shown, *stage.passed) for part in (family.origin, family.step)]
     return [

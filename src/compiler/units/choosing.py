@@ -49,7 +49,7 @@ class _Part(NamedTuple):
 def choose_units(problem: Problem, costs_only: bool = False) -> Units:
     """With `costs_only`, the variables stay in the modeller's units."""
     parts = list(_parts(problem))
-    sizes, amounts = {}, {}
+    sizes: dict[str, float] = {}
     with np.errstate(all="ignore"):
         for _ in range(0 if costs_only else 1 + _LINKS):
             evidence = _evidence(parts, sizes)
