@@ -134,12 +134,18 @@ def is_feasible(program: Program, point: Floats) -> bool:
     return bool((np.minimum(values - low, high - values) >= -noise).all())
 
 
-def is_ray(program: Program, direction: Floats) -> bool:
-    """Whether one can move along a direction for ever, and the cost then falls."""
+def is_ray(program: Program, direction: Floats, duals: Floats) -> bool:
+    """Whether one can move along a direction for ever, and the cost then falls.
+
+    `duals` price the rows of the LP that found it. The fall must be more than rounding in those rows could buy.
+    """
     rows, (low, high) = program.rows, ends_of(program)
     terms = rows.values * direction[rows.columns]
     change = np.concatenate((direction, np.bincount(rows.row_of_entry, terms, len(rows))))
     sizes = np.concatenate((0 * direction, np.bincount(rows.row_of_entry, np.abs(terms), len(rows))))
     is_blocked = np.isfinite(np.where(change < 0, low, high)) & (np.abs(change) > _USUAL_ROUNDING * sizes)
-    gain, size = -program.cost @ direction, np.abs(program.cost) @ np.abs(direction)
-    return bool(gain > CLOSED * size and not is_blocked.any())
+    noise = (
+        CLOSED * np.abs(program.cost) @ np.abs(direction)
+        + 2 * _USUAL_ROUNDING * np.abs(duals) @ sizes[len(direction) :]
+    )
+    return bool(-program.cost @ direction > noise and not is_blocked.any())

@@ -68,8 +68,10 @@ class LinearFallback:
             eased = replace(rows, lower=np.minimum(rows.lower, activity), upper=np.maximum(rows.upper, activity))
             program = replace(program, rows=eased)
             best = certify(program, point, np.zeros(len(rows)))
-        if best.bound == -inf and is_ray(program, self._optimum(checks.directions(program)).point):
-            return Status.UNBOUNDED
+        if best.bound == -inf:
+            steepest = self._optimum(checks.directions(program))
+            if is_ray(program, steepest.point, steepest.duals):
+                return Status.UNBOUNDED
         return self._optimum(program, best)
 
     def _optimum(self, program: Program, best: Certificate | None = None) -> Certificate:

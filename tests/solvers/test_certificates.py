@@ -70,10 +70,13 @@ def test_refinement_closes_the_gap_from_a_poor_start(seed):
 
 def test_a_ray_must_keep_every_row_and_bound():
     program = program_of([-1, 0], [0, 0], [inf, inf], [[1, -1]], [-inf], [3])
-    rays = [
-        is_ray(program, np.array(direction)) for direction in ([1.0, 1.0], [1.0, 1 - 1e-8], [0.0, 1.0], [-1.0, 0.0])
-    ]
-    assert rays == [True, False, False, False]
+    directions = [1.0, 1.0], [1.0, 1 - 1e-8], [0.0, 1.0], [-1.0, 0.0]
+    assert [is_ray(program, np.array(each), np.ones(1)) for each in directions] == [True, False, False, False]
+
+
+def test_rounding_in_a_row_of_penalties_is_no_ray():
+    program = program_of([1, 0, 0], [-inf] * 3, [inf] * 3, [[1, -1e9, 1e9], [0, 1, -1]], [0, 0], [inf, inf])
+    assert not is_ray(program, np.array([-1e-3, 1.0, 1.0]), np.ones(2))
 
 
 def fixed_charge(random):
