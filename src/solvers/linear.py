@@ -61,10 +61,10 @@ class LinearFallback:
             )
             if nearest.bound > _NEARLY_FEASIBLE + rounding:
                 return Status.INFEASIBLE
-            if nearest.objective > 2 * (_NEARLY_FEASIBLE + rounding):
-                raise self._failure()
             point = nearest.point[: len(program.cost)]
             rows, activity = program.rows, program.rows.activity(point)
+            if np.abs(activity - activity.clip(rows.lower, rows.upper)).sum() > 2 * (_NEARLY_FEASIBLE + rounding):
+                raise self._failure()
             eased = replace(rows, lower=np.minimum(rows.lower, activity), upper=np.maximum(rows.upper, activity))
             program = replace(program, rows=eased)
             best = certify(program, point, np.zeros(len(rows)))

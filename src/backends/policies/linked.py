@@ -42,7 +42,9 @@ class Linked:
         self, stage: Stage, columns: Ints, origin: Floats, step: Floats, outlook: Outlook | None, monitor: Monitor
     ) -> None:
         builder, block = Builder.extending(stage.system), Block("tie", len(columns))
-        if outlook is None:
+        self._origin, self._step = origin, step
+        if outlook is None:  # the ties count in the stage's units, in which its tolerances are set
+            origin, step = np.zeros(len(columns)), np.ones(len(columns))
             ends = held = builder.add_columns(block)
         else:
             program = outlook.program
@@ -76,6 +78,7 @@ class Linked:
 
     def solve(self, outcome: int, state: Floats, held: Floats = _NOTHING) -> Answer | None:
         """None if the stage itself is infeasible."""
+        held = (held - self._origin) / self._step if len(held) else held
         given, misses, is_adjusted = np.concatenate([state, held]), np.zeros(len(self._misses)), False
         found = self._solve(self._live, outcome, np.concatenate([given, misses]), self._own)
         if found.values is None and len(misses):
