@@ -84,7 +84,7 @@ class ClpEngine(Engine):
         self._clp = clp = _library()
         self._model = model = ffi.gc(clp.Clp_newModel(), clp.Clp_deleteModel)
         self._presolves = tuning is Tuning.DEFAULT
-        self._scaling = _NO_SCALING if tuning is Tuning.CAREFUL else _AUTOMATIC_SCALING
+        self._scaling = _AUTOMATIC_SCALING if tuning is Tuning.DEFAULT else _NO_SCALING
         self._is_timed = self._is_primal_feasible = False
         clp.Clp_setLogLevel(model, 0)
         clp.Clp_scaling(model, self._scaling)

@@ -49,16 +49,17 @@ class Record:
     def quick_check(self, point: Floats, duals: Floats) -> Certificate | None:
         """`certify` for an answer that is plainly optimal, in a fraction of the time. None says nothing."""
         rows, columns, values = self._by_entry or self._list_entries()
-        reduced = self.cost - np.bincount(columns, values * duals[rows], len(point))
-        levels = np.concatenate((point, np.bincount(rows, values * point[columns], len(duals))))
+        reduced = self.cost - np.bincount(columns, values * duals.take(rows), len(point))
+        levels = np.concatenate((point, np.bincount(rows, values * point.take(columns), len(duals))))
         prices = np.concatenate((reduced, duals))
         below, above, steep = levels - self._low, self._high - levels, self.largest / ORDINARY
-        if np.count_nonzero(np.minimum(below, above) >= -0.1 * FEASIBILITY / steep) < len(levels):
+        inside = np.minimum(below, above)
+        if not inside[inside.argmin()] >= -0.1 * FEASIBILITY / steep:  # quicker than `min`, and NaN fails it
             return None
+        np.putmask(above, prices > 0, below)
         sizes = abs(prices)
-        priced = (sizes > DUST / steep).nonzero()[0]
-        loss = float(sizes[priced].dot(np.where(prices > 0, below, above)[priced]))
-        cost = float(self.cost.dot(point)) + self.constant
+        np.putmask(above, sizes <= DUST / steep, 0.0)
+        loss, cost = float(sizes.dot(above)), float(self.cost.dot(point)) + self.constant
         if not abs(loss) <= 0.1 * CLOSED * max(1.0, abs(cost)) or point.dot(point) > FAR**2:
             return None
         return Certificate(point, cost - min(loss, 0.0), duals, reduced, cost - loss)
