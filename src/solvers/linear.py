@@ -63,7 +63,8 @@ class LinearFallback:
                 return Status.INFEASIBLE
             point = nearest.point[: len(program.cost)]
             rows, activity = program.rows, program.rows.activity(point)
-            if np.abs(activity - activity.clip(rows.lower, rows.upper)).sum() > 2 * (_NEARLY_FEASIBLE + rounding):
+            missed = np.abs(activity - activity.clip(rows.lower, rows.upper)).sum()
+            if min(missed, nearest.objective) > 2 * (_NEARLY_FEASIBLE + rounding):
                 raise self._failure()
             eased = replace(rows, lower=np.minimum(rows.lower, activity), upper=np.maximum(rows.upper, activity))
             program = replace(program, rows=eased)
