@@ -1,6 +1,6 @@
 """What a Python program uses: models and their results."""
 
-from ..backends.options import Progress
+from ..backends.run.log import Progress
 from .loading import load, parse
 from .model import Model
 from .policies.policy import Policy

@@ -8,11 +8,11 @@ from itertools import groupby
 
 import numpy as np
 
+from ..backends.diagnosis.candidates import Line
 from ..backends.diagnosis.conflict import Conflict, find_conflict
-from ..backends.diagnosis.demands import Line
-from ..backends.diagnosis.rays import find_runaways
+from ..backends.diagnosis.rays import find_ray
 from ..backends.diagnosis.trials import Trials
-from ..compiler.problem import Problem
+from ..compiler.ir.graph import PolicyGraph
 from ..dsl.errors import counted
 from .moves import Record
 from .summary import outcome_name, table
@@ -72,16 +72,16 @@ class Diagnosis:
     emptied: list[Culprit] = field(default_factory=list)
 
     @staticmethod
-    def of(problem: Problem, status: str, seconds: float) -> Diagnosis:
+    def of(graph: PolicyGraph, status: str, seconds: float) -> Diagnosis:
         """Search for about that long at most."""
         trials = Trials(seconds)
         if status == "unbounded":
-            found = find_runaways(problem, trials)
+            found = find_ray(graph, trials)
             return Diagnosis(status, [Culprit.of(line, "up" if rises else "down") for line, rises in found])
-        if (conflict := find_conflict(problem, trials)) is None:
-            blocks = problem.emptied_blocks()
+        if (conflict := find_conflict(graph, trials)) is None:
+            blocks = graph.emptied_blocks()
             return Diagnosis(status, emptied=[Culprit.of(Line(span, own, ())) for span, own in blocks.items()])
-        lines, stage = list(map(Culprit.of, conflict.lines)), conflict.problem.stages[-1].number
+        lines, stage = list(map(Culprit.of, conflict.lines)), conflict.graph.stages[-1].number
         return Diagnosis(status, lines, stage, list(_failures(conflict)), conflict.is_minimal)
 
     def to_dict(self) -> Record:
@@ -126,9 +126,9 @@ class Diagnosis:
         yield from _more(self.paths, _MOST_PATHS, "path")
 
 
-def conflict_notes(problem: Problem) -> list[str]:
+def conflict_notes(graph: PolicyGraph) -> list[str]:
     """The conflicting lines of an infeasible problem, for an error message. There are none if it takes long."""
-    lines = Diagnosis.of(problem, "infeasible", _NOTE_SECONDS).lines
+    lines = Diagnosis.of(graph, "infeasible", _NOTE_SECONDS).lines
     return ["these lines conflict"] * bool(lines) + table(list(map(_row, lines[:_MOST_LINES])))
 
 
@@ -136,7 +136,7 @@ def _failures(conflict: Conflict) -> Iterator[Failure]:
     """Outcomes before the first stage with a conflicting line have no part in the conflict."""
     first, state = min((line.stages[0] for line in conflict.lines), default=1), conflict.state
     for path in conflict.paths.tolist():
-        steps = zip(conflict.problem.stages, path)
+        steps = zip(conflict.graph.stages, path)
         outcomes = {stage.number: stage.indices(w) for stage, w in steps if stage.scenario and stage.number >= first}
         if state is None:
             yield Failure(outcomes, {}, None)

@@ -8,12 +8,13 @@ from itertools import groupby
 from math import isfinite, log10
 from typing import TYPE_CHECKING, Any
 
-from ..backends.algorithms.cuts.floors import empty_pools
-from ..backends.algorithms.cuts.method import floors_of, why_no_floor
-from ..backends.algorithms.nature import natures_of
-from ..backends.options import Options
-from ..backends.plan import METHODS, make_plan, obstacles
-from ..compiler.problem import Problem, Stage
+from ..backends.methods.auto import make_plan
+from ..backends.methods.registry import METHODS, obstacles
+from ..backends.run.options import Options
+from ..backends.separation.oracle import oracles_of
+from ..backends.subproblems.lower_bounds import initial_pools, lower_bounds_of, why_no_lower_bound
+from ..compiler.ir.graph import PolicyGraph
+from ..compiler.ir.stage import Stage
 from ..dsl.errors import UsageError, counted
 from .summary import sizes_text, table
 
@@ -37,18 +38,18 @@ class Explanation:
 
     @staticmethod
     def of(name: str, compiled: Compiled, options: Options) -> Explanation:
-        problem, method = compiled.linear, None
+        graph, method = compiled.linear, None
         try:
-            method, reason = make_plan(problem, options)
+            method, reason = make_plan(graph, options)
         except UsageError as error:
             if options.method != "auto":
                 raise
             reason = error.message
         stages = [
-            _stage(*parts) for parts in zip(compiled.written.stages, problem.stages, _future_limits(problem, options))
+            _stage(*parts) for parts in zip(compiled.written.stages, graph.stages, _future_limits(graph, options))
         ]
-        sense = "maximize" if problem.maximize else "minimize"
-        return Explanation(name, sense, sum(problem.tree_sizes()), stages, method, reason, obstacles(problem, options))
+        sense = "maximize" if graph.maximize else "minimize"
+        return Explanation(name, sense, sum(graph.tree_sizes()), stages, method, reason, obstacles(graph, options))
 
     def to_dict(self) -> Record:
         """What `dro explain --json` prints."""
@@ -100,8 +101,8 @@ def _stage(written: Stage, linear: Stage, future_limit: float | None) -> Record:
     return {
         "stage": linear.number,
         "outcomes": linear.outcomes,
-        "histories": len(linear.supports),
-        "nature": list(dict.fromkeys(support.title for support in linear.supports)),
+        "histories": len(linear.nodes),
+        "nature": list(dict.fromkeys(node.title for node in linear.nodes)),
         "incoming": len(linear.incoming),
         "outgoing": len(linear.outgoing),
         "written": _sizes(written),
@@ -111,10 +112,12 @@ def _stage(written: Stage, linear: Stage, future_limit: float | None) -> Record:
     }
 
 
-def _future_limits(problem: Problem, options: Options) -> list[float | None]:
+def _future_limits(graph: PolicyGraph, options: Options) -> list[float | None]:
     """The derived bound on what follows each stage, in the model's own direction."""
-    if any(stage.box for stage in problem.stages) or why_no_floor(problem, options):
-        return [None] * len(problem.stages)
-    pools = empty_pools(problem, floors_of(problem, options), [natures_of(stage.supports) for stage in problem.stages])
-    floors = [float(pool.floors[: pool.supports].min(initial=float("inf"))) for pool in pools]
-    return [problem.sign * floor + 0.0 if isfinite(floor) else None for floor in floors]
+    if any(stage.box for stage in graph.stages) or why_no_lower_bound(graph, options.solver):
+        return [None] * len(graph.stages)
+    pools = initial_pools(
+        graph, lower_bounds_of(graph, options.solver), [oracles_of(stage.nodes) for stage in graph.stages]
+    )
+    lower_bounds = [float(pool.lower_bounds[: pool.nodes].min(initial=float("inf"))) for pool in pools[1:]]
+    return [graph.sign * floor + 0.0 if isfinite(floor) else None for floor in [*lower_bounds, float("inf")]]

@@ -10,7 +10,7 @@ from ..backends.formats.files import atomic_write, require_writable
 from ..backends.formats.importing.smps import draft_of_smps
 from ..backends.formats.importing.sof import draft_of_sof
 from ..backends.formats.importing.source import Warnings
-from ..backends.options import choose
+from ..backends.run.options import choose
 from ..dsl.errors import Diagnostic, UsageError
 from .loading import parse
 from .model import Model, PathLike

@@ -6,7 +6,7 @@ import os
 from collections.abc import Mapping
 from pathlib import Path
 
-from ..backends.options import require_number
+from ..backends.run.options import require_number
 from ..compiler.grounding import SIZE_LIMIT, Inputs
 from ..dsl import syntax
 from ..dsl.checking.checker import check

@@ -5,26 +5,27 @@ from __future__ import annotations
 import os
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import replace
-from time import monotonic
 from typing import TYPE_CHECKING, Any, NamedTuple, cast
 
 from ..backends.formats.files import require_writable
-from ..backends.monitor import Monitor, seconds_to_break
-from ..backends.options import Options, Progress, choose, require_number
-from ..backends.plan import make_plan
-from ..backends.policies.solved import Solved
-from ..backends.solve import run_method
-from ..compiler.ambiguity.support import Attitude
+from ..backends.methods.auto import make_plan
+from ..backends.methods.registry import require_known
+from ..backends.run.context import Context
+from ..backends.run.log import Progress
+from ..backends.run.options import Options, choose, require_number
+from ..backends.solve import new_context, run_method
 from ..compiler.continuous.finite import made_finite
 from ..compiler.grounding import Inputs, ground
 from ..compiler.grounding.ledger import Ledger
+from ..compiler.ir.graph import PolicyGraph
+from ..compiler.ir.node import Attitude
 from ..compiler.lowering.pipeline import lower
-from ..compiler.problem import Problem
 from ..compiler.scaling import lines_to_blame, scaling_warnings
 from ..compiler.units import Units, choose_units, in_units
 from ..dsl import syntax
 from ..dsl.checking.scopes import NEVER_USED
 from ..dsl.errors import Diagnostic, DroError, SolverError, UsageError
+from ..solvers import Clock
 from ..solvers.interrupts import Overdue, in_background
 from .policies.policy import Policy
 from .result import Result
@@ -49,15 +50,15 @@ class Compiled(NamedTuple):
     `grounded` is the written problem in the modeller's own units, for messages.
     """
 
-    written: Problem
-    linear: Problem
+    written: PolicyGraph
+    linear: PolicyGraph
     warnings: list[Diagnostic]
     data: Ledger
     units: Units | None
-    grounded: Problem
+    grounded: PolicyGraph
 
 
-def own_units(problem: Problem) -> None:
+def own_units(graph: PolicyGraph) -> None:
     """What people and other tools read stays in the modeller's units."""
 
 
@@ -123,7 +124,7 @@ class Model:
         seed: int | None,
         disjunctions: str,
         widens_cones: bool = False,
-        units: Callable[[Problem], Units | None] = choose_units,
+        units: Callable[[PolicyGraph], Units | None] = choose_units,
         scales_rows: bool = True,
         is_format_1: bool = False,
     ) -> Compiled:
@@ -150,7 +151,9 @@ class Model:
         return self._compile(attitude, seed, disjunctions, units=lambda _: units, is_format_1=units is None)
 
     def _options(self, seed: int | None = None, **options: Any) -> Options:
-        return Options(seed=self._inputs.seed if seed is None else seed, size_limit=self._inputs.size_limit, **options)
+        made = Options(seed=self._inputs.seed if seed is None else seed, size_limit=self._inputs.size_limit, **options)
+        require_known(made)
+        return made
 
     def check(self, *, attitude: str | None = None) -> list[Diagnostic]:
         """Every error and warning that can be found without solving. What needs missing data is left unchecked."""
@@ -192,7 +195,6 @@ class Model:
         at intervals before; if that fails, `warnings` has the error. `resume` goes on from a policy, for `iterations`
         more.
         """
-        started = monotonic()
         options = self._options(
             seed,
             method=method,
@@ -211,6 +213,7 @@ class Model:
             scheduler=scheduler,
             progress=progress,
         )
+        clock = Clock(time_limit)
         if save is not None:
             require_writable(save)
 
@@ -222,11 +225,12 @@ class Model:
             return compiled, make_plan(compiled.linear, options).method, earlier
 
         try:
-            compiled, chosen, earlier = in_background(prepare, seconds_to_break(options, started))
+            compiled, chosen, earlier = in_background(prepare, clock.seconds_to_break())
         except (Overdue, KeyboardInterrupt) as stop:
             status = "limit" if isinstance(stop, Overdue) else "interrupted"
-            return unstarted(self._tree, status, method, monotonic() - started, save is not None)
-        return self._run(compiled, attitude, Monitor(options, chosen, compiled.linear.money, started), save, earlier)
+            return unstarted(self._tree, status, method, clock.elapsed, save is not None)
+        context = new_context(compiled.linear, options, chosen, clock, earlier._solved if earlier else None)
+        return self._run(compiled, attitude, context, save)
 
     def _resuming(self, source: PathLike | Policy, attitude: str | None, options: Options) -> tuple[Compiled, Policy]:
         """The problem in the units of an earlier policy, and that policy."""
@@ -242,32 +246,34 @@ class Model:
         self,
         compiled: Compiled,
         attitude: str | None,
-        monitor: Monitor,
+        context: Context,
         save: PathLike | None,
-        earlier: Policy | None,
     ) -> Result:
-        def policy_of(status: str, monitor: Monitor) -> Policy:
-            return Policy(self, compiled, attitude, monitor.options, Solved.of(status, monitor))
+        def policy_of(status: str, context: Context) -> Policy:
+            return Policy(self, compiled, attitude, context.options, context.solved(status))
 
         if save is not None:
             from .policies.loading import Checkpoints
 
-            monitor.on_report = Checkpoints(save, policy_of)
-        if earlier is not None:
-            earlier._solved.hand_to(monitor)
+            context.on_report = Checkpoints(save, policy_of)
 
         def finish(status: str) -> Result:
-            warnings = [*compiled.warnings, *why_gap_is_open(compiled.grounded, self._tree, status, monitor)]
-            policy = None if status in ("infeasible", "unbounded") else policy_of(status, monitor)
+            warnings = [*compiled.warnings, *why_gap_is_open(compiled.grounded, self._tree, status, context)]
+            solved = context.solved(status)
+            policy = (
+                None
+                if status in ("infeasible", "unbounded")
+                else Policy(self, compiled, attitude, context.options, solved)
+            )
             if save is not None and policy is not None:
                 try:
                     policy.save(save)
                 except UsageError as error:
                     warnings += error.diagnostics
-            return Result.of(compiled.written, status, monitor, warnings, policy)
+            return Result.of(compiled.written, solved, context, warnings, policy)
 
         try:
-            return wound_up(lambda: run_method(compiled.linear, monitor), finish)
+            return wound_up(lambda: run_method(compiled.linear, context), finish)
         except SolverError as error:
             error.diagnostics += lines_to_blame(compiled.grounded, self._tree)
             raise

@@ -6,11 +6,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..backends.algorithms.nature import Nature
-from ..backends.monitor import Decision, Scatter
-from ..backends.restoring import restore
-from ..compiler.problem import Shown, Stage
-from ..compiler.program import Block
+from ..backends.policies.record import Decision, Scatter
+from ..backends.separation.oracle import SeparationOracle
+from ..backends.subproblems.restoring import restore
+from ..compiler.ir.names import Block
+from ..compiler.ir.stage import Stage, VariableMap
 from ..dsl.errors import UsageError, did_you_mean
 from ..dsl.members import Floats, plain
 from .values import Number, Values, tidy
@@ -46,7 +46,7 @@ def look_up(move: Move, name: str, stage: str) -> Any:
     raise UnknownNameError(f"{stage} has no `{name}`", hint=did_you_mean(str(name), families))
 
 
-def _families(shown: tuple[Shown, ...], point: Floats) -> list[Values]:
+def _families(shown: tuple[VariableMap, ...], point: Floats) -> list[Values]:
     return [Values(family.block, tidy(family.values(point))) for family in shown]
 
 
@@ -54,15 +54,16 @@ def move_of(stage: Stage, outcome: int, decision: Decision, solver: str, after: 
     """With the stage `after` it, nature's answer is included."""
     point, responses = restore(stage, outcome, decision.point, solver)
     values = tuple(
-        Shown(Block(follower.name, 1), np.array([follower.value]), 0.0, follower.unit) for follower in stage.followers
+        VariableMap(Block(follower.name, 1), np.array([follower.value]), 0.0, follower.unit)
+        for follower in stage.followers
     )
-    followers = {follower.name: _families(follower.shown, own) for follower, own in zip(stage.followers, responses)}
+    followers = {follower.name: _families(follower.variables, own) for follower, own in zip(stage.followers, responses)}
     worst_case = None
     if after and decision.next_costs is not None and np.isfinite(decision.next_costs).all():
         worst_case = _worst_case(after, int(stage.follows[outcome]), point[stage.outgoing], decision.next_costs)
     if after and decision.scatter:
         worst_case = _scattered(after, decision.scatter)
-    return Move(stage.indices(outcome), _families(stage.shown + values, point), followers, worst_case)
+    return Move(stage.indices(outcome), _families(stage.variables + values, point), followers, worst_case)
 
 
 def _scattered(stage: Stage, scatter: Scatter) -> list[Record]:
@@ -78,14 +79,14 @@ def _scattered(stage: Stage, scatter: Scatter) -> list[Record]:
 
 
 def _worst_case(stage: Stage, position: int, state: Floats, costs: Floats) -> list[Record] | None:
-    support = stage.supports[position].at(state)
-    if support is None or support.attitude == "neutral":
+    node = stage.nodes[position].at(state)
+    if node is None or node.attitude == "neutral":
         return None
-    chosen = Nature(support).probabilities(costs).round(12) + 0.0
+    chosen = SeparationOracle(node).probabilities(costs).round(12) + 0.0
     return [
         {"outcome": stage.indices(outcome), "probability": probability, "nominal": nominal}
         for outcome, probability, nominal in zip(
-            support.outcomes.tolist(), chosen.tolist(), support.nominal.round(12).tolist()
+            node.outcomes.tolist(), chosen.tolist(), node.nominal.round(12).tolist()
         )
         if probability or nominal or not stage.box
     ]

@@ -6,13 +6,15 @@ import json
 import os
 from dataclasses import dataclass, field
 from functools import cached_property
-from math import inf, isfinite
+from math import isfinite
 from typing import TYPE_CHECKING, Any
 
-from ..backends.algorithms.rules.rule import Rules
-from ..backends.monitor import Monitor
-from ..backends.options import Progress
-from ..compiler.problem import Problem
+from ..backends.policies.rule import Rules
+from ..backends.run.context import Context
+from ..backends.run.incumbent import gap_between
+from ..backends.run.log import Progress
+from ..backends.run.solved import Solved
+from ..compiler.ir.graph import PolicyGraph
 from ..dsl.errors import Diagnostic, UsageError
 from .moves import Move, Record, UnknownNameError, labelled, look_up, move_of
 
@@ -50,41 +52,43 @@ class Result:
     worst_path: dict[int, Record] | None = None
     _policy: Policy | None = field(default=None, compare=False)
     _name: str = field(default="", compare=False)
-    _unanswered: tuple[Problem, float] | None = field(default=None, compare=False)
+    _unanswered: tuple[PolicyGraph, float] | None = field(default=None, compare=False)
 
     @staticmethod
     def of(
-        problem: Problem, status: str, monitor: Monitor, warnings: list[Diagnostic], policy: Policy | None = None
+        graph: PolicyGraph, solved: Solved, context: Context, warnings: list[Diagnostic], policy: Policy | None = None
     ) -> Result:
         """Turn what a method proved about a minimisation into the model's own terms."""
+        status, record, log, money = solved.status, solved.record, context.log, graph.money
         has_answer = status not in ("infeasible", "unbounded")
-        outcomes = problem.stages[0].supports[0].outcomes.tolist()
-        decisions = monitor.decisions if has_answer and len(monitor.decisions) == len(outcomes) else []
-        first, solver, after = problem.stages[0], monitor.options.solver, problem.stages[1:2]
+        outcomes = graph.stages[0].nodes[0].outcomes.tolist()
+        decisions = record.decisions if has_answer and len(record.decisions) == len(outcomes) else []
+        first, solver, after = graph.stages[0], context.options.solver, graph.stages[1:2]
         moves = [move_of(first, w, decision, solver, *after) for w, decision in zip(outcomes, decisions)]
-        now, gap, estimate = monitor.progress(), monitor.gap, None
-        if monitor.estimate:
-            mean, *ends = (monitor.money.of(value) for value in monitor.estimate[:3])
-            estimate = {"mean": mean, "interval": sorted(ends), "confidence": 0.95, "paths": monitor.estimate.paths}
-        left = (inf if monitor.options.time_limit is None else monitor.options.time_limit) - now.seconds
+        objective, bound, estimate = money.of(solved.objective), money.of(solved.bound), None
+        if log.estimate:
+            mean, *ends = map(money.of, log.estimate[:3])
+            estimate = {"mean": mean, "interval": sorted(ends), "confidence": 0.95, "paths": log.estimate.paths}
+        gap, seconds = gap_between(objective, bound), context.clock.elapsed
+        left = context.clock.limit - seconds
         return Result(
             status,
-            "maximize" if problem.maximize else "minimize",
-            now.objective if has_answer else None,
-            now.bound if has_answer else None,
+            "maximize" if graph.maximize else "minimize",
+            objective if has_answer and isfinite(objective) else None,
+            bound if has_answer and isfinite(bound) else None,
             gap if isfinite(gap) else None,
-            now.method,
-            now.iterations,
-            now.seconds,
+            solved.method,
+            solved.iterations,
+            seconds,
             estimate,
-            [*warnings, *(Diagnostic("note", note) for note in monitor.notes), *_emptied(problem, status)],
-            monitor.history,
+            [*warnings, *(Diagnostic("note", note) for note in log.notes), *_emptied(graph, status)],
+            log.history,
             moves,
-            Rules(monitor.rules if has_answer else ()),
-            monitor.worst_path if has_answer else None,
+            Rules(record.rules if has_answer else ()),
+            record.worst_path if has_answer else None,
             policy,
             first.span.source.name,
-            None if has_answer else (problem, min(max(left, _LEAST_DIAGNOSIS), _LONGEST_DIAGNOSIS)),
+            None if has_answer else (graph, min(max(left, _LEAST_DIAGNOSIS), _LONGEST_DIAGNOSIS)),
         )
 
     @cached_property
@@ -175,10 +179,10 @@ class Result:
         return summary(self)
 
 
-def _emptied(problem: Problem, status: str) -> list[Diagnostic]:
+def _emptied(graph: PolicyGraph, status: str) -> list[Diagnostic]:
     """The blocks that had a part in making a model infeasible."""
     message = "decisions that lead to stage {} leave no distribution in this block, and so are forbidden"
-    blocks = problem.emptied_blocks() if status == "infeasible" else {}
+    blocks = graph.emptied_blocks() if status == "infeasible" else {}
     return [
         Diagnostic("note", message.format(number), span, hint="loosen the block's constraints")
         for span, numbers in blocks.items()

@@ -4,9 +4,9 @@ from __future__ import annotations
 
 from collections.abc import Callable
 
-from ..backends.monitor import Monitor
+from ..backends.run.context import Context
 from ..compiler.grounding.model import maximizes
-from ..compiler.problem import Problem
+from ..compiler.ir.graph import PolicyGraph
 from ..compiler.scaling import lines_to_blame, unbounded_integers
 from ..dsl import syntax
 from ..dsl.errors import Diagnostic
@@ -19,14 +19,14 @@ def unstarted(tree: syntax.ModelFile, status: str, method: str, seconds: float, 
     return Result(status, sense, None, None, None, method, 0, seconds, warnings=notes, _name=tree.source.name)
 
 
-def why_gap_is_open(problem: Problem, tree: syntax.ModelFile, status: str, monitor: Monitor) -> list[Diagnostic]:
+def why_gap_is_open(graph: PolicyGraph, tree: syntax.ModelFile, status: str, context: Context) -> list[Diagnostic]:
     """The lines that may have kept a solve from closing its gap."""
     found = []
-    if status in ("converged", "limit") and problem.is_integer and (endless := unbounded_integers(problem)):
+    if status in ("converged", "limit") and graph.is_integer and (endless := unbounded_integers(graph)):
         found.append(endless)
-    if monitor.trouble:
-        found.append(Diagnostic("warning", f"the solve ended early: {monitor.trouble}"))
-    return found + (lines_to_blame(problem, tree) if status == "converged" or monitor.trouble else [])
+    if context.log.trouble:
+        found.append(Diagnostic("warning", f"the solve ended early: {context.log.trouble}"))
+    return found + (lines_to_blame(graph, tree) if status == "converged" or context.log.trouble else [])
 
 
 def wound_up(run: Callable[[], str], finish: Callable[[str], Result]) -> Result:

@@ -6,7 +6,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from itertools import islice
 from textwrap import shorten
 
-from ..backends.algorithms.rules.rule import Rule
+from ..backends.policies.rule import Rule
 from ..dsl.errors import counted
 from .moves import Move, Record
 from .result import Result

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from ..compiler.program import Block
+from ..compiler.ir.names import Block
 from ..dsl.data.keys import join_tuple
 from ..dsl.errors import UsageError
 from ..dsl.members import Floats, Members, distinct, plain

@@ -7,15 +7,15 @@ from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from ..backends.algorithms.extensive import why_not
-from ..backends.algorithms.points.method import OPEN, is_open
-from ..backends.algorithms.rules.affine import counterpart
 from ..backends.formats.files import require_writable
 from ..backends.formats.programs import write_program
-from ..backends.plan import make_plan
+from ..backends.methods.auto import make_plan
+from ..backends.methods.continuous.method import OPEN, is_open
+from ..backends.methods.extensive.method import EXTENSIVE
+from ..backends.methods.robust.affine import counterpart
 from ..compiler.extensive import extensive_form
-from ..compiler.problem import Problem
-from ..compiler.program import NamedProgram
+from ..compiler.ir.graph import PolicyGraph
+from ..compiler.ir.names import NamedProgram
 from ..compiler.robust.form import has_sets
 from ..compiler.units import Units, choose_units
 from ..dsl import syntax
@@ -28,26 +28,26 @@ if TYPE_CHECKING:
 _RULES = "`--method affine`, without --stages, writes the counterpart of affine rules"
 
 
-def _require_finite(problem: Problem) -> None:
-    if has_sets(problem):
+def _require_finite(graph: PolicyGraph) -> None:
+    if has_sets(graph):
         raise UsageError("a model with an uncertainty set cannot be written exactly as MIPs", hint=_RULES)
-    if is_open(problem):
+    if is_open(graph):
         raise UsageError(f"the model cannot be written as MIPs: {OPEN}", hint="`dro explain` says why")
 
 
-def _cost_units(problem: Problem) -> Units | None:
+def _cost_units(graph: PolicyGraph) -> Units | None:
     """Costs move into rows only where nature has a choice."""
-    has_choice = has_sets(problem) or not all(s.is_expectation for stage in problem.stages for s in stage.supports)
-    return choose_units(problem, costs_only=True) if has_choice else None
+    has_choice = has_sets(graph) or not all(s.is_expectation for stage in graph.stages for s in stage.nodes)
+    return choose_units(graph, costs_only=True) if has_choice else None
 
 
-def _for_one_program(model: Model, attitude: str | None, disjunctions: str, widens_cones: bool = False) -> Problem:
+def _for_one_program(model: Model, attitude: str | None, disjunctions: str, widens_cones: bool = False) -> PolicyGraph:
     """The modeller's variables and rows stay as they are. Only the costs that sit in our own rows are rescaled."""
     return model._compile(attitude, None, disjunctions, widens_cones, _cost_units, scales_rows=False).linear
 
 
-def _in_own_money(named: NamedProgram, problem: Problem) -> NamedProgram:
-    program, (_, unit, offset) = named.program, problem.money
+def _in_own_money(named: NamedProgram, graph: PolicyGraph) -> NamedProgram:
+    program, (_, unit, offset) = named.program, graph.money
     return named._replace(program=replace(program, cost=program.cost * unit, constant=offset + program.constant * unit))
 
 
@@ -62,10 +62,11 @@ def program_of(model: Model, method: str, attitude: str | None, disjunctions: st
     linear = _for_one_program(model, attitude, disjunctions)
     _require_finite(linear)
     calls = {node.function for node in model._tree.walk() if isinstance(node, syntax.Call)}
-    if widened := bool(calls & {"psd", "ellipsoid"} and "not linear" in (why_not(linear, options) or "")):
+    found = EXTENSIVE.why_not(linear, options)
+    if widened := bool(calls & {"psd", "ellipsoid"} and found and found.code == "conic"):
         linear = _for_one_program(model, attitude, disjunctions, widens_cones=True)
-    if reason := why_not(linear, options):
-        raise UsageError(f"the model cannot be written as one MIP: {reason}")
+    if found := EXTENSIVE.why_not(linear, options):
+        raise UsageError(f"the model cannot be written as one MIP: {found.text}")
     return _in_own_money(extensive_form(linear)[0], linear)._replace(notes=(WIDENED,) * widened)
 
 

@@ -1,41 +1,73 @@
-"""Runs a plan, and says how it ended."""
+"""Runs a method, and says how it ended."""
 
 from __future__ import annotations
 
 from math import inf
 
-from ..compiler.problem import Problem
+from ..compiler.ir.graph import PolicyGraph
 from ..dsl.errors import SolverError
-from .monitor import Monitor, Stop
-from .plan import METHODS
+from ..solvers import Clock, Stop
+from .diagnosis.refuting import Refuter
+from .methods.auto import fallback
+from .methods.registry import METHODS
+from .run.context import Context
+from .run.incumbent import ContradictionError
+from .run.options import Options
+from .run.solved import Solved
 
 
-def run_method(problem: Problem, monitor: Monitor) -> str:
-    """The status; the monitor holds all that was proven. `optimal` needs a closed gap, however the method stopped."""
+def new_context(
+    graph: PolicyGraph, options: Options, method: str, clock: Clock | None = None, earlier: Solved | None = None
+) -> Context:
+    """The context for a method, which goes on from an `earlier` solve if it can."""
+    resumes = earlier is not None and earlier.method == method and METHODS[method].resumes
+    context = Context(options, method, graph.money, clock, earlier if resumes else None)
+    if earlier and earlier.method != method:
+        context.log.note(f"the saved policy is from `{earlier.method}`, so `{method}` starts anew")
+    elif earlier and not resumes:
+        context.log.note(f"`{method}` cannot go on from a policy, so it starts anew")
+    return context
+
+
+def run_method(graph: PolicyGraph, context: Context) -> str:
+    """The status; the incumbent holds all that was proven. `optimal` needs a closed gap, however the method stopped."""
+    incumbent, log = context.incumbent, context.log
     try:
-        status = _run(problem, monitor)
+        status = _run(graph, context)
     except KeyboardInterrupt:
         status = "interrupted"
-    if monitor.caveat:
-        monitor.notes.append(monitor.caveat)
-    return "optimal" if monitor.is_closed else status
+    if policy := incumbent.policy:
+        for note in filter(None, [*policy.notes, policy.caveat]):
+            log.note(note)
+    return "optimal" if incumbent.is_optimal else status
 
 
-def _run(problem: Problem, monitor: Monitor) -> str:
+def _run(graph: PolicyGraph, context: Context) -> str:
+    incumbent, log = context.incumbent, context.log
+    status, trouble = _attempt(graph, context)
+    if status == "converged" and not incumbent.is_optimal and (other := fallback(log.method, graph, context.options)):
+        log.note(f"`{log.method}` could not close the gap with these numbers, so `{other}` went on")
+        log.method = other
+        status, trouble = _attempt(graph, context)
+    if trouble and incumbent.bound == -inf and incumbent.objective == inf:
+        raise trouble
+    log.trouble = trouble.message if trouble else None
     try:
-        METHODS[monitor.method].run(problem, monitor)
+        if status == "converged":
+            Refuter(graph, context).try_once(again=True)
     except Stop as stop:
-        if stop.status != "converged":
-            return stop.status
-    except SolverError as error:
-        if monitor.bound == -inf and monitor.objective == inf:
-            raise
-        monitor.trouble = error.message
-    if monitor.objective == inf:
-        from .diagnosis.refuting import stop_if_refuted
+        return "converged" if stop.status == "limit" else stop.status
+    return status
 
-        try:
-            stop_if_refuted(problem, monitor)
-        except Stop as stop:
-            return "converged" if stop.status == "limit" else stop.status
-    return "converged"
+
+def _attempt(graph: PolicyGraph, context: Context) -> tuple[str, SolverError | None]:
+    """How a method ended. Numerical trouble ends it as converged, with what it had proven."""
+    try:
+        context.clock.enforce(lambda: METHODS[context.log.method].run(graph, context))
+    except Stop as stop:
+        return stop.status, None
+    except SolverError as error:
+        if isinstance(error, ContradictionError):
+            context.log.history = [step._replace(bound=None) for step in context.log.history]
+        return "converged", error
+    return "converged", None

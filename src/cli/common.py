@@ -70,7 +70,7 @@ def read_model(
     path: str, data: list[str] | None, settings: list[str] | None, seed: int, size_limit: float | None
 ) -> tuple[Source, Inputs]:
     from ..api.loading import read
-    from ..backends.options import require_number
+    from ..backends.run.options import require_number
 
     require_number("size-limit", size_limit, 1)
     limit = SIZE_LIMIT if size_limit is None else int(min(size_limit, 1e18))

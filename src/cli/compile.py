@@ -37,7 +37,7 @@ def compile(
     """
     from ..api.input_files import input_files
     from ..api.summary import sizes_text
-    from ..backends.options import choose
+    from ..backends.run.options import choose
     from ..solvers import SOLVERS
 
     choose("solver", solver, SOLVERS)

@@ -35,7 +35,7 @@ def live_progress(quiet: bool, text_of: Callable[[Any], str] | None = None) -> I
 
 
 def describe(progress: Progress | None) -> str:
-    from ..backends.monitor import gap_between
+    from ..backends.run.incumbent import gap_between
 
     if progress is None:
         return "working"

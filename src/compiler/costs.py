@@ -9,13 +9,13 @@ import numpy as np
 
 from ..dsl.members import Floats, Ints
 from ..solvers.program import Program
+from .ir.probe import Probe
+from .ir.stage import Stage
+from .ir.system import Constraints
+from .ir.varied import Varied
 from .lowering.intervals import Ranges
 from .lowering.looseness import find_loose
 from .lowering.tightening import tightened
-from .probe import Probe
-from .problem import Stage
-from .system import Constraints
-from .varied import Varied
 
 _MOST_CORNER_SOLVES = 20_000
 """Some seconds of small LPs."""

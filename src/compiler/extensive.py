@@ -17,25 +17,28 @@ from ..dsl.errors import NotSupportedError
 from ..dsl.members import Bools, Floats, Ints
 from ..solvers.program import Program, Rows
 from .ambiguity.embedding import add_distribution, add_worst_case
-from .ambiguity.support import Support
-from .arrays import NO_INDICES, joined, sum_by
-from .embeddable import Obstacle, embeddable
+from .embeddable import NotEmbeddableError, embeddable
+from .ir.arrays import NO_INDICES, joined, sum_by
+from .ir.graph import PolicyGraph
+from .ir.names import Block, NamedProgram, Section, take_blocks
+from .ir.node import Node
+from .ir.obstacle import Obstacle
+from .ir.stage import Stage
+from .ir.system import Builder, Constraints, Entries, System
+from .ir.varied import Varied
 from .lowering.bounds import derive
 from .lowering.hull import add_multiple
 from .lowering.intervals import Ranges
 from .lowering.products import add_bits, mccormick
-from .problem import Problem, Stage
-from .program import Block, NamedProgram, Section, take_blocks
-from .system import Builder, Constraints, Entries, System
-from .varied import Varied
 
 _OBJECTIVE = -1
 
 
-class _Nodes(NamedTuple):
-    """Nodes of one stage. `state` and `scaled_state` hold the columns of each one's state, `scale` that of its `s`."""
+class _Frontier(NamedTuple):
+    """The tree's nodes in one stage. `state` and `scaled_state` hold the columns of each one's state, `scale` that of
+    its `s`."""
 
-    label: Ints  # the outcome, or before nature has moved, the support
+    label: Ints  # the outcome, or before nature has moved, the graph's node
     state: Ints
     scaled_state: Ints
     scale: Ints
@@ -43,8 +46,8 @@ class _Nodes(NamedTuple):
     weight: Floats
     parent: Ints  # the position in the level above, or before nature has moved, in its own
 
-    def take(self, rows: Ints) -> _Nodes:
-        return _Nodes(*(part[rows] for part in self))  # type: ignore[arg-type]
+    def take(self, rows: Ints) -> _Frontier:
+        return _Frontier(*(part[rows] for part in self))  # type: ignore[arg-type]
 
 
 class Level(NamedTuple):
@@ -75,7 +78,7 @@ class _Assembly:
         self._row_names: list[Section] = []
 
     def copy(
-        self, system: System, stage: int, outcomes: Ints, given: Ints, shared: Ints, nodes: _Nodes
+        self, system: System, stage: int, outcomes: Ints, given: Ints, shared: Ints, frontier: _Frontier
     ) -> tuple[Ints, Ints]:
         """One copy for each node, in which the columns `given` are the existing ones `shared[node]`.
 
@@ -97,9 +100,9 @@ class _Assembly:
             if system.cost.varies
             else np.flatnonzero(system.cost.base)
         )
-        costs = system.cost[priced].across(outcomes) * nodes.weight[:, None]
-        self._flows.append((np.repeat(nodes.sink, len(priced)), columns[:, priced].ravel(), costs.ravel()))
-        self._shifts.append((nodes.sink, system.constant.across(outcomes)[:, 0] * nodes.weight))
+        costs = system.cost[priced].across(outcomes) * frontier.weight[:, None]
+        self._flows.append((np.repeat(frontier.sink, len(priced)), columns[:, priced].ravel(), costs.ravel()))
+        self._shifts.append((frontier.sink, system.constant.across(outcomes)[:, 0] * frontier.weight))
         self._column_names.append(
             Section(take_blocks(system.blocks, own) if len(given) else system.blocks, stage, count)
         )
@@ -120,99 +123,98 @@ class _Assembly:
         return NamedProgram(program, tuple(self._column_names), tuple(self._row_names), maximize)
 
 
-def obstacle(problem: Problem) -> str | None:
+def obstacle(graph: PolicyGraph) -> Obstacle | None:
     """Why the problem is no single MIP, if it is not."""
-    for responder in (responder for stage in problem.stages for responder in stage.system.responders):
-        return f"the follower `{responder.inner.follower.name}` opposes its leader, and {responder.why}"
+    for lazy in (lazy for stage in graph.stages for lazy in stage.system.lazy):
+        return Obstacle("follower", f"the follower `{lazy.name}` opposes its leader, and {lazy.why}")
     try:
-        stages, scaled = embeddable(problem).stages, False
-    except Obstacle as error:
-        return str(error)
+        stages, scaled = embeddable(graph).stages, False
+    except NotEmbeddableError as error:
+        return error.obstacle
     for stage in stages:
-        scaled = scaled or any(support.scales_costs for support in stage.supports)
-        if scaled and not (finite := _whole_ranges(stage).finite()[stage.system.integer]).all():
+        scaled = scaled or any(node.scales_costs for node in stage.nodes)
+        if scaled and not (finite := _integer_ranges(stage).finite()[stage.system.integer]).all():
             name = stage.state_name(np.flatnonzero(stage.system.integer)[finite.argmin()])
-            return f"the integer `{name}` needs bounds, to be scaled by a probability that nature chooses"
+            text = f"the integer `{name}` needs bounds, to be scaled by a probability that nature chooses"
+            return Obstacle("unbounded", text)
     return None
 
 
-def _whole_ranges(stage: Stage) -> Ranges:
+def _integer_ranges(stage: Stage) -> Ranges:
     with np.errstate(all="ignore"):
         return derive(stage, stage.system.integer, stage.system.integer)
 
 
-def extensive_form(problem: Problem) -> tuple[NamedProgram, Ints]:
+def extensive_form(graph: PolicyGraph) -> tuple[NamedProgram, Ints]:
     """The program, and for each outcome of the first stage the columns of that stage. It must have no obstacle."""
-    named, levels = tree_program(problem)
-    return named, levels[0].columns[:, : problem.stages[0].system.width]
+    named, levels = tree_program(graph)
+    return named, levels[0].columns[:, : graph.stages[0].system.width]
 
 
-def tree_program(problem: Problem) -> tuple[NamedProgram, list[Level]]:
+def tree_program(graph: PolicyGraph) -> tuple[NamedProgram, list[Level]]:
     """The program, and where each node of the tree is in it."""
-    if any(stage.system.responders for stage in problem.stages):
-        raise NotSupportedError(f"this model needs a single MIP, but {obstacle(problem)}")
-    if (
-        len(problem.stages) == 1
-        and (only := problem.stages[0]).supports[0].is_expectation
-        and len(only.supports[0]) == 1
-    ):
-        system, outcome = only.system, int(only.supports[0].outcomes[0])
+    if any(stage.system.lazy for stage in graph.stages) and (found := obstacle(graph)):
+        raise NotSupportedError(f"this model needs a single MIP, but {found.text}")
+    if len(graph.stages) == 1 and (only := graph.stages[0]).nodes[0].is_expectation and len(only.nodes[0]) == 1:
+        system, outcome = only.system, int(only.nodes[0].outcomes[0])
         named = NamedProgram(
-            system.program(outcome), (Section(system.blocks),), (Section(system.rows.blocks),), problem.maximize
+            system.program(outcome), (Section(system.blocks),), (Section(system.rows.blocks),), graph.maximize
         )
         return named, [Level(only, np.zeros(1, np.intp), np.array([outcome]), np.arange(system.width)[None])]
     assembly, none = _Assembly(), np.zeros((1, 0), np.intp)
-    nodes = _Nodes(
+    frontier = _Frontier(
         np.zeros(1, np.intp), none, none, np.full(1, -1), np.full(1, _OBJECTIVE), np.ones(1), np.zeros(1, np.intp)
     )
     levels, scaled = [], False
-    for stage in embeddable(problem).stages:
-        if not scaled and (scaled := any(support.scales_costs for support in stage.supports)):
+    for stage in embeddable(graph).stages:
+        if not scaled and (scaled := any(node.scales_costs for node in stage.nodes)):
             builder = Builder(1)
             builder.add_columns(Block("one", 1), 1.0, 1.0)
-            one = assembly.copy(builder.build(), 1, np.zeros(1, np.intp), NO_INDICES, none, nodes.take(np.arange(1)))[0]
-            nodes = nodes._replace(scale=np.full(len(nodes.scale), one[0, 0]), scaled_state=nodes.state)
-        groups = [(support, np.flatnonzero(nodes.label == k)) for k, support in enumerate(stage.supports)]
-        children = [_branch(assembly, stage, support, nodes.take(rows)) for support, rows in groups if len(rows)]
-        level, nodes = (_decide_scaled if scaled else _decide)(assembly, stage, _together(children))
-        nodes = nodes._replace(parent=np.arange(len(nodes.parent)))
+            one = assembly.copy(
+                builder.build(), 1, np.zeros(1, np.intp), NO_INDICES, none, frontier.take(np.arange(1))
+            )[0]
+            frontier = frontier._replace(scale=np.full(len(frontier.scale), one[0, 0]), scaled_state=frontier.state)
+        groups = [(node, np.flatnonzero(frontier.label == k)) for k, node in enumerate(stage.nodes)]
+        children = [_branch(assembly, stage, node, frontier.take(rows)) for node, rows in groups if len(rows)]
+        level, frontier = (_decide_scaled if scaled else _decide)(assembly, stage, _together(children))
+        frontier = frontier._replace(parent=np.arange(len(frontier.parent)), weight=frontier.weight * stage.discount)
         levels.append(level)
-    return assembly.finish(problem.maximize), levels
+    return assembly.finish(graph.maximize), levels
 
 
-def _together(groups: Sequence[_Nodes]) -> _Nodes:
-    return _Nodes(*(np.concatenate(parts) for parts in zip(*groups)))
+def _together(groups: Sequence[_Frontier]) -> _Frontier:
+    return _Frontier(*(np.concatenate(parts) for parts in zip(*groups)))
 
 
-def _branch(assembly: _Assembly, stage: Stage, support: Support, parents: _Nodes) -> _Nodes:
-    """The children of nodes that share a support."""
-    count, size, builder = len(parents.label), len(support), Builder(1)
-    children = parents.take(np.repeat(np.arange(count), size))._replace(label=np.tile(support.outcomes, count))
-    if support.is_expectation:
-        return children._replace(weight=children.weight * np.tile(support.nominal, count))
+def _branch(assembly: _Assembly, stage: Stage, node: Node, parents: _Frontier) -> _Frontier:
+    """The children of tree nodes that stand at one node of the graph."""
+    count, size, builder = len(parents.label), len(node), Builder(1)
+    children = parents.take(np.repeat(np.arange(count), size))._replace(label=np.tile(node.outcomes, count))
+    if node.is_expectation:
+        return children._replace(weight=children.weight * np.tile(node.nominal, count))
     alike = np.zeros(count, np.intp)
-    known = parents.state if support.embedding else parents.state[:, :0]
+    known = parents.state if node.embedding else parents.state[:, :0]
     state = builder.add_columns(Block("state", known.shape[1]))
-    if support.scales_costs:
+    if node.scales_costs:
         scale = builder.add_columns(Block("scale", 1))
-        probabilities = add_distribution(builder, support, int(scale[0]), state)
+        probabilities = add_distribution(builder, node, int(scale[0]), state)
         shared = np.hstack([known, parents.scale[:, None]])
         columns, _ = assembly.copy(builder.build(), stage.number, alike, joined([state, scale]), shared, parents)
         return children._replace(scale=columns[:, probabilities].ravel())
     costs = builder.add_columns(Block("cost", size))
     sinks = builder.add_rows(Constraints.from_bounds("cost", costs, 0.0, np.inf))
-    builder.add_cost(*add_worst_case(builder, support, costs, state))
+    builder.add_cost(*add_worst_case(builder, node, costs, state))
     _, rows = assembly.copy(builder.build(), stage.number, alike, state, known, parents)
     return children._replace(sink=rows[:, sinks].ravel(), weight=np.ones(count * size))
 
 
-def _decide(assembly: _Assembly, stage: Stage, nodes: _Nodes) -> tuple[Level, _Nodes]:
-    columns, _ = assembly.copy(stage.system, stage.number, nodes.label, stage.incoming, nodes.state, nodes)
-    level = Level(stage, nodes.parent, nodes.label, columns)
-    return level, nodes._replace(label=stage.follows[nodes.label], state=columns[:, stage.outgoing])
+def _decide(assembly: _Assembly, stage: Stage, frontier: _Frontier) -> tuple[Level, _Frontier]:
+    columns, _ = assembly.copy(stage.system, stage.number, frontier.label, stage.incoming, frontier.state, frontier)
+    level = Level(stage, frontier.parent, frontier.label, columns)
+    return level, frontier._replace(label=stage.follows[frontier.label], state=columns[:, stage.outgoing])
 
 
-def _decide_scaled(assembly: _Assembly, stage: Stage, nodes: _Nodes) -> tuple[Level, _Nodes]:
+def _decide_scaled(assembly: _Assembly, stage: Stage, frontier: _Frontier) -> tuple[Level, _Frontier]:
     system, builder = stage.system, Builder(stage.outcomes)
     builder.add_columns(system.blocks, system.lower, system.upper, system.integer)
     builder.add_rows(system.rows)
@@ -222,7 +224,7 @@ def _decide_scaled(assembly: _Assembly, stage: Stage, nodes: _Nodes) -> tuple[Le
     builder.add_cost(scaled, system.cost)
     builder.add_cost(scale, system.constant)
     whole = np.flatnonzero(system.integer)
-    lower, upper = _whole_ranges(stage).of(whole)
+    lower, upper = _integer_ranges(stage).of(whole)
     bits, owner, weights = add_bits(builder, "bit", whole, lower, upper)
     parts, rows = builder.add_columns(Block("scaled.bit", len(bits)), 0.0), np.arange(len(whole))
     builder.add_rows(mccormick(parts, bits, scale.repeat(len(bits)), np.zeros(len(bits)), np.ones(len(bits))))
@@ -234,23 +236,25 @@ def _decide_scaled(assembly: _Assembly, stage: Stage, nodes: _Nodes) -> tuple[Le
     builder.add_rows(Constraints.of(Block("scaled", len(whole)), sums, 0.0, 0.0).tidy())
     loose = ~system.integer[stage.incoming]
     given = joined([stage.incoming, scale, scaled[stage.incoming[loose]]])
-    shared = np.hstack([nodes.state, nodes.scale[:, None], nodes.scaled_state[:, loose]])
-    columns, _ = assembly.copy(builder.build(), stage.number, nodes.label, given, shared, nodes)
+    shared = np.hstack([frontier.state, frontier.scale[:, None], frontier.scaled_state[:, loose]])
+    columns, _ = assembly.copy(builder.build(), stage.number, frontier.label, given, shared, frontier)
     state, scaled_state = columns[:, stage.outgoing], columns[:, scaled[stage.outgoing]]
-    level = Level(stage, nodes.parent, nodes.label, columns[:, : system.width], columns[:, scaled], nodes.scale)
-    return level, nodes._replace(label=stage.follows[nodes.label], state=state, scaled_state=scaled_state)
+    level = Level(
+        stage, frontier.parent, frontier.label, columns[:, : system.width], columns[:, scaled], frontier.scale
+    )
+    return level, frontier._replace(label=stage.follows[frontier.label], state=state, scaled_state=scaled_state)
 
 
-def size_of(problem: Problem) -> tuple[int, int]:
+def size_of(graph: PolicyGraph) -> tuple[int, int]:
     """About how many entries, and how many integer columns, the program would have."""
     entries = integers = 0
     scaled = False
-    for stage, nodes in zip(problem.stages, problem.tree_sizes()):
-        system, widest = stage.system, max(stage.supports, key=len)
-        scaled = scaled or any(support.is_receptive for support in stage.supports)
+    for stage, copies in zip(graph.stages, graph.tree_sizes()):
+        system, widest = stage.system, max(stage.nodes, key=len)
+        scaled = scaled or any(node.is_receptive for node in stage.nodes)
         nature = (
             0 if widest.is_expectation else len(widest.pieces) * (3 * len(widest) * len(widest.pieces[0].balls) + 3)
         )
-        entries += nodes * ((1 + len(system.rows.row) + system.width) * (3 if scaled else 1) + nature)
-        integers += nodes * int((system.integer & ~system.marking(stage.incoming)).sum())
+        entries += copies * ((1 + len(system.rows.row) + system.width) * (3 if scaled else 1) + nature)
+        integers += copies * int((system.integer & ~system.marking(stage.incoming)).sum())
     return entries, integers

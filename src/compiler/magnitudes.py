@@ -16,11 +16,12 @@ from ..dsl import syntax
 from ..dsl.checking.scopes import guarded
 from ..dsl.errors import Span
 from ..dsl.members import Floats, Ints
-from .arrays import joined, max_by, min_by
-from .problem import Problem, Stage
-from .program import Block
-from .system import Constraints, System
-from .varied import Varied, finite_part
+from .ir.arrays import joined, max_by, min_by
+from .ir.graph import PolicyGraph
+from .ir.names import Block
+from .ir.stage import Stage
+from .ir.system import Constraints, System
+from .ir.varied import Varied, finite_part
 
 _DOUBT_OF_A_CAP = 6.0
 """A number that only caps a variable may be idle, so it is believed as if it were this many decades more extreme."""
@@ -43,9 +44,9 @@ def lines_of(model: syntax.ModelFile, kind: type[syntax.Statement]) -> dict[Span
     }
 
 
-def parts_of(problem: Problem, model: syntax.ModelFile) -> list[Part]:
+def parts_of(graph: PolicyGraph, model: syntax.ModelFile) -> list[Part]:
     objectives = lines_of(model, syntax.Objective)
-    return [part for stage in problem.stages for part in _parts(stage, objectives[stage.span])]
+    return [part for stage in graph.stages for part in _parts(stage, objectives[stage.span])]
 
 
 def _parts(stage: Stage, objective: Span) -> Iterator[Part]:

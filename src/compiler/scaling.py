@@ -15,11 +15,12 @@ import numpy as np
 from ..dsl import syntax
 from ..dsl.errors import Diagnostic, ModelError, Span
 from ..dsl.members import Bools, Floats
-from .arrays import max_by
+from .ir.arrays import max_by
+from .ir.graph import PolicyGraph
+from .ir.names import Block, locate
+from .ir.stage import Product, Stage
 from .lowering.intervals import Ranges, propagate
 from .magnitudes import Part, Units, lines_of, magnitudes, owners, parts_of, reached, row_ratios, widest_bounds
-from .problem import Problem, Product, Stage
-from .program import Block, locate
 
 _SUSPECT = 1e4
 """A solver's tolerance of 1e-6 times this ratio is an error of 1%."""
@@ -55,9 +56,9 @@ class _Finding(NamedTuple):
         return Diagnostic(severity, self.message + ending, self.span, (), self.hint)
 
 
-def require_workable_numbers(problem: Problem, model: syntax.ModelFile) -> None:
+def require_workable_numbers(graph: PolicyGraph, model: syntax.ModelFile) -> None:
     """Refuse a number that is not finite, or is too large for solvers in any units."""
-    parts = parts_of(problem, model)
+    parts = parts_of(graph, model)
     with np.errstate(all="ignore"):
         for part in parts:
             _require_defined(part)
@@ -70,9 +71,9 @@ def require_workable_numbers(problem: Problem, model: syntax.ModelFile) -> None:
                     raise ModelError(f"{found.message}; solvers cannot work with that", found.span, hint=found.hint)
 
 
-def scaling_warnings(problem: Problem, model: syntax.ModelFile) -> list[Diagnostic]:
+def scaling_warnings(graph: PolicyGraph, model: syntax.ModelFile) -> list[Diagnostic]:
     """Warnings of numbers that are huge both as written and beside the others. Each kind is told once."""
-    parts = parts_of(problem, model)
+    parts = parts_of(graph, model)
     with np.errstate(all="ignore"):
         if _largest_number(parts) < _ALARMING:
             return []
@@ -81,22 +82,22 @@ def scaling_warnings(problem: Problem, model: syntax.ModelFile) -> list[Diagnost
     return [found.told_as("warning", "; the gap may not close") for kind in worst for found in kind]
 
 
-def lines_to_blame(problem: Problem, model: syntax.ModelFile) -> list[Diagnostic]:
+def lines_to_blame(graph: PolicyGraph, model: syntax.ModelFile) -> list[Diagnostic]:
     """Notes on the lines whose numbers range most widely, the worst first."""
-    parts = parts_of(problem, model)
+    parts = parts_of(graph, model)
     with np.errstate(all="ignore"):
         units = Units(parts)
         found = [each for find in (_coefficients, _sides, _costs) for each in find(parts, units, 0.0)]
-        found += [*_loose_bounds(problem, units), *_rare_outcomes(problem, model)]
+        found += [*_loose_bounds(graph, units), *_rare_outcomes(graph, model)]
     return [each.told_as("note") for each in _worst(found, _SUSPECT)[:_MOST_LINES]]
 
 
-def unbounded_integers(problem: Problem) -> Diagnostic | None:
+def unbounded_integers(graph: PolicyGraph) -> Diagnostic | None:
     """A warning that names the integer variables for which no bounds are declared or follow from the constraints."""
     loose: dict[str, Span | None] = {}
     state = Ranges(np.zeros(0), np.zeros(0))
     with np.errstate(all="ignore"):
-        for stage in problem.stages:
+        for stage in graph.stages:
             system = stage.system.within(stage.incoming, *state) if len(stage.incoming) else stage.system
             ranges = propagate(system, stage.definitions, stage.disjunctions)
             state = Ranges(*ranges.of(stage.outgoing))
@@ -184,10 +185,10 @@ def _costs(parts: Sequence[Part], units: Units, least: float) -> Iterator[_Findi
             yield _Finding(ratio, objective, message, _COST_HINT)
 
 
-def _loose_bounds(problem: Problem, units: Units) -> Iterator[_Finding]:
+def _loose_bounds(graph: PolicyGraph, units: Units) -> Iterator[_Finding]:
     """Wide bounds from which a big-M may be made."""
-    moving = next((stage.number for stage in problem.stages if stage.is_shaped), np.inf)
-    for stage in problem.stages:
+    moving = next((stage.number for stage in graph.stages if stage.is_decision_dependent), np.inf)
+    for stage in graph.stages:
         system, sizes = stage.system, widest_bounds(stage.system)
         switched = _switched(stage) | ((stage.number >= moving) & (magnitudes(system.cost) > 0))
         unit = units.of(system)
@@ -208,11 +209,11 @@ def _switched(stage: Stage) -> Bools:
     return stage.system.marking(*columns, *(follower.leader for follower in stage.followers))
 
 
-def _rare_outcomes(problem: Problem, model: syntax.ModelFile) -> Iterator[_Finding]:
+def _rare_outcomes(graph: PolicyGraph, model: syntax.ModelFile) -> Iterator[_Finding]:
     """Tiny probabilities. Along a path, those of the stages multiply."""
     lines, rare = lines_of(model, syntax.Scenario), []
-    for stage in problem.stages:
-        chances = np.concatenate([support.nominal for support in stage.supports])
+    for stage in graph.stages:
+        chances = np.concatenate([node.nominal for node in stage.nodes])
         if (odds := float(chances.max() / (least := chances[chances > 0].min()))) >= _RARE:
             rare.append((odds, least, lines[stage.span]))
     if rare:

@@ -2,6 +2,8 @@
 
 from .base import Interrupted, Solution, Solver, Status
 from .checked import open_solver
+from .clock import Clock, Stop
 from .engine import SOLVERS
+from .factory import Solvers
 
-__all__ = ["SOLVERS", "Interrupted", "Solution", "Solver", "Status", "open_solver"]
+__all__ = ["SOLVERS", "Clock", "Interrupted", "Solution", "Solver", "Solvers", "Status", "Stop", "open_solver"]

@@ -14,7 +14,7 @@ from ..dsl.members import Floats
 from .base import INFEASIBLE, Solution, Solver, Status
 from .program import Program
 
-_NEARLY_WHOLE = 1e-4
+_NEARLY_INTEGER = 1e-4
 
 
 class BranchAndBound:
@@ -65,7 +65,7 @@ class BranchAndBound:
         assert found.values is not None
         values = found.values[self._integers].clip(lower, upper)
         fractions = np.abs(values - (whole := values.round()))
-        if fractions.max() <= _NEARLY_WHOLE:
+        if fractions.max() <= _NEARLY_INTEGER:
             fixed = found if (lower == upper).all() else self._solve(whole, whole, deadline)
             if fixed.values is not None and fixed.objective < self.best.objective:
                 fixed.values[self._integers] = whole

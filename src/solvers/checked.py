@@ -188,13 +188,13 @@ class CheckedSolver(Solver):
 
         On a subproblem that is not over at once, an erratic library's offer of a point costs more than it saves.
         """
-        program, deadline = checks.with_whole_bounds(self._record.program()), monotonic() + seconds
+        program, deadline = checks.with_integer_bounds(self._record.program()), monotonic() + seconds
         relaxed, is_plain = STOPPED, is_safe(program)
         if self._repeated or self._is_small or not is_plain or not checks.is_bounded_by_columns(program):
             relaxed = self._solve_lp(np.arange(len(program.cost)), None, None, seconds)
             if relaxed.status in (Status.INFEASIBLE, Status.LIMIT):
                 return relaxed
-            if found := _whole_optimum(program, relaxed, gap):
+            if found := _integer_optimum(program, relaxed, gap):
                 return found
         if (screened := checks.screened(program)) is None:
             return INFEASIBLE
@@ -225,7 +225,7 @@ def _picked(found: Solution, values: Ints | None) -> Solution:
     return found._replace(values=None if values is None or found.values is None else found.values[values])
 
 
-def _whole_optimum(program: Program, relaxed: Solution, gap: float) -> Solution | None:
+def _integer_optimum(program: Program, relaxed: Solution, gap: float) -> Solution | None:
     """The relaxation's optimum after rounding, if that is feasible and no dearer than the gap allows."""
     if relaxed.values is None or not _are_ordered(program.lower, program.upper):
         return None

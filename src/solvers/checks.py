@@ -18,7 +18,7 @@ LARGEST_BOUND = 1e20
 _LARGEST_NUMBER = 1e150
 """The product of two must not overflow."""
 _ROUNDING = 1e-9
-_NEARLY_WHOLE = 1e-6
+_NEARLY_INTEGER = 1e-6
 _MOST_SMALL_ENTRIES = 50_000
 _MOST_SMALL_INTEGERS = 300
 
@@ -64,10 +64,10 @@ def _uncrossed(lower: Floats, upper: Floats) -> tuple[Floats, Floats] | None:
     return np.where(lower > -LARGEST_BOUND, lower, -inf), np.where(upper < LARGEST_BOUND, upper, inf)
 
 
-def with_whole_bounds(program: Program) -> Program:
+def with_integer_bounds(program: Program) -> Program:
     """Round the bounds of integer columns inwards."""
-    lower = np.where(program.integer, np.ceil(program.lower - _NEARLY_WHOLE), program.lower)
-    upper = np.where(program.integer, np.floor(program.upper + _NEARLY_WHOLE), program.upper)
+    lower = np.where(program.integer, np.ceil(program.lower - _NEARLY_INTEGER), program.lower)
+    upper = np.where(program.integer, np.floor(program.upper + _NEARLY_INTEGER), program.upper)
     return replace(program, lower=lower, upper=upper)
 
 

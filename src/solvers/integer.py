@@ -22,7 +22,7 @@ from .branching import BranchAndBound
 from .certificates import is_feasible, steepness
 from .conditioning import Relaxation, is_safe, is_well_conditioned, well_conditioned, without_loose_bounds
 from .engine import Claim, Engine, Tuning, engine_type, engines_in_turn
-from .lattice import has_no_whole_solution
+from .lattice import has_no_integer_solution
 from .linear import LinearFallback
 from .program import Program
 
@@ -69,7 +69,7 @@ class IntegerSearch:
     def solve(self, program: Program, gap: float, relaxed: Solution) -> Solution:
         """`relaxed` is what is known of the LP relaxation, which must not be unbounded."""
         self._best = STOPPED._replace(bound=relaxed.bound)
-        if has_no_whole_solution(program):
+        if has_no_integer_solution(program):
             return INFEASIBLE
         if not is_safe(program):
             work = _FIRST_WORK // (10 if is_well_conditioned(program) else 1)

@@ -36,7 +36,7 @@ class _Equation:
     side: int
 
 
-def has_no_whole_solution(program: Program) -> bool:
+def has_no_integer_solution(program: Program) -> bool:
     """True only if the program is infeasible. False proves nothing."""
     equations, steps = _equations(program), 0
     while equations and steps < _MOST_STEPS:

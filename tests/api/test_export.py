@@ -2,7 +2,7 @@
 
 import mip
 import pytest
-from backends.test_formats import read_with_cbc, read_with_highs, read_with_scip
+from backends.formats.test_formats import read_with_cbc, read_with_highs, read_with_scip
 from cli.running import EXAMPLES, NEWSVENDOR
 
 import drolang

@@ -6,8 +6,8 @@ import sys
 from pathlib import Path
 
 import pytest
+from backends.formats.importing.files import smps
 from cli.running import NEWSVENDOR
-from formats.files import smps
 
 import drolang
 from drolang.cli import main

@@ -7,7 +7,7 @@ from functools import reduce
 from operator import getitem
 
 import pytest
-from formats.files import BLOCKS, CORE, INDEP, SCENARIOS, TIME, markov, smps, sof
+from backends.formats.importing.files import BLOCKS, CORE, INDEP, SCENARIOS, TIME, markov, smps, sof
 from fuzz.containers import trails
 from hypothesis import given
 from hypothesis import strategies as st

@@ -9,7 +9,7 @@ from contextlib import suppress
 
 import openpyxl
 import pytest
-from dsl.supplying import PARAMS, SETS, domain, given_as, values
+from dsl.data.supplying import PARAMS, SETS, domain, given_as, values
 from fuzz.containers import unzipped, zipped
 from hypothesis import given
 from hypothesis import strategies as st

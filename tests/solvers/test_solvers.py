@@ -15,7 +15,7 @@ import pyscipopt
 import pytest
 
 from drolang.backends.formats.mip_model import to_mip
-from drolang.compiler.program import Block, NamedProgram, Section
+from drolang.compiler.ir.names import Block, NamedProgram, Section
 from drolang.dsl.errors import SolverError, UsageError
 from drolang.dsl.members import column_of
 from drolang.solvers import SOLVERS, Status, gurobi, open_solver

@@ -7,10 +7,11 @@ from typing import Any
 
 import numpy as np
 
-from ...backends.monitor import Decision as Found
-from ...backends.policies.player import Player, Step
+from ...backends.policies.record import Decision as Found
+from ...backends.policies.site import Site, Step
 from ...compiler.grounding.observed import by_name, domain_of, values_over
-from ...compiler.problem import Problem, Shown
+from ...compiler.ir.graph import PolicyGraph
+from ...compiler.ir.stage import VariableMap
 from ...dsl.errors import DataError, did_you_mean
 from ...dsl.members import Floats, Members
 from ..moves import Move, labelled, look_up, move_of
@@ -24,8 +25,8 @@ class Decision:
     `is_adjusted` says that the policy's own choice was out of reach here, so that the nearest possible was taken.
     """
 
-    def __init__(self, player: Player, step: Step, sign: int, solver: str) -> None:
-        stage = player.written
+    def __init__(self, site: Site, step: Step, sign: int, solver: str) -> None:
+        stage = site.written
         self.stage: int = stage.number
         self.objective: float = float(tidy(np.array(sign * step.cost)))
         self.is_adjusted: bool = step.is_adjusted
@@ -49,15 +50,15 @@ class Decision:
         return "\n".join([title, *entries(self._move.variables)])
 
 
-def read_state(problem: Problem, position: int, state: Mapping[str, Any] | None) -> Floats:
+def read_state(graph: PolicyGraph, position: int, state: Mapping[str, Any] | None) -> Floats:
     """The state that enters a stage, in the user's units. Other decisions of earlier stages may be among `state`."""
     if not isinstance(state, Mapping | None):
         raise DataError(f"`state` takes a mapping of names to values, not a {type(state).__name__}")
-    needed = [family for family in (problem.stages[position - 1].passed if position else ()) if family.block.size]
+    needed = [family for family in (graph.stages[position - 1].passed if position else ()) if family.block.size]
     given = {name.replace(" ", ""): value for name, value in by_name(state or {}).items()}
     names = [family.block.name for family in needed]
-    known = {*names, *(f.block.name.partition("[")[0] for stage in problem.stages[:position] for f in stage.shown)}
-    known |= {follower.name for stage in problem.stages[:position] for follower in stage.followers}
+    known = {*names, *(f.block.name.partition("[")[0] for stage in graph.stages[:position] for f in stage.variables)}
+    known |= {follower.name for stage in graph.stages[:position] for follower in stage.followers}
     for name in (name for name in given if name.partition("[")[0] not in known):
         hint = did_you_mean(name, names) or f"it takes {', '.join(names) or 'none'}"
         raise DataError(f"`{name}` is not a state that enters stage {position + 1}", hint=hint)
@@ -67,8 +68,8 @@ def read_state(problem: Problem, position: int, state: Mapping[str, Any] | None)
     return np.concatenate([np.zeros(0), *(_values(family, given[family.block.name]) for family in needed)])
 
 
-def _values(family: Shown, content: Any) -> Floats:
-    name, size, keys, _ = family.block
+def _values(family: VariableMap, content: Any) -> Floats:
+    name, size, keys = family.block[:3]
     values = values_over(name, content, domain_of(name, Members(keys, size)))
     if values.dtype == object or not np.isfinite(values).all():
         raise DataError(f"the state `{name}` needs finite numbers")

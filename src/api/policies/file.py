@@ -2,16 +2,17 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from dataclasses import asdict
 from math import inf, isfinite
 from typing import IO, Any, NamedTuple, cast, get_args
 
 import numpy as np
 
-from ...backends.algorithms.rules.rule import Rule
-from ...backends.learned import Ceiling, Learned, Points, Route, StageCuts, Valued
-from ...backends.monitor import Decision, Scatter
-from ...backends.policies.solved import Solved
+from ...backends.policies.record import Decision, Record, Route, Scatter
+from ...backends.policies.rule import Rule
+from ...backends.run.solved import Solved
+from ...backends.values.tables import InnerPoints, Points, StageCuts, Tables, Valued
 from ...compiler.grounding.ledger import Datum, Ledger, Origin
 from ...compiler.units import Units
 from ...dsl.errors import DataError
@@ -19,8 +20,17 @@ from ...dsl.members import Column, Members, column_of
 from .archive import DamagedError, Part, read_archive, write_archive
 
 FORMAT, VERSION = "drolang policy", 2
-_TABLES: dict[str, Any] = {"cuts": StageCuts, "values": Valued, "routes": Route, "ceilings": Ceiling, "points": Points}
-_WHOLE = ("target", "mixed", "supports", "outcomes")
+_TABLES: dict[str, tuple[str, Any, int]] = {
+    "cuts": ("cuts", StageCuts, 0),
+    "values": ("values", Valued, 1),
+    "ceilings": ("inner", InnerPoints, 0),
+    "points": ("points", Points, 1),
+}
+"""For each key of the file: the field of `Tables`, its type, and what is added to a position to give the stage's
+number. Cuts are filed under the stage before the one that they are about."""
+_KEYS = {"nodes": "supports", "lower_bounds": "floors"}
+"""The keys of the arrays that the file does not name as the code does."""
+_INTEGERS = ("target", "mixed", "nodes", "outcomes")
 _MATRICES = ("slopes", "states", "successors", "points", "prices", "directions")
 
 
@@ -49,8 +59,8 @@ class Saved(NamedTuple):
 
 
 def write_policy(file: IO[bytes], saved: Saved) -> None:
-    solved, learned = saved.solved, saved.solved.learned
-    tables = {name: {str(k + 1): own._asdict() for k, own in getattr(learned, name).items()} for name in _TABLES}
+    solved, record = saved.solved, saved.solved.record
+    tables = {key: _by_stage(getattr(record.tables, name), shift) for key, (name, _, shift) in _TABLES.items()}
     document = {
         "format": FORMAT,
         "version": VERSION,
@@ -64,14 +74,22 @@ def write_policy(file: IO[bytes], saved: Saved) -> None:
         "iterations": solved.iterations,
         "bound": solved.bound if isfinite(solved.bound) else None,
         "objective": solved.objective if isfinite(solved.objective) else None,
-        "decisions": [{**d._asdict(), "scatter": d.scatter and d.scatter._asdict()} for d in solved.decisions],
-        "rules": [rule.to_dict() for rule in solved.rules],
-        "settings": [[rule.to_dict() for rule in setting] for setting in solved.settings],
-        "worst_path": solved.worst_path,
-        "form": learned.form,
+        "decisions": [{**d._asdict(), "scatter": d.scatter and d.scatter._asdict()} for d in record.decisions],
+        "rules": [rule.to_dict() for rule in record.rules],
+        "settings": [[rule.to_dict() for rule in setting] for setting in record.settings],
+        "worst_path": record.worst_path,
+        "form": record.tables.form,
+        "routes": _by_stage(record.routes, 1),
         **tables,
     }
     write_archive(file, document)
+
+
+def _by_stage(tables: Mapping[int, Any], shift: int) -> dict[str, Any]:
+    return {
+        str(position + shift): {_KEYS.get(name, name): array for name, array in table._asdict().items()}
+        for position, table in tables.items()
+    }
 
 
 def _datum_record(datum: Datum) -> dict[str, Any]:
@@ -142,26 +160,28 @@ def _datum(part: Part) -> Datum:
 
 
 def _table(kind: Any, part: Part) -> Any:
-    return kind(*(part[name].array(int if name in _WHOLE else float, 1 + (name in _MATRICES)) for name in kind._fields))
+    def array(name: str) -> Any:
+        return part[_KEYS.get(name, name)].array(int if name in _INTEGERS else float, 2 if name in _MATRICES else 1)
+
+    return kind(*map(array, kind._fields))
 
 
 def _solved(document: Part) -> Solved:
     tables = {
-        name: {k - 1: _table(kind, own) for k, own in document[name].by_stage()} for name, kind in _TABLES.items()
+        name: {k - shift: _table(kind, own) for k, own in document[key].by_stage()}
+        for key, (name, kind, shift) in _TABLES.items()
     }
     form, path = document["form"], document["worst_path"]
-    return Solved(
-        document["status"].of(str),
-        document["method"].of(str),
-        document["iterations"].count(),
-        document["bound"].number(-inf),
-        document["objective"].number(inf),
+    record = Record(
         list(map(_decision, document["decisions"])),
-        Learned(None if form.value is None else form.of(str), **tables),
+        Tables(None if form.value is None else form.of(str), **tables),
+        {k - 1: _table(Route, own) for k, own in document["routes"].by_stage()},
         list(map(_rule, document["rules"])),
         [list(map(_rule, setting)) for setting in document["settings"]],
         None if path.value is None else {number: own.of(dict) for number, own in path.by_stage()},
     )
+    numbers = document["iterations"].count(), document["bound"].number(-inf), document["objective"].number(inf)
+    return Solved(document["status"].of(str), document["method"].of(str), *numbers, record)
 
 
 def _decision(part: Part) -> Decision:

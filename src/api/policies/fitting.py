@@ -8,14 +8,15 @@ from typing import Any
 
 import numpy as np
 
-from ...backends.algorithms.cuts.method import FORMS, why_not
-from ...backends.algorithms.search.method import moves_of
-from ...backends.options import Options
-from ...backends.plan import METHODS
-from ...backends.policies.solved import Solved
+from ...backends.methods.registry import METHODS
+from ...backends.methods.sddp.method import AGGREGATIONS
+from ...backends.methods.search.moves import moves_of
+from ...backends.run.options import Options
+from ...backends.run.solved import Solved
 from ...compiler.grounding.ledger import Ledger, differences
+from ...compiler.ir.graph import PolicyGraph
+from ...compiler.ir.stage import Stage
 from ...compiler.lowering.bits import width_in_bits
-from ...compiler.problem import Problem, Stage
 from ...compiler.robust.form import has_sets
 from ...dsl import syntax
 from ...dsl.errors import Span, UsageError, counted
@@ -67,7 +68,7 @@ def require_same_data(old: Ledger, new: Ledger, place: str) -> None:
         raise UsageError("the policy was solved with other data", place, notes=notes, hint=_SOLVE_AGAIN)
 
 
-def layout_of(written: Problem, linear: Problem) -> list[list[str]]:
+def layout_of(written: PolicyGraph, linear: PolicyGraph) -> list[list[str]]:
     first = written.stages[0]
     columns = [block.label(k) for block in first.system.blocks for k in range(block.size)]
     states = []
@@ -77,7 +78,7 @@ def layout_of(written: Problem, linear: Problem) -> list[list[str]]:
     return [columns, *states]
 
 
-def require_fitting_arrays(solved: Solved, written: Problem, linear: Problem) -> None:
+def require_fitting_arrays(solved: Solved, written: PolicyGraph, linear: PolicyGraph) -> None:
     for what, holds in _conditions(solved, written, linear):
         if not holds:
             raise DamagedError(f"its {what} do not fit the model")
@@ -91,39 +92,45 @@ def _finite(*arrays: Any) -> bool:
     return all((np.abs(array) < 1e30).all() for array in arrays)
 
 
-def _conditions(solved: Solved, written: Problem, linear: Problem) -> Iterator[tuple[str, bool]]:
-    learned, stages, last = solved.learned, linear.stages, len(linear.stages) - 1
+def _conditions(solved: Solved, written: PolicyGraph, linear: PolicyGraph) -> Iterator[tuple[str, bool]]:
+    tables, stages, last = solved.record.tables, linear.stages, len(linear.stages) - 1
     every, later = set(range(last)), set(range(1, last + 1))
     yield "method and bounds", solved.method in METHODS and solved.bound <= solved.objective
-    yield "cuts", learned.form in (None, "search", *FORMS) and set(learned.cuts) == (every if learned.form else set())
-    yield "cuts", learned.form != "search" or (not any(s.continuous_state() for s in stages) and bool(moves_of(linear)))
-    yield "cuts", all(form != learned.form or not why_not(linear, Options(), form) for form in FORMS)
-    yield "values", set(learned.values) <= (later if learned.form == "search" else set())
-    yield "routes", set(learned.routes) <= every and set(learned.ceilings) <= set(learned.cuts)
-    yield "points", all(0 <= k <= last and stages[k].box for k in learned.points)
-    widths = [len(stage.incoming) if learned.form == "search" else width_in_bits(stage) for stage in stages]
-    for k, (floors, target, constant, slopes, mixed, weights) in learned.cuts.items():
-        after, count = stages[k + 1], len(stages[k + 1].supports)
-        targets = 2 * count + after.outcomes * (learned.form not in ("cuts", "search"))
-        yield "cuts", len(floors) == 2 * count + after.outcomes and _finite(floors, constant, slopes, weights)
+    yield (
+        "cuts",
+        tables.form in (None, "search", *AGGREGATIONS) and set(tables.cuts) == (later if tables.form else set()),
+    )
+    yield "cuts", tables.form != "search" or (not any(s.continuous_state() for s in stages) and bool(moves_of(linear)))
+    yield "cuts", tables.form not in AGGREGATIONS or not METHODS[tables.form].why_not(linear, Options())
+    yield "values", set(tables.values) <= (later if tables.form == "search" else set())
+    yield "routes", set(solved.record.routes) <= every and set(tables.inner) in (set(), set(tables.cuts))
+    yield "points", all(0 <= k <= last and stages[k].box for k in tables.points)
+    widths = [len(stage.incoming) if tables.form == "search" else width_in_bits(stage) for stage in stages]
+    for k, (lower_bounds, target, constant, slopes, mixed, weights) in tables.cuts.items():
+        after, count = stages[k], len(stages[k].nodes)
+        targets = 2 * count + after.outcomes * (tables.form not in ("cuts", "search"))
         yield (
             "cuts",
-            _within(target, targets) and slopes.shape == (len(target), widths[k + 1]) and len(constant) == len(target),
+            len(lower_bounds) == 2 * count + after.outcomes and _finite(lower_bounds, constant, slopes, weights),
         )
-        yield "cuts", _within(mixed, count) and len(weights) == sum(len(after.supports[m]) for m in mixed.tolist())
-    for k, (supports, states, values, margins) in learned.values.items():
-        yield "values", _within(supports, len(stages[k].supports)) and len(supports) == len(values) == len(margins)
+        yield (
+            "cuts",
+            _within(target, targets) and slopes.shape == (len(target), widths[k]) and len(constant) == len(target),
+        )
+        yield "cuts", _within(mixed, count) and len(weights) == sum(len(after.nodes[m]) for m in mixed.tolist())
+    for k, (nodes, states, values, margins) in tables.values.items():
+        yield "values", _within(nodes, len(stages[k].nodes)) and len(nodes) == len(values) == len(margins)
         yield "values", states.shape == (len(values), widths[k]) and _finite(states) and not np.isnan(values).any()
-    for k, (outcomes, states, successors, costs) in learned.routes.items():
+    for k, (outcomes, states, successors, costs) in solved.record.routes.items():
         shapes = (len(costs),), (len(costs), width_in_bits(stages[k])), (len(costs), width_in_bits(stages[k + 1]))
         yield (
             "routes",
             (outcomes.shape, states.shape, successors.shape) == shapes and _finite(states, successors, costs),
         )
-    for k, (supports, states, values, rising, falling) in learned.ceilings.items():
-        yield "ceilings", len(supports) == len(values) and states.shape == (len(values), widths[k + 1])
-        yield "ceilings", len(rising) == len(falling) == widths[k + 1] and _finite(states, values)
-    for k, (points, prices, directions) in learned.points.items():
+    for k, (nodes, states, values, rising, falling) in tables.inner.items():
+        yield "ceilings", len(nodes) == len(values) and states.shape == (len(values), widths[k])
+        yield "ceilings", len(rising) == len(falling) == widths[k] and _finite(states, values)
+    for k, (points, prices, directions) in tables.points.items():
         yield "points", points.shape[1] == directions.shape[1] == len(stages[k].box or ()) and prices.shape[1] == 1
         yield "points", _finite(points, prices, directions) and (len(points) > 0 or not has_sets(linear))
     yield from _on_decisions(solved, written.stages)
@@ -131,14 +138,17 @@ def _conditions(solved: Solved, written: Problem, linear: Problem) -> Iterator[t
 
 def _on_decisions(solved: Solved, stages: tuple[Stage, ...]) -> Iterator[tuple[str, bool]]:
     first, second = stages[0], stages[min(1, len(stages) - 1)]
-    for outcome, (point, costs, scatter) in zip(first.supports[0].outcomes.tolist(), solved.decisions):
+    for outcome, (point, costs, scatter) in zip(first.nodes[0].outcomes.tolist(), solved.record.decisions):
         yield "decisions", len(point) >= first.system.width and _finite(point)
-        yield "decisions", costs is None or len(costs) == len(second.supports[first.follows[outcome]])
+        yield "decisions", costs is None or len(costs) == len(second.nodes[first.follows[outcome]])
         if scatter:
             shape = len(scatter.chosen), len(second.box or ())
             yield "decisions", scatter.points.shape == shape and len(scatter.nominal) == shape[0] and _finite(*scatter)
             yield "decisions", all(abs(p.sum() - 1) < 1e-3 and p.min() > -1e-6 for p in scatter[1:])
-    rules = [*solved.rules, *(rule for setting in solved.settings for rule in setting)]
-    names = {(s.number, f.block.label(k)) for s in stages if rules for f in s.shown for k in range(f.block.size)}
+    rules = [*solved.record.rules, *(rule for setting in solved.record.settings for rule in setting)]
+    names = {(s.number, f.block.label(k)) for s in stages if rules for f in s.variables for k in range(f.block.size)}
     yield "rules", all((rule.stage, rule.name) in names for rule in rules)
-    yield "settings", len({tuple((rule.stage, rule.name) for rule in setting) for setting in solved.settings}) < 2
+    yield (
+        "settings",
+        len({tuple((rule.stage, rule.name) for rule in setting) for setting in solved.record.settings}) < 2,
+    )

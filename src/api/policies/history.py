@@ -7,7 +7,7 @@ from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from numbers import Integral
 from typing import Any
 
-from ...compiler.problem import Stage
+from ...compiler.ir.stage import Stage
 from ...dsl.data.atoms import is_pandas
 from ...dsl.data.frames import frame_table
 from ...dsl.data.keys import Part, key_text, split_tuple

@@ -7,8 +7,8 @@ from collections.abc import Callable
 from dataclasses import replace
 from time import monotonic
 
-from ...backends.monitor import Monitor
-from ...backends.options import Options
+from ...backends.run.context import Context
+from ...backends.run.options import Options
 from ...compiler.grounding import SIZE_LIMIT, Inputs, ground
 from ...dsl.data.text import read_bytes
 from ...dsl.errors import DataError, DroError, Source, UsageError
@@ -90,17 +90,16 @@ def require_resumable(policy: Policy, place: str, compiled: Compiled, attitude: 
 class Checkpoints:
     """Saves after a second, then at doubling intervals up to a minute, and never for over a tenth of the time."""
 
-    def __init__(self, path: PathLike, policy_of: Callable[[str, Monitor], Policy]) -> None:
+    def __init__(self, path: PathLike, policy_of: Callable[[str, Context], Policy]) -> None:
         self._path, self._policy_of = path, policy_of
         self._wait, self._due = _FIRST_SAVE, monotonic() + _FIRST_SAVE
 
-    def __call__(self, monitor: Monitor) -> None:
+    def __call__(self, context: Context) -> None:
         if (started := monotonic()) < self._due:
             return
         try:
-            self._policy_of("running", monitor).save(self._path)
+            self._policy_of("running", context).save(self._path)
         except UsageError as error:
-            if (note := f"a save during the solve failed: {error.message}") not in monitor.notes:
-                monitor.notes.append(note)
+            context.log.note(f"a save during the solve failed: {error.message}")
         self._wait = min(2 * self._wait, _LONGEST_WAIT)
         self._due = monotonic() + max(self._wait, 10 * (monotonic() - started))

@@ -12,10 +12,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...backends.policies.paths import Visit
-from ...backends.policies.player import Player, Step
+from ...backends.policies.simulation import Played
+from ...backends.policies.site import Site, Step
 from ...backends.policies.units import Named
-from ...backends.restoring import restore
+from ...backends.subproblems.restoring import restore
 from ...dsl.data.keys import join_tuple
 from ...dsl.errors import UsageError
 from ...dsl.members import Floats, plain
@@ -42,16 +42,16 @@ class Logbook:
         weakref.finalize(self, self._file.close)
         self._lock, self._paths = Lock(), 0
         self._layouts: dict[tuple[tuple[str, ...], tuple[str, ...]], int] = {}
-        self._sheets = weakref.WeakKeyDictionary[Player, _Sheet]()
+        self._sheets = weakref.WeakKeyDictionary[Site, _Sheet]()
         self._states: dict[str, dict[int, array[float]]] = {}
 
-    def add(self, label: Any, path: list[Visit], given: dict[int, dict[str, Any]]) -> None:
+    def add(self, label: Any, path: list[Played], given: dict[int, dict[str, Any]]) -> None:
         """`given` replaces the outcomes' own values."""
         rows = []
-        for player, outcome, step in path:
-            number, sheet = player.written.number, self._sheets.get(player) or self._open(player)
-            seen = given.get(number, {}) if given else player.observed(outcome)
-            values = [] if step is None else numbers(self._values(player, sheet, step))
+        for site, outcome, step in path:
+            number, sheet = site.written.number, self._sheets.get(site) or self._open(site)
+            seen = given.get(number, {}) if given else site.observed(outcome)
+            values = [] if step is None else numbers(self._values(site, sheet, step))
             for position, store in sheet.watched if step and self._paths < _FAN_PATHS else ():
                 store.append(values[position])
             layout = self._layouts.setdefault((tuple(seen), tuple(sheet.labels)), len(self._layouts))
@@ -65,23 +65,23 @@ class Logbook:
             ) from None
         self._paths += 1
 
-    def _open(self, player: Player) -> _Sheet:
-        stage, shown = player.written, Named(player.written.shown)
-        watched, names = [], [label for family in stage.shown for label in labels_of(family.block)]
+    def _open(self, site: Site) -> _Sheet:
+        stage, shown = site.written, Named(site.written.variables)
+        watched, names = [], [label for family in stage.variables for label in labels_of(family.block)]
         for position in np.flatnonzero(np.isin(shown.columns, stage.decided)).tolist():
             if (label := names[position]) in self._states or len(self._states) < _FAN_STATES:
                 watched.append((position, self._states.setdefault(label, {}).setdefault(stage.number, array("d"))))
         labels = names + [follower.name for follower in stage.followers]
-        self._sheets[player] = sheet = _Sheet(shown, labels, watched, {})
+        self._sheets[site] = sheet = _Sheet(shown, labels, watched, {})
         return sheet
 
-    def _values(self, player: Player, sheet: _Sheet, step: Step) -> Floats:
-        if not (followers := player.written.followers):
+    def _values(self, site: Site, sheet: _Sheet, step: Step) -> Floats:
+        if not (followers := site.written.followers):
             return tidy(sheet.shown.read(step.point))
         if (key := (step.outcome, step.point.tobytes())) not in sheet.responses:
             if len(sheet.responses) * len(step.point) > _IN_MEMORY // 8:
                 sheet.responses.clear()
-            point = restore(player.written, step.outcome, step.point, self._solver).point
+            point = restore(site.written, step.outcome, step.point, self._solver).point
             sheet.responses[key] = tidy(
                 np.append(sheet.shown.read(point), [point[f.value] * f.unit for f in followers])
             )

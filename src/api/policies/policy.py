@@ -10,20 +10,23 @@ from math import inf, isfinite
 from threading import Lock
 from typing import TYPE_CHECKING, Any
 
-from ...backends.monitor import Monitor
-from ...backends.options import Options, require_number
-from ...backends.policies.solved import Solved
+from ...backends.policies.policy import Policy as EnginePolicy
+from ...backends.policies.site import Deployment
+from ...backends.run.options import Options, require_number
+from ...backends.run.solved import Solved
 from ...compiler.grounding import Inputs, ground
 from ...compiler.units import in_units
 from ...dsl.errors import DataError, UsageError
+from ...solvers import Clock, Solvers
 
 if TYPE_CHECKING:
-    from ...backends.policies.player import Agent
-    from ...backends.policies.trained import Trained
+    pass
+    pass
     from ..model import Compiled, Data, Model, PathLike
     from .decision import Decision
     from .file import Saved
     from .simulation import Simulation
+
 
 _FROM_INSIDE = (
     "this policy follows the inner approximation that proves its objective; "
@@ -56,23 +59,21 @@ class Policy:
         return f"<drolang.Policy for {self._model.name}, by {self.method}: {self.status}>"
 
     @cached_property
-    def _trained(self) -> Trained:
-        from ...backends.policies.trained import Trained
+    def _policy(self) -> EnginePolicy:
+        from ...backends.codec import policy_of
 
-        return Trained(self._compiled.written, self._compiled.linear, self._solved)
+        return policy_of(self._solved, self._compiled.linear)
 
-    def _agent(self, time_limit: float | None = None) -> Agent:
-        from ...backends.policies.player import Agent
-
+    def _deployment(self, time_limit: float | None = None) -> Deployment:
+        require_number("time-limit", time_limit, 0)
         # Clp is slow to start on the rest of a tree, in which many columns are free at no cost.
-        solver = "highs" if self._options.solver == "cbc" and not self._solved.learned.cuts else self._options.solver
-        options = replace(self._options, solver=solver, time_limit=time_limit)
-        monitor = Monitor(options, self.method, self._compiled.linear.money)
-        return Agent(self._trained, monitor)
+        has_cuts = bool(self._solved.record.tables.cuts)
+        solver = "highs" if self._options.solver == "cbc" and not has_cuts else self._options.solver
+        return Deployment(*self._compiled[:2], Solvers(solver, Clock(time_limit)), self._options.disjunctions)
 
     @cached_property
-    def _decider(self) -> Agent:
-        return self._agent()
+    def _decider(self) -> Deployment:
+        return self._deployment()
 
     def _inputs(self, kinds: tuple[str, ...] = ("given", "drawn")) -> Inputs:
         recorded = {key: datum for key, datum in self._compiled.data.items() if datum.origin in kinds}
@@ -94,7 +95,7 @@ class Policy:
         """
         if not self._solved.is_from_inside:
             return self
-        solved = replace(self._solved, objective=inf, decisions=[])
+        solved = replace(self._solved, objective=inf, record=replace(self._solved.record, decisions=[]))
         return Policy(self._model, self._compiled, self._attitude, self._options, solved)
 
     def decide(
@@ -125,16 +126,15 @@ class Policy:
         written = in_units(written, self._compiled.units)
         values = read_state(written, position, state)
         with self._lock:
-            agent = self._decider
-            require_one_outcome(written.stages[position], agent.follows_rules)
-            player, seen = entered(agent, written, position, values, observed)
-            if (step := player.move(0, values, seen)) is None:
+            require_one_outcome(written.stages[position], self._policy.reads_history)
+            site, seen = entered(self._decider, written, position, values, observed)
+            if (step := self._policy.decide(site, values, 0, seen)) is None:
                 from ..diagnosis import conflict_notes
 
                 hint = "check the state and the data, or let a constraint be broken at a cost"
                 message = f"no decision is feasible in stage {stage}, from this state and on this data"
                 raise DataError(message, notes=conflict_notes(alone(written, position, values)), hint=hint)
-            return Decision(player, step, written.sign, self._options.solver)
+            return Decision(site, step, written.sign, self._options.solver)
 
     def simulate(
         self,
@@ -170,7 +170,9 @@ class Policy:
         inputs = (
             self._inputs() if is_own else replace(self._inputs(("given",)), sources=sources, settings=settings or {})
         )
-        trial = Trial(self._model, inputs, self._compiled.units, is_own, self._agent(time_limit), seed)
+        trial = Trial(
+            self._model, inputs, self._compiled.units, is_own, self._policy, self._deployment(time_limit), seed
+        )
         if history is not None:
             source, batches = trial.historical(history)
         else:

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
-from ...backends.options import require_number
+from ...backends.run.options import require_number
 from ...dsl.errors import UsageError, counted
 from ...dsl.members import Floats, Ints
 from ..summary import table

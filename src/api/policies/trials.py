@@ -9,10 +9,10 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
-from ...backends.monitor import Stop
 from ...backends.policies import worlds
-from ...backends.policies.paths import World, follow
-from ...backends.policies.player import Agent
+from ...backends.policies.policy import Policy
+from ...backends.policies.simulation import World, follow
+from ...backends.policies.site import Deployment
 from ...compiler.grounding import Inputs, ground
 from ...compiler.grounding.observed import by_name, observable, sampled_parameters
 from ...compiler.lowering.pipeline import lower
@@ -22,6 +22,7 @@ from ...dsl import syntax
 from ...dsl.data.spelling import shown
 from ...dsl.errors import DroError, UsageError
 from ...dsl.members import subscripted
+from ...solvers import Stop
 from .history import Path, Reader
 from .logbook import Logbook
 from .simulation import Simulation
@@ -45,10 +46,17 @@ class Trial:
     """`inputs` are the data that the paths come from; `is_own` if that is just what the policy was solved with."""
 
     def __init__(
-        self, model: Model, inputs: Inputs, units: Units | None, is_own: bool, agent: Agent, seed: int
+        self,
+        model: Model,
+        inputs: Inputs,
+        units: Units | None,
+        is_own: bool,
+        policy: Policy,
+        trained: Deployment,
+        seed: int,
     ) -> None:
-        self._tree, self._inputs, self._is_own, self._agent = model._tree, inputs, is_own, agent
-        self._trained, self._data = agent.trained, "in sample" if is_own else "on other data"
+        self._tree, self._inputs, self._is_own, self._policy = model._tree, inputs, is_own, policy
+        self._trained, self._data = trained, "in sample" if is_own else "on other data"
         self._name, self._notes, self._units = model.name, list[str](), units
         self._dice, self._spare = (np.random.default_rng([seed, stream]) for stream in (0, 1))
 
@@ -56,7 +64,7 @@ class Trial:
         written, warnings, _ = ground(self._tree, replace(self._inputs, **changes))
         self._notes += [str(warning) for warning in warnings if str(warning) not in self._notes]
         written = in_units(written, self._units)
-        linear = lower(written, self._agent.monitor.options.disjunctions, tightens=not self._inputs.is_format_1)
+        linear = lower(written, self._trained.disjunctions, tightens=not self._inputs.is_format_1)
         return World(written, linear, paths)
 
     def sampled(self, paths: int) -> tuple[str, Iterator[Batch]]:
@@ -74,7 +82,7 @@ class Trial:
         if not (names := [name for name in dict.fromkeys(sampled_parameters(self._tree)) if name in drawn]):
             hint = "draw them with `~` over the scenario's set, or supply other data"
             raise UsageError("--resample has nothing to redraw: no `~` parameter holds this model's samples", hint=hint)
-        outcomes = sum(max(map(len, stage.supports)) for stage in written.stages)
+        outcomes = sum(max(map(len, stage.nodes)) for stage in written.stages)
         count = min(paths, int(np.clip(paths // outcomes, _FEWEST_REDRAWS, _MOST_REDRAWS)))
         recorded = {key: datum for key, datum in self._inputs.recorded.items() if datum.name not in names}
 
@@ -87,18 +95,18 @@ class Trial:
         return f"on {count} redraws of {', '.join(names)}", batches()
 
     def at_worst(self, paths: int) -> tuple[str, Iterator[Batch]]:
-        if (path := self._trained.solved.worst_path) is not None:
+        if (path := self._policy.worst_path) is not None:
             return "the worst", self._along({1: path})
         if has_sets(self._trained.linear):
             raise UsageError("the solve ended before it had found a worst path", hint="give it longer")
-        return "under nature's choice", iter([Batch(worlds.at_worst(self._trained, paths))])
+        return "under nature's choice", iter([Batch(worlds.at_worst(self._trained, self._policy.record(), paths))])
 
     def historical(self, history: Any) -> tuple[str, Iterator[Batch]]:
         nodes = list(self._tree.walk())
         names = {name for node in nodes if isinstance(node, syntax.Stage) for name in observable(node)}
         kinds = syntax.Variable | syntax.Follower | syntax.Disjunction
         decided = {node.name for node in nodes if isinstance(node, kinds) and node.name}
-        decided |= {f.block.name.partition("[")[0] for stage in self._trained.written.stages for f in stage.shown}
+        decided |= {f.block.name.partition("[")[0] for stage in self._trained.written.stages for f in stage.variables}
         reader = Reader(self._trained.written.stages, names - decided, decided, self._notes.append)
         return "from history", self._along(reader.paths(history))
 
@@ -107,7 +115,7 @@ class Trial:
             try:
                 world = self._world(1, observed=path)
                 for stage in world.written.stages:
-                    worlds.require_one_outcome(stage, self._agent.follows_rules)
+                    worlds.require_one_outcome(stage, self._policy.reads_history)
             except DroError as error:
                 error.add_context(f"on path {shown(label)}")
                 raise
@@ -117,10 +125,10 @@ class Trial:
 
     def run(self, source: str, batches: Iterator[Batch], alpha: float, notes: list[str]) -> Simulation:
         sign, status, adjusted = self._trained.linear.sign, "complete", 0
-        logbook, totals, groups = Logbook(sign, self._agent.monitor.options.solver), array("d"), array("q")
+        logbook, totals, groups = Logbook(sign, self._trained.solvers.name), array("d"), array("q")
         try:
             for number, (world, is_redrawn, label, given) in enumerate(batches):
-                for path in follow(self._agent, world, self._dice):
+                for path in follow(self._policy, self._trained, world, self._dice):
                     logbook.add(len(totals) + 1 if label is None else label, path, given or {})
                     groups.append(number if is_redrawn else len(totals))
                     totals.append(sum(sign * visit.step.cost if visit.step else np.nan for visit in path))

@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from itertools import pairwise
 
 from ...backends.formats.files import require_writable
-from ...backends.options import Progress
+from ...backends.run.log import Progress
 from ...dsl.errors import DroError, counted
 from ..policies.simulation import Simulation
 from ..result import Result

@@ -12,8 +12,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...backends.options import Options, choose, require_number
-from ...backends.plan import METHODS
+from ...backends.methods.registry import METHODS, require_known
+from ...backends.run.options import Options, choose, require_number
 from ...dsl import syntax
 from ...dsl.errors import DataError, UsageError, did_you_mean
 from ..model import ATTITUDES, Model, sources_of
@@ -76,7 +76,7 @@ def require_option(name: str, value: Any) -> None:
         require_number(name, value, 0, whole=True)
     elif name == "cuts":
         families = value if is_many(value) else str(value).split(",")
-        Options(cuts=tuple(str(family).strip() for family in families if family))
+        require_known(Options(cuts=tuple(str(family).strip() for family in families if family)))
     else:
         Options(**{"bound": "sample", name: value})
 

@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from ...backends.formats.files import require_writable
-from ...backends.options import Progress
+from ...backends.run.log import Progress
 from ...dsl.errors import DroError, UsageError
 from ..model import Data, Model, PathLike, sources_of
 from .grid import (

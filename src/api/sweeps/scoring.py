@@ -9,11 +9,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...backends.options import require_number
 from ...backends.policies.matching import numbers_in
+from ...backends.run.options import require_number
 from ...compiler.grounding import Inputs, ground
 from ...compiler.grounding.observed import sampled_parameters
-from ...compiler.problem import Problem
+from ...compiler.ir.graph import PolicyGraph
 from ...compiler.robust.form import has_sets, path_polytope
 from ...dsl.errors import DroError, UsageError, did_you_mean
 from ..model import Model
@@ -104,8 +104,8 @@ class Test:
         tree, own = policy._model._tree, policy._inputs()
         if not has_sets(policy._compiled.linear):
             own = replace(own, observed={})
-        problem, _, ledger = ground(tree, self._inputs(policy, own))
-        key, notes = _digest(problem), list(simulation.notes)
+        graph, _, ledger = ground(tree, self._inputs(policy, own))
+        key, notes = _digest(graph), list(simulation.notes)
         notes += [_OTHER_POLICY] * (followed is not policy)
         notes += ["note: the test ran out of time, so it is compared with no other"] * (simulation.status == "limit")
         drawn = {datum.name for datum in ledger.values() if datum.origin == "drawn"}
@@ -126,20 +126,20 @@ class Test:
         return replace(own, sources=self.sources, settings=self.settings, recorded=recorded, redraws=redraws)
 
 
-def _digest(problem: Problem) -> bytes:
+def _digest(graph: PolicyGraph) -> bytes:
     digest = blake2b()
-    for part in _numbers(problem):
+    for part in _numbers(graph):
         digest.update((np.asarray(part, float) + 0.0).tobytes() + b";")
     return digest.digest()
 
 
-def _numbers(problem: Problem) -> Iterator[Any]:
+def _numbers(graph: PolicyGraph) -> Iterator[Any]:
     """All that a path can meet: costs, constraints and nominal probabilities, but no ambiguity set."""
-    for stage in problem.stages:
+    for stage in graph.stages:
         yield stage.follows
-        for support in stage.supports:
-            yield from (support.outcomes, support.nominal)
+        for node in stage.nodes:
+            yield from (node.outcomes, node.nominal)
         for outcome in range(stage.outcomes):
             yield from numbers_in(stage, outcome)
-    if has_sets(problem):
-        yield from path_polytope(problem.stages)
+    if has_sets(graph):
+        yield from path_polytope(graph.stages)

@@ -11,10 +11,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...compiler.arrays import joined
-from ...compiler.problem import Problem
+from ...compiler.ir.arrays import joined
+from ...compiler.ir.graph import PolicyGraph
 from ...dsl.members import Bools, Ints
-from .demands import Demands, Line, aimless
+from .candidates import Candidates, Line, aimless
 from .entering import Entering, entering
 from .pinning import pinned
 from .subtrees import along, nodes_of, suspects
@@ -24,12 +24,12 @@ _MOST_ROWS = 20_000
 
 
 class Conflict(NamedTuple):
-    """No policy meets `lines` on all the `paths` of `problem`, whose last stage is the one that fails.
+    """No policy meets `lines` on all the `paths` of `graph`, whose last stage is the one that fails.
 
     With `is_minimal`, one does if any line is left out. `read` marks the incoming states that the lines read.
     """
 
-    problem: Problem
+    graph: PolicyGraph
     paths: Ints
     lines: list[Line]
     is_minimal: bool
@@ -37,57 +37,59 @@ class Conflict(NamedTuple):
     read: Bools
 
 
-def _infeasible_paths(problem: Problem, trials: Trials) -> Ints | None:
-    for paths in suspects(problem):
-        if trials.is_infeasible(lambda: along(problem, paths)):  # noqa: B023
+def _infeasible_paths(graph: PolicyGraph, trials: Trials) -> Ints | None:
+    for paths in suspects(graph):
+        if trials.is_infeasible(lambda: along(graph, paths)):  # noqa: B023
             return paths
         if trials.is_over:
             break
     return None
 
 
-def find_conflict(written: Problem, trials: Trials) -> Conflict | None:
+def find_conflict(written: PolicyGraph, trials: Trials) -> Conflict | None:
     whole = pinned(aimless(written))
     if (paths := _infeasible_paths(whole, trials)) is None:
         return None
     paths = _fewest(whole, _shortest(whole, paths, trials), trials)
-    demands = Demands(problem := along(whole, paths))
-    state = entering(problem, trials)
-    kept, is_minimal = _fewest_demands(demands, trials)
+    candidates = Candidates(graph := along(whole, paths))
+    state = entering(graph, trials)
+    kept, is_minimal = _fewest_candidates(candidates, trials)
     nodes = np.column_stack([node for _, node in nodes_of(paths)])
-    return Conflict(problem, np.unique(nodes, axis=0), demands.lines(kept), is_minimal, state, demands.read_last(kept))
+    return Conflict(
+        graph, np.unique(nodes, axis=0), candidates.lines(kept), is_minimal, state, candidates.read_last(kept)
+    )
 
 
-def _shortest(problem: Problem, paths: Ints, trials: Trials) -> Ints:
+def _shortest(graph: PolicyGraph, paths: Ints, trials: Trials) -> Ints:
     def fails(stages: int) -> bool:
-        return bool(trials.is_infeasible(lambda: along(problem, paths[:, :stages])))
+        return bool(trials.is_infeasible(lambda: along(graph, paths[:, :stages])))
 
     return np.unique(paths[:, : bisect_left(range(paths.shape[1]), True, 1, key=fails)], axis=0)
 
 
-def _fewest(problem: Problem, paths: Ints, trials: Trials) -> Ints:
+def _fewest(graph: PolicyGraph, paths: Ints, trials: Trials) -> Ints:
     def fails(kept: list[Ints]) -> bool | None:
-        return bool(kept) and trials.is_infeasible(lambda: along(problem, np.array(kept)))
+        return bool(kept) and trials.is_infeasible(lambda: along(graph, np.array(kept)))
 
     return np.array(needed(list(paths[::-1]), fails)[0][::-1])
 
 
-def _fewest_demands(demands: Demands, trials: Trials) -> tuple[Bools, bool]:
+def _fewest_candidates(candidates: Candidates, trials: Trials) -> tuple[Bools, bool]:
     """From coarse to fine. Declarations go after constraints, whose disjunctions and products need their bounds."""
     met: list[Bools] = []
 
     def fails(mask: Bools) -> bool | None:
         if any((mask <= wider).all() for wider in met):
             return False
-        if (answer := trials.is_infeasible(lambda: demands.only(mask))) is False:
+        if (answer := trials.is_infeasible(lambda: candidates.only(mask))) is False:
             met.append(mask)
         return answer
 
-    kept, is_minimal = demands.start >= 0, True
-    by_line_and_stage = demands.start * (demands.position.max() + 1) + demands.position
-    for kind in (~demands.is_column, demands.is_column):
-        kept, _ = _narrowed(kept, kind, demands.position, fails)
-        kept, is_settled = _narrowed(kept, kind, demands.start, fails)
+    kept, is_minimal = candidates.start >= 0, True
+    by_line_and_stage = candidates.start * (candidates.position.max() + 1) + candidates.position
+    for kind in (~candidates.is_column, candidates.is_column):
+        kept, _ = _narrowed(kept, kind, candidates.position, fails)
+        kept, is_settled = _narrowed(kept, kind, candidates.start, fails)
         kept, _ = _narrowed(kept, kind, by_line_and_stage, fails)
         is_minimal &= is_settled
     if kept.sum() <= _MOST_ROWS:

@@ -8,13 +8,14 @@ from typing import NamedTuple
 import numpy as np
 
 from ...compiler.extensive import extensive_form
+from ...compiler.ir.graph import PolicyGraph
+from ...compiler.ir.names import Block
+from ...compiler.ir.stage import Stage
+from ...compiler.ir.system import Builder, Constraints
 from ...compiler.lowering.pipeline import lower
-from ...compiler.problem import Problem, Stage
-from ...compiler.program import Block
-from ...compiler.system import Builder, Constraints
 from ...dsl.members import Floats
 from ...solvers.program import Program
-from .demands import Demands
+from .candidates import Candidates
 from .trials import Trials
 
 _ROOM = 1e5
@@ -31,26 +32,26 @@ class Entering(NamedTuple):
     enough: Floats | None
 
 
-def entering(problem: Problem, trials: Trials) -> Entering | None:
-    """`problem` has no costs, and is feasible but for its last stage."""
-    if not len(problem.stages[-1].incoming):
+def entering(graph: PolicyGraph, trials: Trials) -> Entering | None:
+    """`graph` has no costs, and is feasible but for its last stage."""
+    if not len(graph.stages[-1].incoming):
         return None
-    passed, demands = problem.stages[-2].passed, Demands(problem)
+    passed, candidates = graph.stages[-2].passed, Candidates(graph)
     names = [family.block.label(k) for family in passed for k in range(family.block.size)]
     origin = np.concatenate([np.broadcast_to(family.origin, family.block.size) for family in passed])
     step = np.concatenate([np.broadcast_to(family.step, family.block.size) for family in passed])
     for room in (np.inf, _ROOM):  # a disjunction needs an end to the room; any state that is found does prove its point
-        if found := _nearest(problem, room, trials):
+        if found := _nearest(graph, room, trials):
             return Entering(names, origin + step * found[0], origin + step * found[1])
-    found = _nearest(demands.only(demands.position < len(problem.stages) - 1), 0.0, trials)
+    found = _nearest(candidates.only(candidates.position < len(graph.stages) - 1), 0.0, trials)
     return Entering(names, origin + step * found[0], None) if found else None
 
 
-def _nearest(problem: Problem, room: float, trials: Trials) -> tuple[Floats, Floats] | None:
-    last, own = problem.stages[-1], [np.zeros(0, np.intp)]
+def _nearest(graph: PolicyGraph, room: float, trials: Trials) -> tuple[Floats, Floats] | None:
+    last, own = graph.stages[-1], [np.zeros(0, np.intp)]
 
     def build() -> Program:
-        linear = lower(Problem((*problem.stages[:-1], _loosened(last, room)), False), "bigm")
+        linear = lower(PolicyGraph((*graph.stages[:-1], _loosened(last, room)), False), "bigm")
         own[0] = np.flatnonzero(~linear.stages[-1].system.marking(linear.stages[-1].incoming))
         return extensive_form(linear)[0].program
 

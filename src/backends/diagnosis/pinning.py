@@ -6,12 +6,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from ...compiler.ambiguity.support import Support
 from ...compiler.continuous.balls import box_of
 from ...compiler.continuous.finite import attitude_of, fixed_at
-from ...compiler.continuous.products import without_random_products
-from ...compiler.probe import Probe
-from ...compiler.problem import Problem, Stage
+from ...compiler.ir.graph import PolicyGraph
+from ...compiler.ir.node import Node
+from ...compiler.ir.probe import Probe
+from ...compiler.ir.stage import Stage
+from ...compiler.lowering.random_products import without_random_products
 from ...compiler.robust.form import has_sets, path_polytope
 from ...dsl.members import Floats
 from .subtrees import along
@@ -19,12 +20,12 @@ from .subtrees import along
 _DIRECTIONS = 60
 
 
-def pinned(problem: Problem) -> Problem:
+def pinned(graph: PolicyGraph) -> PolicyGraph:
     """A problem with finitely many outcomes, each of which the written one has too."""
-    if has_sets(problem):
-        return _on_vertices(problem)
-    stages = [_on_corners(stage) if stage.box else stage for stage in problem.stages]
-    return Problem(tuple(stages), problem.maximize)
+    if has_sets(graph):
+        return _on_vertices(graph)
+    stages = [_on_corners(stage) if stage.box else stage for stage in graph.stages]
+    return PolicyGraph(tuple(stages), graph.maximize)
 
 
 def _directions(size: int) -> Floats:
@@ -34,8 +35,8 @@ def _directions(size: int) -> Floats:
     return np.vstack([np.ones(size), -np.ones(size), leaning])
 
 
-def _at(stage: Stage, points: Floats, supports: tuple[Support, ...]) -> Stage:
-    return replace(fixed_at(without_random_products(stage), points, supports), box=None)
+def _at(stage: Stage, points: Floats, nodes: tuple[Node, ...]) -> Stage:
+    return replace(fixed_at(without_random_products(stage), points, nodes), box=None)
 
 
 def _on_corners(stage: Stage) -> Stage:
@@ -44,33 +45,33 @@ def _on_corners(stage: Stage) -> Stage:
         side[box.columns].across(np.arange(stage.outcomes)) for side in (stage.system.lower, stage.system.upper)
     )
     if (lower == upper).all():
-        return _at(stage, lower, stage.supports)
+        return _at(stage, lower, stage.nodes)
     points = box.samples
     if attitude_of(stage) == "robust":
         points = np.vstack([points, np.unique(np.where(_directions(len(box)) > 0, box.upper, box.lower), axis=0)])
     added = np.arange(len(box.samples), len(points))
-    return _at(stage, points, tuple(Support.fixed(np.append(support.outcomes, added)) for support in stage.supports))
+    return _at(stage, points, tuple(Node.fixed(np.append(node.outcomes, added)) for node in stage.nodes))
 
 
-def _on_vertices(problem: Problem) -> Problem:
-    polytope = path_polytope(problem.stages)
+def _on_vertices(graph: PolicyGraph) -> PolicyGraph:
+    polytope = path_polytope(graph.stages)
     probe, vertices = Probe(polytope.program()), []
     for direction in _directions(len(polytope.lower)):
         probe.minimum(np.arange(len(direction)), direction)
         vertices.append(probe.point())
     stages, paths, values = [], [], np.array(vertices) + 0.0
-    for stage in problem.stages:
+    for stage in graph.stages:
         outcomes = np.zeros(len(values), np.intp)
         if stage.box:
             own, values = np.split(values, [len(stage.box)], axis=1)
             points, outcomes = np.unique(own, axis=0, return_inverse=True)
-            stage = _at(stage, points, stage.supports)
+            stage = _at(stage, points, stage.nodes)
         stages.append(stage)
         paths.append(outcomes.ravel())
-    tree = along(Problem(tuple(stages), problem.maximize), np.column_stack(paths))
-    worst = [replace(stage, supports=tuple(map(_any_of, stage.supports))) for stage in tree.stages]
-    return Problem(tuple(worst), problem.maximize)
+    tree = along(PolicyGraph(tuple(stages), graph.maximize), np.column_stack(paths))
+    worst = [replace(stage, nodes=tuple(map(_any_of, stage.nodes))) for stage in tree.stages]
+    return PolicyGraph(tuple(worst), graph.maximize)
 
 
-def _any_of(support: Support) -> Support:
-    return replace(Support.worst_of(len(support)), outcomes=support.outcomes)
+def _any_of(node: Node) -> Node:
+    return replace(Node.worst_of(len(node)), outcomes=node.outcomes)

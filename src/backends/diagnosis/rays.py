@@ -10,12 +10,12 @@ from typing import NamedTuple
 import numpy as np
 
 from ...compiler.extensive import extensive_form, size_of
+from ...compiler.ir.graph import PolicyGraph
+from ...compiler.ir.names import NamedProgram
 from ...compiler.lowering.pipeline import lower
-from ...compiler.problem import Problem
-from ...compiler.program import NamedProgram
 from ...dsl.members import Floats
 from ...solvers.program import Program, Rows
-from .demands import Line
+from .candidates import Line
 from .pinning import pinned
 from .trials import Trials
 
@@ -23,21 +23,21 @@ _UNSEEN = 1e-7
 _MOST_ENTRIES = 5_000_000
 
 
-class Runaway(NamedTuple):
+class Ray(NamedTuple):
     """Entries of one declaration that move the same way."""
 
     line: Line
     rises: bool
 
 
-def find_runaways(written: Problem, trials: Trials) -> list[Runaway]:
-    problem, built = pinned(written), list[NamedProgram]()
+def find_ray(written: PolicyGraph, trials: Trials) -> list[Ray]:
+    graph, built = pinned(written), list[NamedProgram]()
 
     def build() -> Program:
-        built.append(extensive_form(lower(problem))[0])
+        built.append(extensive_form(lower(graph))[0])
         return _directions(built[0].program)
 
-    if size_of(problem)[0] > _MOST_ENTRIES or (values := trials.solve(build).values) is None:
+    if size_of(graph)[0] > _MOST_ENTRIES or (values := trials.solve(build).values) is None:
         return []
     up, down = np.split(values, 2)
     return _named(written, built[0], up - down)
@@ -55,9 +55,9 @@ def _directions(program: Program) -> Program:
     return Program(np.ones(2 * width), np.zeros(2 * width), room, np.zeros(2 * width, bool), limits)
 
 
-def _named(written: Problem, named: NamedProgram, steps: Floats) -> list[Runaway]:
-    declared = {family.block.span: family.block.name for stage in written.stages for family in stage.shown}
-    found: dict[tuple[int, bool], Runaway] = {}
+def _named(written: PolicyGraph, named: NamedProgram, steps: Floats) -> list[Ray]:
+    declared = {family.block.span: family.block.name for stage in written.stages for family in stage.variables}
+    found: dict[tuple[int, bool], Ray] = {}
     least, start = _UNSEEN * np.abs(steps).max(), 0
     for blocks, number, copies in named.columns:
         sizes = [block.size for block in blocks]
@@ -68,7 +68,7 @@ def _named(written: Problem, named: NamedProgram, steps: Floats) -> list[Runaway
             block = block._replace(name=declared[span])
             for rises, moving in ((True, moves > least), (False, moves < -least)):
                 if names := [block.label(k) for k in np.flatnonzero(moving.any(0)).tolist()]:
-                    old = found.get(key := (span.start, rises), Runaway(Line(span, (), ()), rises)).line
+                    old = found.get(key := (span.start, rises), Ray(Line(span, (), ()), rises)).line
                     line = Line(span, (*old.stages, number), tuple(dict.fromkeys([*old.names, *names])))
-                    found[key] = Runaway(line, rises)
+                    found[key] = Ray(line, rises)
     return [found[key] for key in sorted(found)]

@@ -4,24 +4,35 @@ from __future__ import annotations
 
 from math import inf
 
-from ...compiler.problem import Problem
-from ..monitor import Monitor, Stop
-from .demands import aimless
+from ...compiler.ir.graph import PolicyGraph
+from ...solvers import Stop
+from ..run.context import Context
+from .candidates import aimless
 from .subtrees import along, suspects
 from .trials import Trials
 
 _MOST_SECONDS = 5.0
+"""The suspects are few enough to be solved in a second or two. One that takes longer is a hard MIP, and no quick
+proof."""
 
 
-def stop_if_refuted(problem: Problem, monitor: Monitor, seconds: float = _MOST_SECONDS) -> None:
-    """End the method as infeasible if no policy exists on the likeliest suspects."""
-    if monitor.objective < inf or "unrefuted" in problem.derived or any(stage.box for stage in problem.stages):
-        return
-    trials = Trials(min(seconds, _MOST_SECONDS, monitor.seconds_left()))
-    if answer := trials.is_infeasible(lambda: along(aimless(problem), next(suspects(problem)))):
-        monitor.estimate = None
-        raise Stop("infeasible")
-    if trials.is_interrupted:
-        raise Stop("interrupted")
-    if answer is False:
-        problem.derived["unrefuted"] = True
+class Refuter:
+    """Ends a method as infeasible if no policy exists on the likeliest suspects."""
+
+    def __init__(self, graph: PolicyGraph, context: Context) -> None:
+        self._graph, self._context = graph, context
+        self._is_settled, self._was_tried = any(stage.box for stage in graph.stages), False
+
+    def try_once(self, again: bool = False) -> None:
+        """The first try gets a quarter of the time spent so far. One that ran out of time is repeated only if
+        `again`."""
+        graph, clock = self._graph, self._context.clock
+        if self._is_settled or self._context.incumbent.objective < inf or (self._was_tried and not again):
+            return
+        trials = Trials(min(inf if again else max(clock.elapsed / 4, 0.5), _MOST_SECONDS, clock.remaining()))
+        if answer := trials.is_infeasible(lambda: along(aimless(graph), next(suspects(graph)))):
+            self._context.log.estimate = None
+            raise Stop("infeasible")
+        if trials.is_interrupted:
+            raise Stop("interrupted")
+        self._is_settled, self._was_tried = answer is False, True

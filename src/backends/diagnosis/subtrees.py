@@ -10,10 +10,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from ...compiler.ambiguity.support import Support
-from ...compiler.problem import Problem, Stage
-from ...compiler.system import Constraints
-from ...compiler.varied import Varied, finite_part, lift
+from ...compiler.ir.graph import PolicyGraph
+from ...compiler.ir.node import Node
+from ...compiler.ir.stage import Stage
+from ...compiler.ir.system import Constraints
+from ...compiler.ir.varied import Varied, finite_part, lift
 from ...dsl.members import Floats, Ints, distinct
 
 _MOST_NODES, _MOST_ENTRIES = 2_000, 400_000
@@ -27,16 +28,16 @@ def nodes_of(paths: Ints) -> Iterator[tuple[Ints, Ints]]:
         yield first, node
 
 
-def along(problem: Problem, paths: Ints) -> Problem:
+def along(graph: PolicyGraph, paths: Ints) -> PolicyGraph:
     """The problem on `paths`, which have a column of outcomes for each stage that is kept. Nodes become outcomes."""
     stages, parent = [], np.zeros(len(paths), np.intp)
-    for stage, outcomes, (first, node) in zip(problem.stages, paths.T, nodes_of(paths)):
+    for stage, outcomes, (first, node) in zip(graph.stages, paths.T, nodes_of(paths)):
         families = np.split(np.arange(len(first)), np.flatnonzero(np.diff(parent[first])) + 1)
-        supports = tuple(map(Support.fixed, families))
-        stages.append(replace(_in_outcomes(stage, outcomes[first]), supports=supports, follows=np.arange(len(first))))
+        nodes = tuple(map(Node.fixed, families))
+        stages.append(replace(_in_outcomes(stage, outcomes[first]), nodes=nodes, follows=np.arange(len(first))))
         parent = node
     stages[-1] = replace(stages[-1], follows=np.zeros_like(stages[-1].follows))
-    return Problem(tuple(stages), problem.maximize)
+    return PolicyGraph(tuple(stages), graph.maximize)
 
 
 def _in_outcomes(stage: Stage, outcomes: Ints) -> Stage:
@@ -56,55 +57,55 @@ def _in_outcomes(stage: Stage, outcomes: Ints) -> Stage:
             name: tuple(part[outcomes] for part in value) if isinstance(value, tuple) else value[outcomes]
             for name, value in stage.scenario.items()
         },
-        basis=(),
+        realisations=(),
     )
 
 
-def most_paths(problem: Problem) -> int:
+def most_paths(graph: PolicyGraph) -> int:
     """How many paths make a program that is still quick to solve."""
-    entries = sum(len(s.system.rows.row) + len(s.disjunctions.rows.row) + s.system.width + 1 for s in problem.stages)
-    return max(2, min(_MOST_NODES // len(problem.stages), _MOST_ENTRIES // entries))
+    entries = sum(len(s.system.rows.row) + len(s.disjunctions.rows.row) + s.system.width + 1 for s in graph.stages)
+    return max(2, min(_MOST_NODES // len(graph.stages), _MOST_ENTRIES // entries))
 
 
-def is_small(problem: Problem) -> bool:
-    return problem.tree_sizes()[-1] <= most_paths(problem)
+def is_small(graph: PolicyGraph) -> bool:
+    return graph.tree_sizes()[-1] <= most_paths(graph)
 
 
-def all_paths(problem: Problem) -> Ints:
-    paths, support = np.zeros((1, 0), np.intp), np.zeros(1, np.intp)
-    for stage in problem.stages:
-        children = [stage.supports[k].outcomes for k in support.tolist()]
+def all_paths(graph: PolicyGraph) -> Ints:
+    paths, graph_node = np.zeros((1, 0), np.intp), np.zeros(1, np.intp)
+    for stage in graph.stages:
+        children = [stage.nodes[k].outcomes for k in graph_node.tolist()]
         paths = np.column_stack([paths.repeat(list(map(len, children)), 0), np.concatenate(children)])
-        support = stage.follows[paths[:, -1]]
+        graph_node = stage.follows[paths[:, -1]]
     return paths
 
 
-def suspects(problem: Problem) -> Iterator[Ints]:
+def suspects(graph: PolicyGraph) -> Iterator[Ints]:
     """Sets of paths to try: the whole of a small tree. Otherwise extreme paths, then ever others beside them."""
-    if is_small(problem):
-        yield all_paths(problem)
+    if is_small(graph):
+        yield all_paths(graph)
         return
-    extreme, random = _extreme_paths(problem), np.random.default_rng(0)
+    extreme, random = _extreme_paths(graph), np.random.default_rng(0)
     yield extreme
-    visits = [np.zeros(stage.outcomes) for stage in problem.stages]
+    visits = [np.zeros(stage.outcomes) for stage in graph.stages]
     while True:
         paths = []
-        for _ in range(most_paths(problem)):  # the least visited outcomes first, so that each gets its turn
-            paths.append(_best_path(problem, [random.random(len(count)) - count for count in visits]))
+        for _ in range(most_paths(graph)):  # the least visited outcomes first, so that each gets its turn
+            paths.append(_best_path(graph, [random.random(len(count)) - count for count in visits]))
             for count, outcome in zip(visits, paths[-1]):
                 count[outcome] += 1
         yield np.vstack([extreme, paths])
 
 
-def _extreme_paths(problem: Problem) -> Ints:
+def _extreme_paths(graph: PolicyGraph) -> Ints:
     """Paths on which the total of one kind of number is highest or lowest throughout, or changes over once."""
-    totals, paths = [_totals(stage) for stage in problem.stages], []
+    totals, paths = [_totals(stage) for stage in graph.stages], []
     turns = np.unique(np.linspace(0, len(totals), 4, endpoint=False).astype(int)).tolist()
     for kind in range(len(totals[0])):
         for turn in turns:
             for sign in (1, -1):
                 scores = [total[kind] * (sign if k >= turn else -sign) for k, total in enumerate(totals)]
-                paths.append(_best_path(problem, scores))
+                paths.append(_best_path(graph, scores))
     listed = np.array(paths)
     return listed[distinct(list(listed.T), len(listed))[0]]
 
@@ -119,10 +120,10 @@ def _totals(stage: Stage) -> list[Floats]:
     return [lower + upper, lower - upper, total(lift(np.abs, rows.value))]
 
 
-def _best_path(problem: Problem, scores: list[Floats]) -> list[int]:
-    path, support = [], 0
-    for stage, score in zip(problem.stages, scores):
-        outcomes = stage.supports[support].outcomes
+def _best_path(graph: PolicyGraph, scores: list[Floats]) -> list[int]:
+    path, graph_node = [], 0
+    for stage, score in zip(graph.stages, scores):
+        outcomes = stage.nodes[graph_node].outcomes
         path.append(int(outcomes[score[outcomes].argmax()]))
-        support = stage.follows[path[-1]]
+        graph_node = stage.follows[path[-1]]
     return path

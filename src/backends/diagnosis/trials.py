@@ -9,8 +9,8 @@ from typing import TypeVar
 import numpy as np
 
 from ...compiler.extensive import extensive_form
+from ...compiler.ir.graph import PolicyGraph
 from ...compiler.lowering.pipeline import lower
-from ...compiler.problem import Problem
 from ...dsl.errors import DroError
 from ...solvers import Solution, Status, open_solver
 from ...solvers.program import Program
@@ -44,7 +44,7 @@ class Trials:
             self._deadline, self.is_interrupted = -np.inf, True
             return _UNKNOWN
 
-    def is_infeasible(self, build: Callable[[], Problem]) -> bool | None:
+    def is_infeasible(self, build: Callable[[], PolicyGraph]) -> bool | None:
         """None if that could not be settled."""
         found = self.solve(lambda: extensive_form(lower(build(), "bigm"))[0].program)
         return True if found.status is Status.INFEASIBLE else None if found.values is None else False

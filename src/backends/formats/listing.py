@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...compiler.program import Block, NamedProgram, Section
+from ...compiler.ir.names import Block, NamedProgram, Section
 from ...dsl.errors import UsageError
 from ...dsl.members import Bools, Floats
 from ...solvers.program import Program, Rows

@@ -7,8 +7,8 @@ from collections.abc import Iterator, Sequence
 from math import inf
 from typing import TYPE_CHECKING
 
-from ...compiler.program import NamedProgram, Section
-from ...solvers.checks import with_whole_bounds
+from ...compiler.ir.names import NamedProgram, Section
+from ...solvers.checks import with_integer_bounds
 from ...solvers.models import new_model, row_terms
 from ...solvers.program import Rows
 
@@ -28,7 +28,7 @@ def to_mip(named: NamedProgram, solver: str = "cbc") -> mip.Model:
 
     from .checked_mip import checked
 
-    model, program = checked(new_model(solver)), with_whole_bounds(named.program)
+    model, program = checked(new_model(solver)), with_integer_bounds(named.program)
     kinds = [mip.INTEGER if is_integer else mip.CONTINUOUS for is_integer in program.integer.tolist()]
     columns = zip(_names(named.columns), program.lower.tolist(), program.upper.tolist(), kinds, strict=True)
     variables = [model.add_var(name, lower, upper, var_type=kind) for name, lower, upper, kind in columns]

@@ -15,7 +15,7 @@ from collections.abc import Callable, Iterator, Sequence
 
 import numpy as np
 
-from ...compiler.program import Block, Section
+from ...compiler.ir.names import Block, Section
 from ...dsl.members import Column, distinct, plain
 from .text import Cells, choose, join, only, put, take, wholes
 

@@ -7,7 +7,7 @@ import os
 from collections.abc import Iterable
 from pathlib import Path
 
-from ...compiler.program import NamedProgram
+from ...compiler.ir.names import NamedProgram
 from ...dsl.errors import UsageError
 from .files import atomic_write
 from .listing import listing_of

@@ -12,8 +12,9 @@ from typing import Any
 
 import numpy as np
 
-from ...compiler.ambiguity.support import Support
-from ...compiler.problem import Problem, Stage
+from ...compiler.ir.graph import PolicyGraph
+from ...compiler.ir.node import Node
+from ...compiler.ir.stage import Stage
 from ...dsl.errors import UsageError
 from ...dsl.members import Floats, Ints
 from .programs import write_pieces
@@ -22,55 +23,54 @@ from .subproblem import Subproblem, passed_names
 _OR_A_MIP = "or write .mps or .lp, which keep it"
 
 
-def require_neutral(problem: Problem) -> None:
+def require_neutral(graph: PolicyGraph) -> None:
     """Refuse what the format cannot hold, since a file without it would be another problem."""
-    for stage in problem.stages:
-        for support in (support for support in stage.supports if not support.is_expectation):
-            if support.attitude != "neutral" or support.shape:
+    for stage in graph.stages:
+        for graph_node in (graph_node for graph_node in stage.nodes if not graph_node.is_expectation):
+            if graph_node.attitude != "neutral" or graph_node.dependent:
                 message = f"StochOptFormat cannot hold the ambiguity block of stage {stage.number}"
                 hint = f"write the nominal model with `--attitude neutral`, {_OR_A_MIP}"
-                raise UsageError(message, support.span or stage.span, hint=hint)
+                raise UsageError(message, graph_node.span or stage.span, hint=hint)
             message = f"StochOptFormat cannot hold the `risk` line of stage {stage.number}"
             raise UsageError(message, stage.span, hint=f"remove the line or set its weight to 0, {_OR_A_MIP}")
-        for responder in stage.system.responders:
-            follower = responder.inner.follower
-            message = f"StochOptFormat cannot hold the follower `{follower.name}`"
-            raise UsageError(f"{message}: it opposes its leader, and {responder.why}", follower.span)
+        for lazy in stage.system.lazy:
+            message = f"StochOptFormat cannot hold the follower `{lazy.name}`"
+            raise UsageError(f"{message}: it opposes its leader, and {lazy.why}", lazy.span)
 
 
-def write_sof(problem: Problem, path: str | os.PathLike[str], name: str, description: str) -> dict[str, int]:
+def write_sof(graph: PolicyGraph, path: str | os.PathLike[str], name: str, description: str) -> dict[str, int]:
     """Write a linear problem that `require_neutral` accepts. Returns the sizes of its graph."""
-    passed = [passed_names(stage) for stage in problem.stages]
+    passed = [passed_names(stage) for stage in graph.stages]
     states = {
         state: bool(stage.system.integer[column])
-        for stage, names in zip(problem.stages, passed)
+        for stage, names in zip(graph.stages, passed)
         for state, column in zip(names, stage.outgoing)
     }
     subproblems = [
-        Subproblem(stage, states, incoming, outgoing, problem.sign)
-        for stage, incoming, outgoing in zip(problem.stages, [[], *passed], passed)
+        Subproblem(stage, states, incoming, outgoing, graph.sign)
+        for stage, incoming, outgoing in zip(graph.stages, [[], *passed], passed)
     ]
-    successors, nodes = _graph(problem.stages, subproblems)
+    successors, nodes = _graph(graph.stages, subproblems)
     document = {
         "version": {"major": 1, "minor": 0},
         "name": name,
         "description": description,
         "root": {"state_variables": dict.fromkeys(states, 0.0), "successors": successors},
         "nodes": nodes,
-        "subproblems": {f"stage{stage.number}": sub.document for stage, sub in zip(problem.stages, subproblems)},
+        "subproblems": {f"stage{stage.number}": sub.document for stage, sub in zip(graph.stages, subproblems)},
     }
     write_pieces([json.dumps(document, allow_nan=False).encode(), b"\n"], path)
     realizations = sum(len(node.get("realizations", ())) for node in nodes.values())
     return {"stages": len(subproblems), "nodes": len(nodes), "realizations": realizations, "states": len(states)}
 
 
-def _split(stage: Stage, support: Support) -> list[tuple[int, float, Ints, Floats]]:
+def _split(stage: Stage, graph_node: Node) -> list[tuple[int, float, Ints, Floats]]:
     """A support's outcomes by the support that follows them: that, their probability, they, and their shares of it."""
-    follows, groups = stage.follows[support.outcomes], []
+    follows, groups = stage.follows[graph_node.outcomes], []
     for following in np.unique(follows).tolist():
         own = follows == following
-        total = float(support.nominal[own].sum())
-        groups.append((following, _tidy(total), support.outcomes[own], support.nominal[own] / total))
+        total = float(graph_node.nominal[own].sum())
+        groups.append((following, _tidy(total), graph_node.outcomes[own], graph_node.nominal[own] / total))
     return groups
 
 
@@ -87,15 +87,15 @@ def _graph(stages: Sequence[Stage], subproblems: list[Subproblem]) -> tuple[dict
         names: dict[tuple[int, bytes, bytes], str] = {}
         entered, waiting = waiting, {}
         for position, successors in entered.items():
-            for following, probability, outcomes, shares in _split(stage, stage.supports[position]):
+            for following, probability, outcomes, shares in _split(stage, stage.nodes[position]):
                 key = following, outcomes.tobytes(), shares.round(14).tobytes()
                 if key not in names:
-                    is_alone = len(entered) == 1 and len(outcomes) == len(stage.supports[position])
+                    is_alone = len(entered) == 1 and len(outcomes) == len(stage.nodes[position])
                     names[key] = f"{stage.number}" if is_alone else f"{stage.number}.{len(names) + 1}"
                     node = nodes[names[key]] = {"subproblem": f"stage{stage.number}"}
                     if sub.randoms:
                         pairs = zip(outcomes.tolist(), shares.tolist())
-                        node["realizations"] = [{"probability": _tidy(p), "support": sub.support(w)} for w, p in pairs]
+                        node["realizations"] = [{"probability": _tidy(p), "support": sub.node(w)} for w, p in pairs]
                     if stage is not stages[-1]:
                         node["successors"] = waiting.setdefault(following, {})
                 successors[names[key]] = probability

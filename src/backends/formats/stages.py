@@ -7,40 +7,40 @@ import os
 from pathlib import Path
 from typing import Any
 
-from ...compiler.problem import Problem
-from ...compiler.program import NamedProgram, Section
+from ...compiler.ir.graph import PolicyGraph
+from ...compiler.ir.names import NamedProgram, Section
 from ...dsl.errors import UsageError
-from ..algorithms.cuts.engine import CutEngine
-from ..algorithms.cuts.method import FORMS, build_engine
-from ..monitor import Monitor
-from ..options import Options
-from ..plan import make_plan
+from ...solvers import Solvers
+from ..methods.auto import make_plan
+from ..methods.sddp.cuts.families import families_for
+from ..methods.sddp.engine import Engine
+from ..methods.sddp.method import AGGREGATIONS
+from ..run.options import Options
 from .files import atomic_folder
 from .listing import listing_of
 from .mps import mps_text
 
 
-def write_stages(problem: Problem, options: Options, folder: str | os.PathLike[str]) -> dict[str, Any]:
+def write_stages(graph: PolicyGraph, options: Options, folder: str | os.PathLike[str]) -> dict[str, Any]:
     """Every file is a minimisation. The files are replaced all together, or not at all."""
-    method = make_plan(problem, options).method
-    form = next((form for form in FORMS if form == method), None)
-    if form is None:
-        raise UsageError(f"the method `{method}` has no cut plan", hint=f"use one of {', '.join(FORMS)}")
+    method = make_plan(graph, options).method
+    if method not in AGGREGATIONS:
+        raise UsageError(f"the method `{method}` has no cut plan", hint=f"use one of {', '.join(AGGREGATIONS)}")
     with atomic_folder(folder) as draft:
-        engine = build_engine(problem, Monitor(options, method, problem.money), form)
+        engine = Engine.on_bits(graph, AGGREGATIONS[method], options, Solvers(options.solver))
         plan = {
             "method": method,
-            "sense": "maximize" if problem.maximize else "minimize",
-            "sign": problem.sign,
-            "stages": [_write_stage(engine, position, draft) for position in range(len(problem.stages))],
+            "sense": "maximize" if graph.maximize else "minimize",
+            "sign": graph.sign,
+            "stages": [_write_stage(engine, position, draft) for position in range(len(graph.stages))],
         }
         (draft / "plan.json").write_bytes(json.dumps(plan, indent=1).encode())
     return plan
 
 
-def _write_stage(engine: CutEngine, position: int, folder: Path) -> dict[str, Any]:
-    master = engine.separators[position].master
-    stage, system, pool = master.stage, master.form.system, engine.pools[position]
+def _write_stage(engine: Engine, position: int, folder: Path) -> dict[str, Any]:
+    subproblem = engine.subproblems[position]
+    stage, system, pool = subproblem.stage, subproblem.model.system, subproblem.model.pool
     outcomes = []
     for outcome in range(stage.outcomes):
         name = f"stage{stage.number}_outcome{outcome + 1}.mps"
@@ -50,15 +50,16 @@ def _write_stage(engine: CutEngine, position: int, folder: Path) -> dict[str, An
         outcomes.append({"file": name, "indices": stage.indices(outcome), "next_support": int(stage.follows[outcome])})
     return {
         "stage": stage.number,
-        "cuts": list(engine.families(position)[0]) if master.is_integer else ["benders"],
+        "cuts": list(families_for(subproblem, engine.options.cuts).names) if subproblem.is_integer else ["benders"],
         "incoming": [{"name": stage.column_name(column), "column": column} for column in stage.incoming.tolist()],
         "outgoing": [{"name": stage.column_name(column), "column": column} for column in stage.outgoing.tolist()],
         "future": [
-            {"column": int(master.form.targets[k]), "floor": float(pool.floors[k])} for k in range(pool.supports)
+            {"column": int(subproblem.model.targets[k]), "floor": float(pool.lower_bounds[k])}
+            for k in range(pool.nodes)
         ],
         "supports": [
             {"outcomes": s.outcomes.tolist(), "nominal": s.nominal.tolist(), "attitude": s.attitude, "set": s.title}
-            for s in stage.supports
+            for s in stage.nodes
         ],
         "outcomes": outcomes,
     }

@@ -12,9 +12,9 @@ from typing import Any
 
 import numpy as np
 
-from ...compiler.problem import Shown, Stage
-from ...compiler.program import Block
-from ...compiler.varied import Varied
+from ...compiler.ir.names import Block
+from ...compiler.ir.stage import Stage, VariableMap
+from ...compiler.ir.varied import Varied
 from ...dsl.members import Floats
 
 Number = float | Floats
@@ -43,7 +43,7 @@ def _labels(blocks: Iterable[Block]) -> list[str]:
     return [block.label(position) for block in blocks for position in range(block.size)]
 
 
-def _shown_labels(families: Iterable[Shown]) -> dict[int, str]:
+def _shown_labels(families: Iterable[VariableMap]) -> dict[int, str]:
     """The names of the user's columns. That of a variable with a step says that it counts the steps."""
     labels: dict[int, str] = {}
     for family in families:
@@ -108,7 +108,7 @@ class Subproblem:
         }
         self.document = {"state_variables": pairs, "random_variables": list(self.randoms), "subproblem": program}
 
-    def support(self, outcome: int) -> dict[str, float]:
+    def node(self, outcome: int) -> dict[str, float]:
         """The values of the random variables in an outcome."""
         return {name: float(values[outcome]) for name, values in self.randoms.items()}
 
@@ -120,7 +120,7 @@ class Subproblem:
         self, stage: Stage, pairs: dict[str, dict[str, str]], entering: dict[int, str], leaving: dict[int, str]
     ) -> list[str]:
         """Gives the variable of each column. An incoming one gets no bounds, since it is fixed from outside."""
-        system, names, shown = stage.system, [], _shown_labels(stage.shown)
+        system, names, shown = stage.system, [], _shown_labels(stage.variables)
         idle = pairs.keys() - leaving.values()
         leaving = leaving | {c: shown[c] for c in stage.decided.tolist() if c not in leaving and shown.get(c) in idle}
         limits = zip(_numbers(system.lower), _numbers(system.upper), system.integer.tolist())

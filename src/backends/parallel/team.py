@@ -15,8 +15,8 @@ from typing import Any, NamedTuple, Protocol
 from uuid import uuid4
 
 from ...dsl.errors import SolverError
+from ...solvers import Clock, Stop
 from ...solvers.interrupts import shielded
-from ..monitor import Monitor, Stop
 from .hosts import HostLostError, Hosts
 
 _MOST_ATTEMPTS = 4
@@ -67,8 +67,8 @@ def _idle(replica: Replica) -> None:
 class Team:
     """`own` is the replica in this process; `build` makes another. The hosts start to build theirs at once."""
 
-    def __init__(self, hosts: Hosts, own: Replica, build: Callable[[], Replica], monitor: Monitor) -> None:
-        self._hosts, self._own, self._build, self._monitor = hosts, own, build, monitor
+    def __init__(self, hosts: Hosts, own: Replica, build: Callable[[], Replica], clock: Clock) -> None:
+        self._hosts, self._own, self._build, self._clock = hosts, own, build, clock
         self.size, self._run = hosts.count, uuid4().hex
         self._log: list[tuple[int, Any]] = []
         self._seen, self._steps = [0] * self.size, [0] * self.size
@@ -115,7 +115,7 @@ class Team:
         return _Call(self._hosts.submit(host, _serve, self._run, host, self._steps[host], message), task)
 
     def _wait(self, host: int, call: _Call) -> Any:
-        seconds = self._monitor.seconds_left()
+        seconds = self._clock.remaining()
         try:
             return self._hosts.wait(host, call.handle, None if seconds == inf else seconds)
         except HostLostError:

@@ -1,1 +1,1 @@
-"""Acts on what a solve has learnt: one decision at a time, and along whole paths."""
+"""Policies: what to do in every stage, whatever happens. `evaluate` proves their cost, and `simulate` follows them."""

@@ -8,9 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from ...compiler.arrays import NO_INDICES, max_by
-from ...compiler.problem import Stage
-from ...compiler.system import Constraints, System
+from ...compiler.ir.arrays import NO_INDICES, max_by
+from ...compiler.ir.stage import Stage
+from ...compiler.ir.system import Constraints, System
 from ...dsl.errors import UsageError
 from ...dsl.members import Floats, Ints
 
@@ -39,7 +39,9 @@ def numbers_in(stage: Stage, outcome: int, entered: Ints = NO_INDICES) -> list[F
     zeros = np.zeros(len(entered))
     own = stage.system.within(entered, zeros, zeros) if len(entered) else stage.system
     systems = [own, *(follower.system for follower in stage.followers)]
-    lattices = [np.asarray(part) for family in (*stage.shown, *stage.passed) for part in (family.origin, family.step)]
+    lattices = [
+        np.asarray(part) for family in (*stage.variables, *stage.passed) for part in (family.origin, family.step)
+    ]
     return [
         *(part for s in systems for part in _system(s, outcome)),
         *_rows(stage.disjunctions.rows, outcome),
@@ -87,7 +89,7 @@ class Matching:
             self._same[outcome] = found
         return self._same[outcome]
 
-    def next_support(self, outcome: int) -> tuple[int, bool]:
+    def next_node(self, outcome: int) -> tuple[int, bool]:
         """The trained support that follows an outcome, and whether it is only that of the nearest numbers."""
         names = self._trained.remembered
         if self._actual is self._trained or not names or self._trained.box:

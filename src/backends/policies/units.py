@@ -6,10 +6,11 @@ from collections.abc import Iterable, Sequence
 
 import numpy as np
 
-from ...compiler.arrays import joined
-from ...compiler.problem import Shown, Stage
+from ...compiler.ir.arrays import joined
+from ...compiler.ir.stage import Stage, VariableMap
 from ...dsl.errors import UsageError
 from ...dsl.members import Floats, Ints
+from ..values.table import key_of
 
 SAME_SETS = "other data may change the outcomes and the numbers, but not the stages or the states' index sets"
 
@@ -17,7 +18,7 @@ SAME_SETS = "other data may change the outcomes and the numbers, but not the sta
 class Named:
     """Some columns of a stage by name: the user's value of each is `origin + step * x[columns]`."""
 
-    def __init__(self, families: Iterable[Shown], order: Sequence[str] | None = None) -> None:
+    def __init__(self, families: Iterable[VariableMap], order: Sequence[str] | None = None) -> None:
         families = list(families)
         labels = [family.block.label(k) for family in families for k in range(family.block.size)]
         places = {label: position for position, label in enumerate(labels)}
@@ -33,7 +34,7 @@ class Named:
         return np.asarray(self.origin + self.step * point[self.columns] + 0.0)
 
 
-def _spread(families: list[Shown], values: list[Floats | float]) -> Floats:
+def _spread(families: list[VariableMap], values: list[Floats | float]) -> Floats:
     return np.concatenate([np.zeros(0), *(np.broadcast_to(v, len(f.columns)) for f, v in zip(families, values))])
 
 
@@ -63,7 +64,3 @@ class Passed(Named):
     def key_of(self, state: Floats) -> bytes:
         """Equal for states in the user's units that differ only by rounding."""
         return key_of((state - self.origin) / self.step)
-
-
-def key_of(state: Floats) -> bytes:
-    return (state.round(11) + 0.0).tobytes()

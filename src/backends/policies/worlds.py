@@ -8,56 +8,58 @@ from typing import Any
 
 import numpy as np
 
-from ...compiler.ambiguity.support import Support
-from ...compiler.arrays import NO_INDICES
 from ...compiler.continuous.finite import at_points, attitude_of, fixed_at
+from ...compiler.ir.arrays import NO_INDICES
+from ...compiler.ir.graph import PolicyGraph
+from ...compiler.ir.node import Node
+from ...compiler.ir.stage import Stage
 from ...compiler.lowering.pipeline import lower
-from ...compiler.problem import Problem, Stage
 from ...compiler.robust.form import path_polytope
 from ...compiler.robust.sampling import sample_paths
 from ...dsl.errors import DataError, UsageError
 from ...dsl.members import Floats
 from .matching import are_equal, numbers_in
-from .paths import World
-from .player import Agent, Player, random_values
-from .trained import Trained
+from .record import Record
+from .simulation import World
+from .site import Deployment, Site, random_values
 from .units import Named
 
 _PATHS_AT_ONCE = 250
+"""Each path of a batch is an outcome of its stages, so this bounds their memory."""
 
 
 def _on(stage: Stage, points: Floats, weights: Floats | None = None) -> Stage:
-    support = Support.fixed(np.arange(len(points)), weights)
-    return fixed_at(stage, points, (support,) * len(stage.supports))
+    node = Node.fixed(np.arange(len(points)), weights)
+    return fixed_at(stage, points, (node,) * len(stage.nodes))
 
 
-def within_sets(written: Problem, linear: Problem, paths: int, random: np.random.Generator) -> Iterator[World]:
+def within_sets(written: PolicyGraph, linear: PolicyGraph, paths: int, random: np.random.Generator) -> Iterator[World]:
     """An uncertainty set has no distribution, so its paths are spread evenly over it."""
     polytope = path_polytope(written.stages)
     ends = np.cumsum([len(stage.box or ()) for stage in written.stages])
     for start in range(0, paths, _PATHS_AT_ONCE):
         parts = np.split(sample_paths(polytope, count := min(_PATHS_AT_ONCE, paths - start), random), ends, 1)
         before, after = (
-            replace(problem, stages=tuple(_on(s, own) if s.box else s for s, own in zip(problem.stages, parts)))
-            for problem in (written, linear)
+            replace(graph, stages=tuple(_on(s, own) if s.box else s for s, own in zip(graph.stages, parts)))
+            for graph in (written, linear)
         )
         yield World(before, after, count, "listed")
 
 
-def at_worst(trained: Trained, paths: int) -> World:
+def at_worst(trained: Deployment, record: Record, paths: int) -> World:
     """On a continuous support, nature picks from the points that the solve found for her."""
-    written, linear, decisions = list(trained.written.stages), list(trained.linear.stages), trained.solved.decisions
+    written, linear, decisions = list(trained.written.stages), list(trained.linear.stages), record.decisions
     for position in (position for position, stage in enumerate(trained.linear.stages) if stage.box):
         for stages in (written, linear):
             if position == len(decisions) == 1 and (scatter := decisions[0].scatter):
                 stages[position] = _on(stages[position], scatter.points, scatter.chosen)
-            elif attitude_of(stages[position]) == "robust" and position in trained.learned.points:
-                stages[position] = at_points(stages[position], trained.learned.points[position].points)
+            elif attitude_of(stages[position]) == "robust" and position in record.tables.points:
+                stages[position] = at_points(stages[position], record.tables.points[position].points)
             else:
                 message = f"the solve did not find nature's choice on the continuous support of stage {position + 1}"
                 raise UsageError(message, hint="simulate it without the worst case")
     sense = trained.written.maximize
-    return World(Problem(tuple(written), sense), Problem(tuple(linear), sense), paths, "worst")
+    return World(PolicyGraph(tuple(written), sense), PolicyGraph(tuple(linear), sense), paths, "worst")
 
 
 def require_one_outcome(stage: Stage, reads_values: bool) -> None:
@@ -67,7 +69,7 @@ def require_one_outcome(stage: Stage, reads_values: bool) -> None:
         raise DataError(f"stage {stage.number} needs the observed value of {names}")
 
     def numbers(outcome: int) -> list[Floats]:
-        values = [basis.values[outcome] for basis in stage.basis] if reads_values else []
+        values = [basis.values[outcome] for basis in stage.realisations] if reads_values else []
         return [*numbers_in(stage, outcome), stage.follows[outcome : outcome + 1].astype(float), *values]
 
     first = numbers(0)
@@ -75,34 +77,36 @@ def require_one_outcome(stage: Stage, reads_values: bool) -> None:
         if not are_equal(first, numbers(outcome)):
             these, those = stage.indices(0), stage.indices(outcome)
             names = ", ".join(f"`{name}`" for name in these if these[name] != those[name])
-            hint = "give it, or all the values that it selects" + "; an earlier stage's goes in `history`" * (
-                "prev(" in names
-            )
+            hint = "give it, or all the values that it selects"
+            if any(name.startswith("prev(") for name in these if these[name] != those[name]):
+                hint += "; an earlier stage's goes in `history`"
             raise DataError(f"stage {stage.number} depends on {names}, which was not observed", hint=hint)
 
 
-def alone(problem: Problem, position: int, state: Floats) -> Problem:
+def alone(graph: PolicyGraph, position: int, state: Floats) -> PolicyGraph:
     """One stage by itself, in one state, which may be out of the solve's reach."""
-    stage = problem.stages[position]
-    before = Named(problem.stages[position - 1].passed if position else ())
+    stage = graph.stages[position]
+    before = Named(graph.stages[position - 1].passed if position else ())
     values = (state - before.origin) / before.step
     values = np.where(np.abs(values - values.round()) < 1e-9, values.round(), values)
     system = stage.system.within(stage.incoming, values, values)
     system = replace(system, integer=system.integer & ~system.marking(stage.incoming[values != values.round()]))
-    return Problem((replace(stage, system=system, incoming=NO_INDICES),), problem.maximize)
+    return PolicyGraph((replace(stage, system=system, incoming=NO_INDICES),), graph.maximize)
 
 
 def entered(
-    agent: Agent, problem: Problem, position: int, state: Floats, observed: Collection[int]
-) -> tuple[Player, dict[int, dict[str, Any]]]:
-    """A player for one stage in one state, and the random values seen so far.
+    trained: Deployment, graph: PolicyGraph, position: int, state: Floats, observed: Collection[int]
+) -> tuple[Site, dict[int, dict[str, Any]]]:
+    """A site for one stage in one state, and the random values seen so far.
 
     The stage is lowered for just that state, since bounds derived for the others need not hold in it.
     """
-    own = alone(problem, position, state)
-    stage, linear = own.stages[0], lower(own, agent.monitor.options.disjunctions).stages[0]
+    own = alone(graph, position, state)
+    stage, linear = own.stages[0], lower(own, trained.disjunctions).stages[0]
     seen = {}
-    for known in problem.stages[: position + 1]:
-        if known.number in observed and all(np.ptp(basis.values, axis=0).max(initial=0) == 0 for basis in known.basis):
+    for known in graph.stages[: position + 1]:
+        if known.number in observed and all(
+            np.ptp(basis.values, axis=0).max(initial=0) == 0 for basis in known.realisations
+        ):
             seen[known.number] = random_values(known, 0)
-    return Player(agent, position, stage, linear, None), seen
+    return Site(trained, position, stage, linear, None), seen

@@ -7,22 +7,22 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...dsl.members import Floats, Ints
-from ..program import Block
-from ..system import Builder, Constraints, Entries
+from ..ir.names import Block
+from ..ir.node import Node
+from ..ir.system import Builder, Constraints, Entries
 from .embedding import add_distribution, add_worst_case
-from .support import Support
 
 
 @dataclass(frozen=True)
 class Cases:
-    """Case k is the set `supports[k]`, and is open where the state's bits `entries` are `settings[k]`.
+    """Case k is the set `nodes[k]`, and is open where the state's bits `entries` are `settings[k]`.
 
     A state with no case is forbidden. Every outcome's cost lies within `limits`, where a value needs them.
     """
 
     entries: Ints
     settings: Floats
-    supports: tuple[Support, ...]
+    nodes: tuple[Node, ...]
     limits: tuple[float, float] | None
 
     @property
@@ -31,7 +31,7 @@ class Cases:
 
     def _add_choice(self, builder: Builder, state: Ints) -> Ints:
         """Whole bits leave only the matching cases open, so the choice need be integer only among those."""
-        count, is_free = len(self.supports), len(np.unique(self.settings, axis=0)) < len(self.settings)
+        count, is_free = len(self.nodes), len(np.unique(self.settings, axis=0)) < len(self.settings)
         chosen = builder.add_columns(Block("case", count), 0.0, 1.0, is_free)
         builder.add_rows(Constraints.of(Block("case", 1), [(np.zeros(count, np.intp), chosen, 1.0)], 1.0, 1.0))
         case, bit = np.nonzero(self.settings)
@@ -44,12 +44,12 @@ class Cases:
         assert self.limits is not None
         block, (low, high) = Block("cost", len(costs)), self.limits
         shares, terms = [], [(np.zeros(0, np.intp), np.zeros(0))]
-        for chosen, support in zip(self._add_choice(builder, state), self.supports):
+        for chosen, node in zip(self._add_choice(builder, state), self.nodes):
             shares.append(share := builder.add_columns(block))
             switch = np.full(len(costs), chosen)
             builder.add_rows(Constraints.alike(block, [(share, 1.0), (switch, -min(low, 0.0))], lower=0.0).tidy())
             builder.add_rows(Constraints.alike(block, [(share, 1.0), (switch, -max(high, 0.0))], upper=0.0).tidy())
-            terms.append(add_worst_case(builder, support, share, state))
+            terms.append(add_worst_case(builder, node, share, state))
         builder.add_rows(Constraints.alike(block, [(costs, -1.0), *((share, 1.0) for share in shares)], 0.0, 0.0))
         return np.concatenate([columns for columns, _ in terms]), np.concatenate([values for _, values in terms])
 
@@ -63,7 +63,7 @@ class Cases:
             (np.zeros(1, np.intp), np.array([scale]), -1.0),
         ]
         builder.add_rows(Constraints.of(Block("share", 1), total, 0.0, 0.0))
-        parts = [add_distribution(builder, support, share, state) for support, share in zip(self.supports, shares)]
+        parts = [add_distribution(builder, node, share, state) for node, share in zip(self.nodes, shares)]
         probabilities = builder.add_columns(block, 0.0)
         builder.add_rows(Constraints.alike(block, [(probabilities, -1.0), *((part, 1.0) for part in parts)], 0.0, 0.0))
         return probabilities

@@ -13,12 +13,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...dsl.members import Floats, Ints, distinct
-from ..arrays import joined
-from ..duality import Dual, dual_of
+from ..ir.arrays import joined
+from ..ir.duality import Dual, dual_of
+from ..ir.names import Block
+from ..ir.system import Builder, Constraints, Entries, System
+from ..ir.varied import Varied
 from ..lowering.products import mccormick
-from ..program import Block
-from ..system import Builder, Constraints, Entries, System
-from ..varied import Varied
 
 
 def _stacked(systems: Sequence[System]) -> Constraints | None:

@@ -14,7 +14,7 @@ import numpy as np
 
 from ...dsl.errors import SolverError
 from ...dsl.members import Floats
-from ..system import Cone, System
+from ..ir.system import Cone, System
 
 THIN = 1e-7
 """A set whose cones, scaled to numbers of size 1, leave less room than this is widened to have that much."""

@@ -5,27 +5,28 @@ from __future__ import annotations
 import numpy as np
 
 from ...dsl.members import Floats, Ints
-from ..duality import dual_of
+from ..ir.duality import dual_of
+from ..ir.names import Block
+from ..ir.node import Node
+from ..ir.system import Builder, Constraints, Entries
 from ..lowering.hull import add_multiple
-from ..program import Block
-from ..system import Builder, Constraints, Entries
-from .support import Support
+from .envelopes import envelopes_of
 
 
-def add_worst_case(builder: Builder, support: Support, costs: Ints, state: Ints) -> tuple[Ints, Floats]:
+def add_worst_case(builder: Builder, node: Node, costs: Ints, state: Ints) -> tuple[Ints, Floats]:
     """Columns and coefficients of an expression whose least value is the largest measure of the columns `costs`.
 
     For each piece, the largest `w @ costs` over its envelope equals the least value of the dual.
     """
-    if support.embedding:
-        return support.embedding.add_value(builder, costs, state)
-    if support.is_expectation:
-        return costs, support.nominal if len(support) > 1 else np.ones(1)
+    if node.embedding:
+        return node.embedding.add_value(builder, costs, state)
+    if node.is_expectation:
+        return costs, node.nominal if len(node) > 1 else np.ones(1)
     values = []
-    for envelope in support.envelopes:
+    for envelope in envelopes_of(node):
         dual = dual_of(envelope.rows, envelope.lower, envelope.upper)
-        multipliers = builder.add_columns(Block("nature", len(dual), (), support.span), dual.lower, dual.upper)
-        entries: list[Entries] = [dual.rows.on(multipliers).entries, (np.arange(len(support)), costs, 1.0)]
+        multipliers = builder.add_columns(Block("nature", len(dual), (), node.span), dual.lower, dual.upper)
+        entries: list[Entries] = [dual.rows.on(multipliers).entries, (np.arange(len(node)), costs, 1.0)]
         builder.add_rows(Constraints.of(Block("nature", envelope.width), entries, dual.rows.lower, dual.rows.upper))
         values.append((multipliers, -dual.gain.base))
     if len(values) == 1:
@@ -45,20 +46,20 @@ def at_least(column: Ints, columns: Ints, coefficients: Floats) -> Constraints:
     return Constraints.of(Block("worst", 1), entries, 0.0).tidy()
 
 
-def add_distribution(builder: Builder, support: Support, scale: int, state: Ints) -> Ints:
+def add_distribution(builder: Builder, node: Node, scale: int, state: Ints) -> Ints:
     """Columns that hold the column `scale` times a distribution in the convex hull of the set."""
-    size, block = len(support), Block("P", len(support), (), support.span)
-    if support.embedding:
-        return support.embedding.add_distribution(builder, size, scale, state)
-    if len(support.pieces) == 1:
-        return add_multiple(builder, support.envelopes[0], scale)[:size]
-    shares = builder.add_columns(Block("share", len(support.pieces)), 0.0)
+    size, block = len(node), Block("P", len(node), (), node.span)
+    if node.embedding:
+        return node.embedding.add_distribution(builder, size, scale, state)
+    if len(node.pieces) == 1:
+        return add_multiple(builder, envelopes_of(node)[0], scale)[:size]
+    shares = builder.add_columns(Block("share", len(node.pieces)), 0.0)
     total: list[Entries] = [
         (np.zeros(len(shares), np.intp), shares, 1.0),
         (np.zeros(1, np.intp), np.array([scale]), -1.0),
     ]
     builder.add_rows(Constraints.of(Block("share", 1), total, 0.0, 0.0))
-    parts = [add_multiple(builder, envelope, share)[:size] for envelope, share in zip(support.envelopes, shares)]
+    parts = [add_multiple(builder, envelope, share)[:size] for envelope, share in zip(envelopes_of(node), shares)]
     probabilities = builder.add_columns(block, 0.0)
     builder.add_rows(Constraints.alike(block, [(probabilities, -1.0), *((part, 1.0) for part in parts)], 0.0, 0.0))
     return probabilities

@@ -7,8 +7,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...dsl.members import Floats, Ints
-from ..program import Block
-from ..system import Builder, Cone, Constraints
+from ..ir.names import Block
+from ..ir.system import Builder, Cone, Constraints
 
 _DEPENDENT = 1e-14
 

@@ -9,7 +9,7 @@ from __future__ import annotations
 import numpy as np
 
 from ...dsl.members import Floats
-from .pieces import Piece
+from ..ir.pieces import Piece
 
 _FEWEST_ENTRIES = 5_000
 _HALVINGS = 24

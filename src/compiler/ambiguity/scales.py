@@ -6,9 +6,9 @@ import numpy as np
 
 from ...dsl.errors import ModelError, Span
 from ...dsl.members import Floats
-from ..arrays import sum_by
-from ..rounding import difference
-from ..system import Constraints
+from ..ir.arrays import sum_by
+from ..ir.rounding import difference
+from ..ir.system import Constraints
 
 _ROUNDING = 1e-14
 _LINEAR = 1e-7

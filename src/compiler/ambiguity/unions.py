@@ -4,65 +4,50 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from itertools import islice
-from typing import NamedTuple
 
 import numpy as np
 
-from ...dsl.errors import LimitError, Span
-from ...dsl.limits import Limits
+from ...dsl.errors import LimitError
 from ...dsl.members import Bools, Floats
-from ..arrays import max_by, min_by, sum_by
-from ..probe import Probe
-from ..problem import Disjunctions
-from ..program import take_blocks
-from ..system import Builder, Constraints, System
+from ..ir.arrays import max_by, min_by, sum_by
+from ..ir.dependent import Description
+from ..ir.disjunctions import Disjunctions
+from ..ir.names import take_blocks
+from ..ir.pieces import Piece
+from ..ir.probe import Probe
+from ..ir.system import Builder, Constraints, System
 from .conic import THIN, ConicSet
-from .pieces import Ball, Piece
 from .scales import check_rows
 
 _TOLERANCE = 1e-9
 
 
-class Description(NamedTuple):
-    """A block as it was written, over `size` probabilities. Each ball lies in a case, or in -1.
+def pieces_of(block: Description) -> tuple[Piece, ...]:
+    """One piece for each way to choose the cases that leaves some distribution."""
+    choices = list(islice(_choices(block.disjunctions), block.limits.pieces + 1))
+    if len(choices) > block.limits.pieces:
+        message = f"the cases of this block combine in more ways than the limit of {block.limits.pieces:,}"
+        raise LimitError(message, block.span, hint="use fewer disjunctions, or raise the limit with --size-limit")
+    pieces = []
+    for chosen in choices:
+        held = tuple(ball for ball, case in block.balls if case < 0 or chosen[case])
+        if (plain := _with_cases(block.system, block.disjunctions, chosen)) is None:
+            continue
+        check_rows(plain.rows, block.size, block.span)
+        if _holds_a_distribution(piece := Piece(block.size, plain, held)):
+            pieces.append(piece)
+    return tuple(pieces)
 
-    `promises` bound the multipliers of the system's first rows, and `ball_promises` those of the balls' radii.
-    """
 
-    size: int
-    system: System
-    disjunctions: Disjunctions
-    balls: list[tuple[Ball, int]]
-    promises: Floats
-    ball_promises: list[float]
-    span: Span
-    limits: Limits
-
-    def pieces(self) -> tuple[Piece, ...]:
-        """One piece for each way to choose the cases that leaves some distribution."""
-        choices = list(islice(_choices(self.disjunctions), self.limits.pieces + 1))
-        if len(choices) > self.limits.pieces:
-            message = f"the cases of this block combine in more ways than the limit of {self.limits.pieces:,}"
-            raise LimitError(message, self.span, hint="use fewer disjunctions, or raise the limit with --size-limit")
-        pieces = []
-        for chosen in choices:
-            held = tuple(ball for ball, case in self.balls if case < 0 or chosen[case])
-            if (plain := _with_cases(self.system, self.disjunctions, chosen)) is None:
-                continue
-            check_rows(plain.rows, self.size, self.span)
-            if _holds_a_distribution(piece := Piece(self.size, plain, held)):
-                pieces.append(piece)
-        return tuple(pieces)
-
-    def promised_for(self, piece: Piece) -> Floats:
-        """A bound for each row of the piece that has the system and all the balls."""
-        radii = iter(self.ball_promises)
-        blocks = piece.as_system().rows.blocks
-        bounds = np.concatenate(
-            [np.full(b.size, next(radii) if (b.name, b.span) == ("radius", None) else np.inf) for b in blocks]
-        )
-        bounds[: len(self.promises)] = self.promises
-        return bounds
+def promised_for(block: Description, piece: Piece) -> Floats:
+    """A bound for each row of the piece that has the system and all the balls."""
+    radii = iter(block.ball_promises)
+    blocks = piece.as_system().rows.blocks
+    bounds = np.concatenate(
+        [np.full(b.size, next(radii) if (b.name, b.span) == ("radius", None) else np.inf) for b in blocks]
+    )
+    bounds[: len(block.promises)] = block.promises
+    return bounds
 
 
 def _choices(disjunctions: Disjunctions) -> Iterator[Bools]:

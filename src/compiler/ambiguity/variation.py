@@ -7,9 +7,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...dsl.members import Floats, Ints
-from ..program import Block
-from ..system import Builder, Constraints
-from .pieces import fill_in_order
+from ..ir.names import Block
+from ..ir.pieces import fill_in_order
+from ..ir.system import Builder, Constraints
 
 
 @dataclass(frozen=True)

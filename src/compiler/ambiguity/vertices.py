@@ -7,8 +7,8 @@ from collections.abc import Callable
 import numpy as np
 
 from ...dsl.members import Floats
-from ..probe import Probe
-from .pieces import Piece
+from ..ir.pieces import Piece
+from ..ir.probe import Probe
 
 MOST_VERTICES = 200
 _FLAT = 1e-8

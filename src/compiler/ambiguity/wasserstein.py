@@ -9,8 +9,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ...dsl.members import Floats, Ints
-from ..program import Block
-from ..system import Builder, Constraints
+from ..ir.names import Block
+from ..ir.system import Builder, Constraints
 
 _BATCH_ENTRIES = 1 << 18
 

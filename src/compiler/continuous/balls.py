@@ -7,12 +7,12 @@ from typing import NamedTuple
 import numpy as np
 
 from ...dsl.members import Floats, Ints
-from ..ambiguity.support import Support
-from ..problem import Stage
-from ..program import Block
-from ..system import Builder, Constraints, Entries
-from ..varied import Numbers
-from .box import Box
+from ..ir.box import Box
+from ..ir.names import Block
+from ..ir.node import Node
+from ..ir.stage import Stage
+from ..ir.system import Builder, Constraints, Entries
+from ..ir.varied import Numbers
 
 
 class Ball(NamedTuple):
@@ -32,11 +32,11 @@ def box_of(stage: Stage) -> Box:
     return stage.box
 
 
-def ball_of(box: Box, support: Support) -> Ball:
+def ball_of(box: Box, node: Node) -> Ball:
     """An infinite radius is cut down to one that still reaches every point."""
-    radius = min([float((box.upper - box.lower).sum()), *(ball.radius for ball in support.pieces[0].balls)])
-    present = support.nominal > 0
-    return Ball(box.samples[support.outcomes[present]], support.nominal[present], box.norm, radius)
+    radius = min([float((box.upper - box.lower).sum()), *(ball.radius for ball in node.pieces[0].balls)])
+    present = node.nominal > 0
+    return Ball(box.samples[node.outcomes[present]], node.nominal[present], box.norm, radius)
 
 
 def first_directions(size: int, norm: float) -> Floats:

@@ -11,7 +11,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from ...dsl.members import Floats
-from .box import Box
+from ..ir.box import Box
 
 
 def grid(axes: Sequence[Sequence[float]]) -> Floats:

@@ -13,49 +13,50 @@ from dataclasses import replace
 import numpy as np
 
 from ...dsl.members import Floats, Ints
-from ..ambiguity.pieces import Piece
-from ..ambiguity.support import Support
-from ..problem import Problem, Stage
-from ..program import Block
+from ..ir.graph import PolicyGraph
+from ..ir.names import Block
+from ..ir.node import Node
+from ..ir.pieces import Piece
+from ..ir.stage import Stage
+from ..ir.system import Builder, Constraints, System
+from ..ir.varied import Varied
 from ..robust.form import has_sets
-from ..system import Builder, Constraints, System
-from ..varied import Varied
 from .balls import box_of
+from .curvature import Curvature, continuous_factor, curvature_of
 from .extremes import count_extremes, extremes
 from .radii import around
-from .shape import Shape, continuous_factor, shape_of
 
 _MOST_POINTS = 5_000
 _MOST_POINTS_IN_TWO_STAGES = 800
 
 
 def attitude_of(stage: Stage) -> str:
-    return stage.supports[0].attitude
+    return stage.nodes[0].attitude
 
 
-def sides_of(stage: Stage, shape: Shape) -> Floats:
+def sides_of(stage: Stage, curvature: Curvature) -> Floats:
     """The way in which nature would move each coordinate, or 0 if that is not known."""
-    return shape.worsens if attitude_of(stage) == "robust" else -shape.worsens
+    return curvature.worsens if attitude_of(stage) == "robust" else -curvature.worsens
 
 
-def why_not_finite(stage: Stage, shape: Shape) -> str | None:
+def why_not_finite(stage: Stage, curvature: Curvature) -> str | None:
     """Why the extreme points may not be enough, if they may not."""
-    if attitude_of(stage) == "robust" and not shape.is_convex:
-        name = stage.column_name(int(shape.held[0]))
+    if attitude_of(stage) == "robust" and not curvature.is_convex:
+        name = stage.column_name(int(curvature.held[0]))
         return f"the decision `{name}` may keep the cost from being convex in the random values"
-    if attitude_of(stage) == "receptive" and not shape.in_costs_only:
+    if attitude_of(stage) == "receptive" and not curvature.in_costs_only:
         return "the random values are in constraints, so the best of them may lie anywhere in the box"
     if attitude_of(stage) == "receptive" and (state := stage.continuous_state()) and not continuous_factor(stage):
         return f"a risk-receptive choice among points is not convex in the continuous state `{state}`"
     return "in norm 2 no finite list of points is known to be enough" if box_of(stage).norm == 2 else None
 
 
-def all_extremes(stage: Stage, shape: Shape, norm: float) -> Floats:
+def all_extremes(stage: Stage, curvature: Curvature, norm: float) -> Floats:
     box = box_of(stage)
-    return np.vstack([extremes(box, sample, sides_of(stage, shape), norm) for sample in box.samples])
+    return np.vstack([extremes(box, sample, sides_of(stage, curvature), norm) for sample in box.samples])
 
 
-def made_finite(written: Problem, linear: Problem) -> tuple[Problem, Problem]:
+def made_finite(written: PolicyGraph, linear: PolicyGraph) -> tuple[PolicyGraph, PolicyGraph]:
     """Both problems, with points in the place of each box for which a short list of them is exact.
 
     A stage that is still open keeps its box in the linear problem. In the written one all do.
@@ -66,21 +67,21 @@ def made_finite(written: Problem, linear: Problem) -> tuple[Problem, Problem]:
     for position, stage in enumerate(linear.stages):
         if (box := stage.box) is None:
             continue
-        shape, norm = shape_of(linear, position), box.norm
-        most = _MOST_POINTS if len(after) > 2 or stage.supports[0].risk else _MOST_POINTS_IN_TWO_STAGES
+        curvature, norm = curvature_of(linear, position), box.norm
+        most = _MOST_POINTS if len(after) > 2 or stage.nodes[0].risk else _MOST_POINTS_IN_TWO_STAGES
         if attitude_of(stage) == "neutral":
             points, note = box.samples, "just the samples"
-        elif reason := why_not_finite(stage, shape):
+        elif reason := why_not_finite(stage, curvature):
             after[position] = stage.noting(f"continuous support, by generated points and bounds: {reason}")
             continue
-        elif count_extremes(sides_of(stage, shape), norm) * len(box.samples) > most:
+        elif count_extremes(sides_of(stage, curvature), norm) * len(box.samples) > most:
             after[position] = stage.noting("continuous support, by generated points: its extreme points are many")
             continue
         else:
-            points, note = all_extremes(stage, shape, norm), "exactly, by the samples and their extreme points"
+            points, note = all_extremes(stage, curvature, norm), "exactly, by the samples and their extreme points"
         before[position] = at_points(before[position], points)
         after[position] = replace(at_points(stage, points), box=None).noting(f"continuous support: {note}")
-    return Problem(tuple(before), written.maximize), Problem(tuple(after), linear.maximize)
+    return written.with_stages(before), linear.with_stages(after)
 
 
 def at_points(stage: Stage, points: Floats, norm: float | None = None) -> Stage:
@@ -89,17 +90,17 @@ def at_points(stage: Stage, points: Floats, norm: float | None = None) -> Stage:
     listed = np.vstack([box.samples, points]) + 0.0
     _, first, slot = np.unique(listed, axis=0, return_index=True, return_inverse=True)
     points, place = listed[np.sort(first)], np.argsort(np.argsort(first))[slot.ravel()]
-    supports = tuple(_on_points(support, points, place, norm or box.norm) for support in stage.supports)
-    return fixed_at(stage, points, supports)
+    nodes = tuple(_on_points(node, points, place, norm or box.norm) for node in stage.nodes)
+    return fixed_at(stage, points, nodes)
 
 
-def fixed_at(stage: Stage, points: Floats, supports: tuple[Support, ...]) -> Stage:
+def fixed_at(stage: Stage, points: Floats, nodes: tuple[Node, ...]) -> Stage:
     """The stage with an outcome for each of the points."""
     box, builder = box_of(stage), Builder.extending(with_values(stage, points, points))
     ties = [(box.products, Varied(np.ones(len(box.products)))), (box.factors, -Varied.of(points[:, box.coordinate]))]
     builder.add_rows(Constraints.alike(Block("product", len(box.products)), ties, 0.0, 0.0))
     follows, scenario = np.full(len(points), stage.follows[0]), dict(zip(box.names, points.T * box.unit))
-    return replace(stage, system=builder.build(), supports=supports, follows=follows, scenario=scenario)
+    return replace(stage, system=builder.build(), nodes=nodes, follows=follows, scenario=scenario)
 
 
 def with_values(stage: Stage, lower: Floats, upper: Floats) -> System:
@@ -107,10 +108,10 @@ def with_values(stage: Stage, lower: Floats, upper: Floats) -> System:
     return replace(stage.system.within(box_of(stage).columns, lower, upper), outcomes=len(lower))
 
 
-def _on_points(support: Support, points: Floats, place: Ints, norm: float) -> Support:
-    nominal = np.bincount(place[support.outcomes], support.nominal, len(points)).astype(float)
-    if support.attitude == "neutral":
+def _on_points(node: Node, points: Floats, place: Ints, norm: float) -> Node:
+    nominal = np.bincount(place[node.outcomes], node.nominal, len(points)).astype(float)
+    if node.attitude == "neutral":
         outcomes = np.flatnonzero(nominal)
         piece = Piece.between(nominal[outcomes], nominal[outcomes])
-        return replace(support, outcomes=outcomes, nominal=nominal[outcomes], pieces=(piece,))
-    return around(support, points, nominal, norm)
+        return replace(node, outcomes=outcomes, nominal=nominal[outcomes], pieces=(piece,))
+    return around(node, points, nominal, norm)

@@ -13,14 +13,14 @@ from dataclasses import replace
 import numpy as np
 
 from ...dsl.members import Floats
-from ..ambiguity.pieces import Piece
-from ..ambiguity.support import Support
+from ..ir.names import Block
+from ..ir.node import Node
+from ..ir.pieces import Piece
+from ..ir.stage import Product, Stage
+from ..ir.system import Builder, Constraints
+from ..ir.varied import Varied
 from ..lowering.intervals import Ranges
 from ..lowering.products import lower_products
-from ..problem import Product, Stage
-from ..program import Block
-from ..system import Builder, Constraints
-from ..varied import Varied
 from .balls import add_distance, box_of
 from .finite import with_values
 from .radii import add_radius
@@ -39,7 +39,7 @@ def with_free_values(stage: Stage) -> Stage:
 def at_prices(stage: Stage, prices: Floats, points: Floats, directions: Floats) -> Stage:
     """`directions` give a lower bound on the norm, as in `add_distance`."""
     box = box_of(stage)
-    samples = [box.samples[support.outcomes] for support in stage.supports]
+    samples = [box.samples[node.outcomes] for node in stage.nodes]
     starts = np.cumsum([0, *(len(prices) * len(own) for own in samples)])
     centres = np.vstack([*(np.tile(own, (len(prices), 1)) for own in samples), points])
     price = np.concatenate([*(prices.repeat(len(own)) for own in samples), np.zeros(len(points))])
@@ -47,16 +47,16 @@ def at_prices(stage: Stage, prices: Floats, points: Floats, directions: Floats) 
     bounds = np.where(free, box.lower, centres), np.where(free, box.upper, centres)
     builder = Builder.extending(with_values(with_free_values(stage), *bounds))
     builder.add_cost(add_distance(builder, box.columns, Varied.of(centres), directions)[1], price[:, None])
-    supports = []
-    for support, start, end in zip(stage.supports, starts, starts[1:]):
+    nodes = []
+    for node, start, end in zip(stage.nodes, starts, starts[1:]):
         own = (start <= np.arange(len(centres))) & (np.arange(len(centres)) < end)
-        columns, radii = add_radius(builder, stage, support, own)
+        columns, radii = add_radius(builder, stage, node, own)
         builder.add_cost(columns, -np.outer(price * own, radii))
         outcomes = np.concatenate([np.arange(start, end), np.arange(starts[-1], len(centres))])
-        nominal = np.concatenate([np.tile(support.nominal, len(prices)) / len(prices), np.zeros(len(points))])
-        supports.append(Support(outcomes, nominal, "robust", (_any_price(support.nominal, len(prices), len(points)),)))
+        nominal = np.concatenate([np.tile(node.nominal, len(prices)) / len(prices), np.zeros(len(points))])
+        nodes.append(Node(outcomes, nominal, "robust", (_any_price(node.nominal, len(prices), len(points)),)))
     follows = np.full(len(centres), stage.follows[0])
-    return replace(stage, system=builder.build(), supports=tuple(supports), follows=follows, scenario={})
+    return replace(stage, system=builder.build(), nodes=tuple(nodes), follows=follows, scenario={})
 
 
 def _any_price(mass: Floats, prices: int, weightless: int) -> Piece:

@@ -8,30 +8,30 @@ import numpy as np
 
 from ...dsl.errors import NotSupportedError
 from ...dsl.members import Bools, Floats, Ints
-from ..ambiguity.pieces import Piece
-from ..ambiguity.support import Support
-from ..ambiguity.unions import Description
 from ..ambiguity.wasserstein import Wasserstein
-from ..arrays import NO_INDICES
-from ..problem import Stage
-from ..program import Block
-from ..system import Builder, Constraints, Entries
+from ..ir.arrays import NO_INDICES
+from ..ir.dependent import Description
+from ..ir.names import Block
+from ..ir.node import Node
+from ..ir.pieces import Piece
+from ..ir.stage import Stage
+from ..ir.system import Builder, Constraints, Entries
 from .balls import ball_of, box_of
 from .extremes import grid
 
 _MOST_SETTINGS = 4096
 
 
-def around(support: Support, points: Floats, nominal: Floats, norm: float) -> Support:
+def around(node: Node, points: Floats, nominal: Floats, norm: float) -> Node:
     """The support on other points, with a ball of the same radius in every state."""
     simplex = Piece.between(np.zeros(len(points)), np.ones(len(points)))
-    moved = replace(support, outcomes=np.arange(len(points)), nominal=nominal, pieces=(simplex,))
-    if (shape := support.shape) is None:
-        balls = tuple(Wasserstein(nominal, points, norm, ball.radius) for ball in support.pieces[0].balls)
+    moved = replace(node, outcomes=np.arange(len(points)), nominal=nominal, pieces=(simplex,))
+    if (dependent := node.dependent) is None:
+        balls = tuple(Wasserstein(nominal, points, norm, ball.radius) for ball in node.pieces[0].balls)
         return replace(moved, pieces=(replace(simplex, balls=balls),))
 
     def describe(values: Floats) -> Description:
-        found = shape.describe(values)
+        found = dependent.describe(values)
         return found._replace(
             size=len(points),
             system=simplex.system,
@@ -39,24 +39,24 @@ def around(support: Support, points: Floats, nominal: Floats, norm: float) -> Su
             ball_promises=[np.inf] * len(found.balls),
         )
 
-    return replace(moved, shape=replace(shape, describe=describe, _known={}))
+    return replace(moved, dependent=replace(dependent, describe=describe))
 
 
-def add_radius(builder: Builder, stage: Stage, support: Support, own: Bools) -> tuple[Ints, Floats]:
+def add_radius(builder: Builder, stage: Stage, node: Node, own: Bools) -> tuple[Ints, Floats]:
     """Columns and coefficients of an expression that equals the radius, with a column for each state that shapes it.
 
     In the outcomes `own`, a state that leaves the ball empty is infeasible.
     """
-    entries = support.shape.entries if support.shape else NO_INDICES
+    entries = node.dependent.entries if node.dependent else NO_INDICES
     read = stage.incoming[entries]
     lower, upper = stage.system.lower.base[read], stage.system.upper.base[read]
     if np.prod(upper - lower + 1) > _MOST_SETTINGS:
         message = f"this radius depends on states with more than {_MOST_SETTINGS:,} settings"
-        raise NotSupportedError(message, support.span, hint="let it read one state that sums them up")
+        raise NotSupportedError(message, node.span, hint="let it read one state that sums them up")
     settings = grid([np.arange(low, high + 1).tolist() for low, high in zip(lower, upper)])
     states = np.zeros((len(settings), len(stage.incoming)))
     states[:, entries] = settings
-    sets = [support.at(state) for state in states]
+    sets = [node.at(state) for state in states]
     allowed = np.array([found is not None for found in sets]) | ~own[:, None]
     chosen = builder.add_columns(Block("setting", len(sets)), 0.0, 1.0 * allowed, bool((upper - lower > 1).any()))
     builder.add_rows(Constraints.of(Block("setting", 1), [(np.zeros(len(sets), np.intp), chosen, 1.0)], 1.0, 1.0))

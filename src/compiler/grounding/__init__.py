@@ -1,4 +1,4 @@
-"""Grounding: a syntax tree and its data become a `Problem`, by operations on whole columns."""
+"""Grounding: a syntax tree and its data become a `PolicyGraph`, by operations on whole columns."""
 
 from ...dsl.limits import SIZE_LIMIT
 from .declarations import Inputs

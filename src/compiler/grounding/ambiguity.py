@@ -14,20 +14,20 @@ from ...dsl.limits import require_within
 from ...dsl.members import Floats, Members, plain, quoted
 from ..ambiguity.divergences import KullbackLeibler, chi_squared, euclidean
 from ..ambiguity.matrices import Ellipsoid, Semidefinite, affine_rows, bordered, dominance_tests, without_null_space
-from ..ambiguity.pieces import Ball, Piece
 from ..ambiguity.scales import check_cone
-from ..ambiguity.shapes import Shape
-from ..ambiguity.unions import Description
+from ..ambiguity.unions import pieces_of
 from ..ambiguity.variation import TotalVariation
 from ..ambiguity.wasserstein import Wasserstein
+from ..ir.dependent import DependentSet, Description
+from ..ir.names import Block
+from ..ir.pieces import Ball, Piece
+from ..ir.stage import Product
+from ..ir.system import Constraints
 from ..lowering.maxima import lower_maxima
-from ..problem import Product
-from ..program import Block
-from ..system import Constraints
 from . import generators, names
 from .constraints import CASE, RowWalker
+from .dependence import DependentBlock, versions_read
 from .expressions import Evaluator
-from .shaping import Shaper, versions_read
 from .sheet import Sheet
 from .symbols import Formula, ScenarioArray
 from .table import Table, flat, written
@@ -135,15 +135,15 @@ def _symmetric(affine: Floats, node: syntax.Expr) -> Floats:
 
 
 def _ellipsoid_parts(ev: Evaluator, node: syntax.Call, table: Table, size: int) -> tuple[Floats, Floats]:
-    vector, shape = (
+    vector, dependent = (
         _affine(ev, node.args[0], (), table, size),
         _symmetric(_affine(ev, node.args[1], (), table, size), node.args[1]),
     )
-    if shape[..., :-1].any() or len(shape) != len(vector):
+    if dependent[..., :-1].any() or len(dependent) != len(vector):
         raise ModelError(f"this must be a matrix of data, {len(vector)} by {len(vector)}", node.args[1].span)
-    if np.linalg.eigvalsh(shape[..., -1])[0] <= 1e-12 * np.abs(shape).max():
+    if np.linalg.eigvalsh(dependent[..., -1])[0] <= 1e-12 * np.abs(dependent).max():
         raise table.error("this matrix is not positive definite, so it has no inverse", node.args[1].span, 0)
-    return vector, shape[..., -1]
+    return vector, dependent[..., -1]
 
 
 _BALLS: dict[str, Callable[[Evaluator, syntax.Call, Table, Distribution, float], Ball]] = {
@@ -158,9 +158,9 @@ _BALLS: dict[str, Callable[[Evaluator, syntax.Call, Table, Distribution, float],
 class _BlockWalker(RowWalker):
     """Collects the balls, each with the case that it lies in or -1, and adds the other constraints as rows."""
 
-    def __init__(self, ev: Evaluator, of: Distribution, is_shaped: bool) -> None:
+    def __init__(self, ev: Evaluator, of: Distribution, is_decision_dependent: bool) -> None:
         super().__init__(None, None, ev.scope.maps[0])
-        self._of, self._is_shaped = of, is_shaped
+        self._of, self._is_shaped = of, is_decision_dependent
         self.balls: list[tuple[Ball, int]] = []
         self.promises: list[float] = []
 
@@ -199,12 +199,12 @@ class _BlockWalker(RowWalker):
                 else Semidefinite(matrix)
             )
         elif call.function == "ellipsoid":
-            vector, shape = _ellipsoid_parts(ev, call, table, size)
+            vector, dependent = _ellipsoid_parts(ev, call, table, size)
             if ev.widens_cones or radius < 0:
-                found = affine_rows(block, dominance_tests(bordered(vector, shape, radius)))
+                found = affine_rows(block, dominance_tests(bordered(vector, dependent, radius)))
             else:
                 found = (
-                    Ellipsoid(np.linalg.solve(np.linalg.cholesky(radius * shape), vector))
+                    Ellipsoid(np.linalg.solve(np.linalg.cholesky(radius * dependent), vector))
                     if radius
                     else affine_rows(block, vector, 0.0)
                 )
@@ -221,13 +221,13 @@ class _BlockWalker(RowWalker):
 
 
 def describe_set(
-    block: syntax.Ambiguity, history: Table, of: Distribution, is_shaped: bool, ev: Evaluator
+    block: syntax.Ambiguity, history: Table, of: Distribution, is_decision_dependent: bool, ev: Evaluator
 ) -> Description:
     """The block after one history, which is a table of one row."""
     sheet = Sheet(1, ev.limits)
     sheet.add_columns(Block("P", len(of.nominal)), 0.0, 1.0)
     ev = ev.nested(sheet=sheet, memory={}, distribution=of)
-    walker = _BlockWalker(ev, of, is_shaped)
+    walker = _BlockWalker(ev, of, is_decision_dependent)
     walker.run(ev, block.body, history)
     for definition in sheet.definitions:
         if isinstance(definition, Product):
@@ -241,14 +241,22 @@ def describe_set(
 
 def ground_set(
     ev: Evaluator, block: syntax.Ambiguity, history: Table, of: Distribution
-) -> tuple[tuple[Piece, ...], Shape | None]:
-    """The block's pieces; or if it reads states, the whole simplex and a shape over the values that it reads."""
+) -> tuple[tuple[Piece, ...], DependentSet | None]:
+    """The block's pieces; or if it reads states, the whole simplex and a set that depends on the values that it
+    reads."""
     if versions := versions_read(ev, block):
-        shaper = Shaper(ev, block, versions, partial(describe_set, block, history, of, True))
+        dependent_block = DependentBlock(ev, block, versions, partial(describe_set, block, history, of, True))
         count, size = sum(version.variable.members.size for version in versions), len(of.nominal)
         if count:
-            shape = Shape(shaper, np.zeros(count), np.eye(count), np.full(count, -np.inf), np.full(count, np.inf))
-            return (Piece.between(np.zeros(size), np.ones(size)),), shape
-    if not (pieces := describe_set(block, history, of, False, ev).pieces()):
+            dependent = DependentSet(
+                dependent_block,
+                pieces_of,
+                np.zeros(count),
+                np.eye(count),
+                np.full(count, -np.inf),
+                np.full(count, np.inf),
+            )
+            return (Piece.between(np.zeros(size), np.ones(size)),), dependent
+    if not (pieces := pieces_of(describe_set(block, history, of, False, ev))):
         raise history.error("no distribution meets this ambiguity block", block.span, 0, "loosen its constraints")
     return pieces, None

@@ -9,12 +9,12 @@ import numpy as np
 from ...dsl import syntax
 from ...dsl.errors import DroError, ModelError, NotSupportedError
 from ...dsl.members import Floats, Ints, plain
-from ..arrays import joined
-from ..continuous.box import Box
-from ..problem import Basis, Stage
-from ..program import Block
-from ..rounding import levelled
-from ..system import Constraints
+from ..ir.arrays import joined
+from ..ir.box import Box
+from ..ir.names import Block
+from ..ir.rounding import levelled
+from ..ir.stage import Realisations, Stage
+from ..ir.system import Constraints
 from . import generators
 from .declarations import define
 from .expressions import Evaluator
@@ -59,16 +59,16 @@ def _values(ev: Evaluator, node: syntax.Random, table: Table) -> Floats:
     return ev.numbers(formula.value, table)
 
 
-def basis_of(ev: Evaluator, node: syntax.Random, outcomes: Table) -> Basis:
+def basis_of(ev: Evaluator, node: syntax.Random, outcomes: Table) -> Realisations:
     """All the values of a finite `random`. Only rules need them all, so one that is missing is no error yet."""
     try:
         domain, table = generators.domain(ev, node.index)
         ev.check_size(table.size * outcomes.size, node.span)
         values = _values(ev, node, table.in_outcomes(outcomes)).reshape(outcomes.size, table.size)
     except DroError as error:
-        return Basis(Block(node.name, 0), np.zeros((outcomes.size, 0)), error.message)
+        return Realisations(Block(node.name, 0), np.zeros((outcomes.size, 0)), error.message)
     fault = None if np.isfinite(values).all() else f"`{node.name}` is not finite"
-    return Basis(Block(node.name, table.size, domain.members.columns, node.span), values, fault)
+    return Realisations(Block(node.name, table.size, domain.members.columns, node.span), values, fault)
 
 
 def joined_box(parts: list[Box]) -> Box | None:

@@ -11,10 +11,10 @@ import numpy as np
 from ...dsl import syntax
 from ...dsl.errors import ModelError
 from ...dsl.members import Bools, Floats, Ints, Members
-from ..problem import Shown
-from ..rounding import cleaned
-from ..system import Constraints, Entries
-from ..varied import Varied, lift
+from ..ir.rounding import cleaned
+from ..ir.stage import VariableMap
+from ..ir.system import Constraints, Entries
+from ..ir.varied import Varied, lift
 from . import generators
 from .blocks import Walker
 from .declarations import Declarations
@@ -180,7 +180,7 @@ class RowWalker(Walker):
             assert isinstance(choice, Choice)
             part = CaseIndicators(outer.indices, Members(block.keys, block.size), indicators)
             choice.cases.setdefault(case.name, []).append(part)
-            ev.sheet.shown.append(Shown(block, indicators))
+            ev.sheet.shown.append(VariableMap(block, indicators))
         return rows.noting({CASE: cases[slot]})
 
 

@@ -17,7 +17,7 @@ from ...dsl.errors import DataError, Diagnostic, ModelError, Source, Span, Usage
 from ...dsl.limits import SIZE_LIMIT
 from ...dsl.members import Column, Domain, Members, column_of, quoted
 from ...dsl.parsing.parser import parse_expression
-from ..ambiguity.support import Attitude
+from ..ir.node import Attitude
 from . import generators, sets
 from .expressions import Evaluator
 from .ledger import Datum, Ledger, Origin

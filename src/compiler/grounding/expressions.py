@@ -14,7 +14,7 @@ from ...dsl import syntax
 from ...dsl.errors import ModelError, Span
 from ...dsl.limits import Limits, require_within
 from ...dsl.members import Bools, Column, Floats, Ints, quoted
-from ..rounding import Tally, made_whole
+from ..ir.rounding import Tally, made_whole
 from . import functions, names, sets
 from .sheet import Sheet
 from .symbols import Formula, Listed, Parameter, Symbol

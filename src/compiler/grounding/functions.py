@@ -12,8 +12,8 @@ from ...dsl import syntax
 from ...dsl.checking.signatures import FUNCTIONS
 from ...dsl.errors import ModelError
 from ...dsl.members import Floats, Ints, plain
-from ..arrays import max_by
-from ..rounding import made_whole, net_by
+from ..ir.arrays import max_by
+from ..ir.rounding import made_whole, net_by
 from . import generators, names, sets
 from .symbols import ScenarioArray
 from .table import Table

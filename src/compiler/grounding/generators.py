@@ -10,7 +10,7 @@ import numpy as np
 from ...dsl import syntax
 from ...dsl.errors import ModelError
 from ...dsl.members import Axis, Bools, Column, Domain, Index, Ints, Members
-from ..arrays import matches
+from ..ir.arrays import matches
 from . import sets, sizes
 from .table import Data, Table, flat
 

@@ -13,23 +13,24 @@ from ...dsl import syntax
 from ...dsl.errors import Diagnostic, DroError, ModelError
 from ...dsl.limits import Limits, require_within
 from ...dsl.members import Ints, Members, plain
-from ..arrays import joined
-from ..continuous.box import Box
-from ..problem import Basis, Follower, Maximum, Problem, Stage
+from ..ir.arrays import joined
+from ..ir.box import Box
+from ..ir.graph import PolicyGraph
+from ..ir.rounding import plain_arithmetic
+from ..ir.stage import Follower, Maximum, Realisations, Stage
 from ..robust.polytopes import require_a_path
-from ..rounding import plain_arithmetic
 from ..scaling import require_workable_numbers
 from . import sets, sizes
 from .blocks import Walker
 from .boxes import with_box
 from .declarations import Declarations, Inputs
+from .dependence import columns_read, reading
 from .expressions import Evaluator
 from .functions import earlier_name
 from .ledger import Ledger
 from .observed import Observation
 from .outcomes import IncomingStates, NatureWalker, Outcomes, StageText
 from .paths import Path
-from .shaping import columns_read, reading
 from .sheet import Sheet
 from .stage import StageWalker
 from .states import Family, StageStates, Version
@@ -46,19 +47,19 @@ class _Draft(NamedTuple):
     states: StageStates
     followers: list[Follower]
     box: Box | None
-    basis: list[Basis]
+    basis: list[Realisations]
 
 
-def ground(model: syntax.ModelFile, inputs: Inputs) -> tuple[Problem, list[Diagnostic], Ledger]:
+def ground(model: syntax.ModelFile, inputs: Inputs) -> tuple[PolicyGraph, list[Diagnostic], Ledger]:
     """The model on its data, any warnings about the data, and the data itself."""
     with plain_arithmetic(inputs.is_format_1):
         drafts, declarations = draft(model, model.statements, inputs)
         if not drafts:
             raise ModelError("the model has no stage", model.source.name, hint="add `stage 1 { ... }`")
-        problem = Problem(_linked(drafts), maximizes(model))
-    require_workable_numbers(problem, model)
-    require_a_path(problem)
-    return problem, declarations.warnings, declarations.ledger
+        graph = PolicyGraph(_linked(drafts), maximizes(model))
+    require_workable_numbers(graph, model)
+    require_a_path(graph)
+    return graph, declarations.warnings, declarations.ledger
 
 
 def draft(model: syntax.ModelFile, statements: syntax.Body, inputs: Inputs) -> tuple[list[_Draft], Declarations]:
@@ -113,12 +114,12 @@ class _ModelWalker(Walker):
         context = (self._families, number, text.node.body, text.indices | set(before.names))
         observed = self._inputs.observed
         seen = None if observed is None else Observation(text.node, observed.get(number, {}))
-        nature = NatureWalker(self.declarations, text, before, self._inputs.attitude, seen)
-        outcomes = nature.ground(ev.nested(memory={}, states=IncomingStates(*context)))
+        oracle = NatureWalker(self.declarations, text, before, self._inputs.attitude, seen)
+        outcomes = oracle.ground(ev.nested(memory={}, states=IncomingStates(*context)))
         sheet = Sheet(outcomes.size, ev.limits)
         states = StageStates(*context, sheet)
         ev = ev.nested(sheet=sheet, states=states)
-        ev.random.update(outcomes.names, nature.earlier)
+        ev.random.update(outcomes.names, oracle.earlier)
         ev.scope.update(outcomes.arrays)
         ev.scope.update({earlier_name(name): array for name, array in before.arrays.items()})
         walker = StageWalker(self.declarations, outcomes.table(), ev, self._path, number, text.node.name, seen)
@@ -144,7 +145,7 @@ def _linked(drafts: list[_Draft]) -> tuple[Stage, ...]:
     follows: Ints = np.zeros(drafts[-1].outcomes.size, np.intp)
     remembered: tuple[str, ...] = ()
     for node, outcomes, sheet, states, followers, box, basis in reversed(drafts):
-        read = [columns_read(support, states) for support in outcomes.supports]
+        read = [columns_read(graph_node, states) for graph_node in outcomes.nodes]
         needed, incoming, passed = states.link(needed)
         stages.append(
             Stage(
@@ -155,14 +156,14 @@ def _linked(drafts: list[_Draft]) -> tuple[Stage, ...]:
                 joined([family.columns for family in passed]),
                 joined(list(states.decided.values())),
                 joined([states.before(version) for version in states.decided]),
-                tuple(reading(support, columns, incoming) for support, columns in zip(outcomes.supports, read)),
+                tuple(reading(graph_node, columns, incoming) for graph_node, columns in zip(outcomes.nodes, read)),
                 follows,
                 outcomes.columns,
                 tuple(sheet.shown),
                 tuple(sheet.definitions),
                 sheet.disjunctions(),
                 tuple(followers),
-                basis=tuple(basis),
+                realisations=tuple(basis),
                 passed=passed,
                 remembered=remembered,
             )
@@ -178,7 +179,7 @@ def _with_adjustable(stage: Stage) -> Stage:
         return stage
     system = stage.system
     read = system.marking(stage.outgoing, *(follower.leader for follower in stage.followers))
-    columns = np.flatnonzero(system.marking(*(family.columns for family in stage.shown)) & ~system.integer & ~read)
+    columns = np.flatnonzero(system.marking(*(family.columns for family in stage.variables)) & ~system.integer & ~read)
     definitions = (d._replace(adjustable=columns) if isinstance(d, Maximum) else d for d in stage.definitions)
     return replace(stage, definitions=tuple(definitions))
 

@@ -12,10 +12,10 @@ from ...dsl import syntax
 from ...dsl.errors import ModelError
 from ...dsl.limits import require_within
 from ...dsl.members import Floats, Ints, distinct, plain, subscripted
-from ..ambiguity.pieces import Piece
-from ..ambiguity.support import Attitude, Risk, Support
-from ..arrays import sum_by
-from ..rounding import levelled
+from ..ir.arrays import sum_by
+from ..ir.node import Attitude, Node, Risk
+from ..ir.pieces import Piece
+from ..ir.rounding import levelled
 from . import generators, sizes
 from .ambiguity import Distribution, ground_set
 from .blocks import Walker
@@ -46,7 +46,7 @@ class Outcomes:
     columns: dict[str, Data]
     names: dict[str, list[str]]
     arrays: dict[str, ScenarioArray]
-    supports: tuple[Support, ...]
+    nodes: tuple[Node, ...]
     history: Ints
     looks_back: tuple[str, ...] = ()
 
@@ -146,12 +146,12 @@ class NatureWalker(Walker):
         first, outcome = distinct(flat(list(columns.values())), len(history))
         pairs = Table(len(history), own | earlier)
         groups = np.split(np.arange(len(history)), np.flatnonzero(np.diff(history)) + 1)
-        supports = [
+        nodes = [
             self._support(ev, k, pairs.take(rows), outcome[rows], probability[rows]) for k, rows in enumerate(groups)
         ]
         columns = {name: gather(value, first) for name, value in columns.items()}
         looks_back = tuple(column for name in self.earlier for column in self._before.names[name])
-        return Outcomes(len(first), columns, self._names, self._arrays, tuple(supports), self._history, looks_back)
+        return Outcomes(len(first), columns, self._names, self._arrays, tuple(nodes), self._history, looks_back)
 
     def step(self, ev: Evaluator, node: syntax.Statement, table: Table) -> None:
         if isinstance(node, syntax.Random) and node.value is None:
@@ -244,11 +244,11 @@ class NatureWalker(Walker):
             columns[name] = parts if len(parts) > 1 else parts[0]
         return _Draw(history[order], columns, np.concatenate([draw.probability for draw in self._draws])[order])
 
-    def _support(self, ev: Evaluator, history: int, rows: Table, outcomes: Ints, nominal: Floats) -> Support:
+    def _support(self, ev: Evaluator, history: int, rows: Table, outcomes: Ints, nominal: Floats) -> Node:
         risk, line = self._risks.get(history, (None, None))
         risk = risk if risk and risk.weight > 0 and risk.alpha > 0 else None
         if (block := self._blocks.get(history)) is None:
-            return Support(outcomes, nominal, "neutral", (Piece.between(nominal, nominal),), risk)
+            return Node(outcomes, nominal, "neutral", (Piece.between(nominal, nominal),), risk)
         attitude = self._attitude or _ATTITUDES[block.keyword]
         if attitude == "receptive" and line and self._risks[history][0].weight > 0:
             hint = "set the weight to 0, or make the block robust"
@@ -256,8 +256,8 @@ class NatureWalker(Walker):
         table = Table(rows.size, outcome=np.arange(rows.size), sources=((rows, None),))
         known = self._histories.take(np.array([history])).keyed_by((), random=False)
         own = [column for parts in self._names.values() for column in parts]
-        pieces, shape = ground_set(ev, block, known, Distribution(table, own, nominal, self._text.has_box))
-        return Support(outcomes, nominal, attitude, pieces, risk, block.span, shape)
+        pieces, dependent = ground_set(ev, block, known, Distribution(table, own, nominal, self._text.has_box))
+        return Node(outcomes, nominal, attitude, pieces, risk, block.span, dependent)
 
 
 def _concerns_nature(node: syntax.If) -> bool:

@@ -11,8 +11,8 @@ from ...dsl import syntax
 from ...dsl.checking.signatures import FUNCTIONS
 from ...dsl.errors import ModelError, NotSupportedError
 from ...dsl.members import Members
-from ..program import Block
-from ..system import Constraints
+from ..ir.names import Block
+from ..ir.system import Constraints
 from .constraints import RowWalker
 from .expressions import Evaluator
 from .sheet import Sheet

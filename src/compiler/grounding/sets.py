@@ -11,8 +11,8 @@ import numpy as np
 from ...dsl import syntax
 from ...dsl.errors import ModelError
 from ...dsl.members import Bools, Column, Ints, Members, column_of, distinct
-from ..arrays import NO_INDICES, joined, matches, spread
-from ..rounding import range_size
+from ..ir.arrays import NO_INDICES, joined, matches, spread
+from ..ir.rounding import range_size
 from . import generators, names, sizes
 from .symbols import Formula
 from .table import Table, written

@@ -9,12 +9,13 @@ import numpy as np
 from ...dsl.errors import ModelError, Span
 from ...dsl.limits import Limits, require_within
 from ...dsl.members import Bools, Floats, Ints, Members, distinct
-from ..arrays import joined, matches
-from ..problem import Definition, Disjunctions, Follower, Maximum, Product, Shown
-from ..program import Block
-from ..rounding import net_by
-from ..system import Builder, Constraints, Entries
-from ..varied import Numbers, Varied, lift
+from ..ir.arrays import joined, matches
+from ..ir.disjunctions import Disjunctions
+from ..ir.names import Block
+from ..ir.rounding import net_by
+from ..ir.stage import Definition, Follower, Maximum, Product, VariableMap
+from ..ir.system import Builder, Constraints, Entries
+from ..ir.varied import Numbers, Varied, lift
 from .table import Table
 from .terms import Terms
 
@@ -34,7 +35,7 @@ class Sheet:
         self.builder = Builder(outcomes)
         self.size = 0
         self.definitions: list[Definition] = []
-        self.shown: list[Shown] = []
+        self.shown: list[VariableMap] = []
         self._dual_bounds: list[Floats] = []
         self._parents: list[Ints] = []
         self._names: list[Block] = []

@@ -10,7 +10,7 @@ import numpy as np
 from ...dsl import syntax
 from ...dsl.errors import ModelError
 from ...dsl.members import Members
-from ..rounding import range_size
+from ..ir.rounding import range_size
 from .table import Table
 
 if TYPE_CHECKING:

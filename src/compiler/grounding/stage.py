@@ -9,9 +9,9 @@ import numpy as np
 from ...dsl import syntax
 from ...dsl.errors import ModelError
 from ...dsl.members import Members
-from ..continuous.box import Box
-from ..problem import Basis, Follower
-from ..program import Block
+from ..ir.box import Box
+from ..ir.names import Block
+from ..ir.stage import Follower, Realisations
 from .boxes import basis_of, declare_box, joined_box, with_norm
 from .constraints import RowWalker
 from .declarations import Declarations
@@ -35,7 +35,7 @@ class DecisionWalker(RowWalker):
         self.followers: list[Follower] = []
         self.sign = 1
         self.box: Box | None = None
-        self.basis: list[Basis] = []
+        self.basis: list[Realisations] = []
 
     def step(self, ev: Evaluator, node: syntax.Statement, table: Table) -> None:
         if isinstance(node, syntax.Random) and node.within and self.outcomes is not None:
@@ -118,7 +118,7 @@ class StageWalker(DecisionWalker):
             ev.scope[node.name] = given
             ev.random.discard(node.name)
             block = Block(node.name, given.members.size, given.members.columns, node.span)
-            self.basis.append(Basis(block, np.tile(given.values, (self.outcomes.size, 1))))
+            self.basis.append(Realisations(block, np.tile(given.values, (self.outcomes.size, 1))))
         elif isinstance(node, syntax.Random) and node.value:
             super().step(ev, replace(node, within=None), table)
         elif not isinstance(node, syntax.Ambiguity):

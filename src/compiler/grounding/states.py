@@ -10,9 +10,9 @@ import numpy as np
 from ...dsl import syntax
 from ...dsl.errors import ModelError, Span
 from ...dsl.members import Floats, Ints, Members
-from ..arrays import joined
-from ..problem import Shown
-from ..program import Block
+from ..ir.arrays import joined
+from ..ir.names import Block
+from ..ir.stage import VariableMap
 from . import generators
 from .expressions import Evaluator
 from .sheet import Sheet
@@ -153,16 +153,18 @@ class StageStates(StateReader):
             return np.full(members.size, -1)
         return self.incoming[earlier][earlier.variable.members.find(members.columns, members.size)]
 
-    def link(self, needed_later: list[Version]) -> tuple[list[Version], Ints, tuple[Shown, ...]]:
+    def link(self, needed_later: list[Version]) -> tuple[list[Version], Ints, tuple[VariableMap, ...]]:
         """Pass on what later stages need. Gives the versions that must enter, their columns, and what goes out."""
         passed = tuple(map(self._passed, needed_later))
         order = list(self.families)
         needed = sorted(self.incoming, key=lambda version: (order.index(version.name), version.stage))
         return needed, joined([self.incoming[version] for version in needed]), passed
 
-    def _passed(self, version: Version) -> Shown:
+    def _passed(self, version: Version) -> VariableMap:
         is_latest = version is self.families[version.name].after(self.number)
         name = version.name if is_latest else f"prev({version.name},{self.number + 1 - version.stage})"
         members, columns = version.variable.members, self.decided.get(version)
         block = Block(name, members.size, members.columns, version.span)
-        return Shown(block, self.receive(version) if columns is None else columns, *(version.variable.lattice or ()))
+        return VariableMap(
+            block, self.receive(version) if columns is None else columns, *(version.variable.lattice or ())
+        )

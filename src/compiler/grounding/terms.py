@@ -8,8 +8,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...dsl.members import Floats, Ints, distinct
-from ..arrays import NO_INDICES, joined, matches, sum_by
-from ..rounding import added, net_by
+from ..ir.arrays import NO_INDICES, joined, matches, sum_by
+from ..ir.rounding import added, net_by
 
 
 @dataclass(frozen=True)

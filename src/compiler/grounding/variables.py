@@ -7,11 +7,11 @@ import numpy as np
 from ...dsl import syntax
 from ...dsl.errors import ModelError
 from ...dsl.members import Floats
-from ..problem import Shown
-from ..program import Block
-from ..rounding import STEP_SLACK, levelled, made_whole, steps_between
-from ..system import Constraints
-from ..varied import Varied, lift
+from ..ir.names import Block
+from ..ir.rounding import STEP_SLACK, levelled, made_whole, steps_between
+from ..ir.stage import VariableMap
+from ..ir.system import Constraints
+from ..ir.varied import Varied, lift
 from . import generators
 from .blocks import Walker
 from .expressions import Evaluator
@@ -52,7 +52,7 @@ def declare_variable(walker: Walker, ev: Evaluator, node: syntax.Variable) -> tu
         most = lift(lambda high, low, size: np.floor(steps_between(low, high, size) + STEP_SLACK), upper, start, step)
         steps = ev.sheet.add_columns(block._replace(name=f"steps({node.name})"), 0.0, most, True)
         ev.sheet.add_rows(Constraints.alike(block, [(columns, 1.0), (steps, -step)], start, start))
-    ev.sheet.shown.append(Shown(block, columns, *(lattice or ())))
+    ev.sheet.shown.append(VariableMap(block, columns, *(lattice or ())))
     return Variable(domain.members, columns, lattice), integer
 
 

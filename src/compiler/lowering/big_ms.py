@@ -12,8 +12,8 @@ from dataclasses import replace
 import numpy as np
 
 from ...dsl.members import Bools
-from ..system import Constraints, System
-from ..varied import Varied, lift
+from ..ir.system import Constraints, System
+from ..ir.varied import Varied, lift
 from .intervals import Envelope, Ranges
 
 

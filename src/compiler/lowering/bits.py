@@ -11,26 +11,27 @@ from dataclasses import replace
 import numpy as np
 
 from ...dsl.members import Floats, Ints
-from ..arrays import joined
-from ..problem import Problem, Stage
-from ..system import Builder
+from ..ir.arrays import joined
+from ..ir.graph import PolicyGraph
+from ..ir.stage import Stage
+from ..ir.system import Builder
 from .products import add_bits, digits
 
 
-def with_binary_states(problem: Problem) -> Problem:
-    stages = list(problem.stages)
+def with_binary_states(graph: PolicyGraph) -> PolicyGraph:
+    stages = list(graph.stages)
     for position in range(1, len(stages)):
         before, stage = stages[position - 1], stages[position]
         wide, lower, upper = _wide(stage)
         if len(wide):
             before, outgoing = _expanded(before, before.outgoing, wide, lower, upper)
-            stage = _reading_bits(stage) if stage.is_shaped else stage
+            stage = _reading_bits(stage) if stage.is_decision_dependent else stage
             stage, incoming = _expanded(stage, stage.incoming, wide, lower, upper)
             stages[position - 1], stages[position] = (
                 replace(before, outgoing=outgoing),
                 replace(stage, incoming=incoming),
             )
-    return replace(problem, stages=tuple(stages))
+    return replace(graph, stages=tuple(stages))
 
 
 def _wide(stage: Stage) -> tuple[Ints, Floats, Floats]:
@@ -49,7 +50,7 @@ def _restating(stage: Stage) -> tuple[Floats, Floats]:
 
 def _reading_bits(stage: Stage) -> Stage:
     offset, matrix = _restating(stage)
-    return replace(stage, supports=tuple(support.restated(offset, matrix) for support in stage.supports))
+    return replace(stage, nodes=tuple(node.restated(offset, matrix) for node in stage.nodes))
 
 
 def width_in_bits(stage: Stage) -> int:

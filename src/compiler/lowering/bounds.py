@@ -8,12 +8,12 @@ import numpy as np
 
 from ...dsl.errors import ModelError, Span
 from ...dsl.members import Bools, Ints
-from ..arrays import joined
-from ..probe import Probe
-from ..problem import Maximum, Product, Stage
-from ..program import locate
-from ..system import System
-from ..varied import lift
+from ..ir.arrays import joined
+from ..ir.names import locate
+from ..ir.probe import Probe
+from ..ir.stage import Maximum, Product, Stage
+from ..ir.system import System
+from ..ir.varied import lift
 from .hull import hull
 from .intervals import Ranges, by_changes, propagate, unit_of
 
@@ -128,7 +128,7 @@ def describe(stage: Stage, ranges: Ranges, columns: Ints) -> list[str]:
     """One line for each family of the user's variables among `columns` whose bounds were narrowed."""
     declared, lines = Ranges.declared(stage.system), []
     narrowed = stage.system.marking(columns) & ((ranges.lower > declared.lower) | (ranges.upper < declared.upper))
-    for family in stage.shown:
+    for family in stage.variables:
         if (mine := narrowed[family.columns]).any():
             low, high = family.values(ranges.lower)[mine].min(), family.values(ranges.upper)[mine].max()
             name = family.block.label(int(mine.argmax())) if mine.sum() == 1 else family.block.name.replace("{}", "*")

@@ -12,9 +12,10 @@ import numpy as np
 
 from ...dsl.errors import counted
 from ...dsl.members import Bools
-from ..problem import Disjunctions, Stage
-from ..program import locate
-from ..system import Builder, Constraints, System
+from ..ir.disjunctions import Disjunctions
+from ..ir.names import locate
+from ..ir.stage import Stage
+from ..ir.system import Builder, Constraints, System
 from . import bounds
 from .hull import hull
 from .intervals import Envelope, Ranges

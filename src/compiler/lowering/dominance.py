@@ -10,10 +10,10 @@ from __future__ import annotations
 import numpy as np
 
 from ...dsl.members import Bools, Floats
-from ..arrays import max_by
-from ..problem import Product, Stage
-from ..system import Constraints
-from ..varied import lift
+from ..ir.arrays import max_by
+from ..ir.stage import Product, Stage
+from ..ir.system import Constraints
+from ..ir.varied import lift
 from .intervals import Envelope, Ranges
 
 
@@ -21,7 +21,7 @@ def without_waste(stage: Stage, ranges: Ranges, held: Bools) -> Ranges:
     """Ranges that hold some best decision for all values of the states, the random values and the columns `held`."""
     system = stage.system
     held = held | system.marking(stage.incoming, stage.outgoing, stage.disjunctions.indicator)
-    held |= system.marking(*(responder.columns for responder in system.responders))
+    held |= system.marking(*(lazy.columns for lazy in system.lazy))
     if stage.box:
         held |= system.marking(stage.box.columns)
     defined = system.marking(*(definition.columns for definition in stage.definitions))

@@ -17,12 +17,13 @@ from typing import NamedTuple
 import numpy as np
 
 from ...dsl.members import Bools, Floats, Ints
-from ..arrays import NO_INDICES, joined
-from ..problem import Definition, Disjunctions, Maximum, Product
-from ..program import Block
-from ..rounding import difference
-from ..system import Constraints, System
-from ..varied import lift
+from ..ir.arrays import NO_INDICES, joined
+from ..ir.disjunctions import Disjunctions
+from ..ir.names import Block
+from ..ir.rounding import difference
+from ..ir.stage import Definition, Maximum, Product
+from ..ir.system import Constraints, System
+from ..ir.varied import lift
 from .intervals import Envelope, Ranges, propagate
 
 

@@ -10,12 +10,12 @@ import numpy as np
 from ...dsl.errors import ModelError
 from ...dsl.members import Floats, plain
 from ...solvers.program import Program
-from ..arrays import NO_INDICES, interval_product, sum_by
-from ..probe import Probe
-from ..problem import Stage
-from ..program import Block
-from ..system import Builder, Constraints, System
-from ..varied import Varied, lift, receding
+from ..ir.arrays import NO_INDICES, interval_product, sum_by
+from ..ir.names import Block
+from ..ir.probe import Probe
+from ..ir.stage import Stage
+from ..ir.system import Builder, Constraints, System
+from ..ir.varied import Varied, lift, receding
 from .bounds import distinct_outcomes
 from .followers import Inner, dualise, merge
 from .intervals import Envelope, Ranges
@@ -108,7 +108,7 @@ def refusal(stage: Stage, inner: Inner, outcome: int, point: Floats, fault: str)
     """The error for a follower that is "infeasible" or "unbounded" at a point, which shows the decision."""
     leader = inner.follower.leader
     values = point.round(6)
-    for family in stage.shown:
+    for family in stage.variables:
         values[family.columns] = family.values(values).round(6)
     decisions = [
         f"{stage.state_name(c)} = {plain(values[c])}" for c in leader.tolist() if values[c] or len(leader) <= 8
@@ -168,14 +168,14 @@ def _negative_point(program: Program) -> Floats | None:
 
 def _unlike(stage: Stage) -> Sequence[int]:
     """Outcomes that stand for all: those with the same rows still differ if other histories lead to them."""
-    return range(stage.outcomes) if len(stage.supports) > 1 else distinct_outcomes(stage.system)
+    return range(stage.outcomes) if len(stage.nodes) > 1 else distinct_outcomes(stage.system)
 
 
 def _leading_to(stage: Stage, following: Stage, outcome: int) -> Sequence[int]:
     """The outcomes of a stage after which the next can have the given one."""
-    if len(following.supports) == 1:
+    if len(following.nodes) == 1:
         return _unlike(stage)
-    holds = np.array([outcome in support.outcomes for support in following.supports])
+    holds = np.array([outcome in node.outcomes for node in following.nodes])
     return [int(before) for before in np.flatnonzero(holds[stage.follows])]
 
 

@@ -16,12 +16,13 @@ import numpy as np
 from ...dsl.errors import ModelError, NotSupportedError
 from ...dsl.members import Bools, Floats, Ints, distinct
 from ...solvers.program import Program, Rows
-from ..arrays import interval_product, joined, matches, sum_by
-from ..duality import dual_of
-from ..problem import Disjunctions, Follower, Product, Stage
-from ..program import Block, locate
-from ..system import Builder, Constraints, Entries
-from ..varied import Varied, lift
+from ..ir.arrays import interval_product, joined, matches, sum_by
+from ..ir.disjunctions import Disjunctions
+from ..ir.duality import dual_of
+from ..ir.names import Block, locate
+from ..ir.stage import Follower, Product, Stage
+from ..ir.system import Builder, Constraints, Entries
+from ..ir.varied import Varied, lift
 from . import bounds
 from .intervals import Ranges
 from .maxima import lower_maxima

@@ -11,11 +11,11 @@ from __future__ import annotations
 import numpy as np
 
 from ...dsl.members import Bools, Floats, Ints, Members, distinct
-from ..arrays import joined
-from ..problem import Disjunctions
-from ..program import Block
-from ..system import Builder, Constraints, Entries, System
-from ..varied import Varied, finite_part, lift
+from ..ir.arrays import joined
+from ..ir.disjunctions import Disjunctions
+from ..ir.names import Block
+from ..ir.system import Builder, Constraints, Entries, System
+from ..ir.varied import Varied, finite_part, lift
 from .intervals import Ranges
 
 

@@ -7,9 +7,10 @@ from typing import NamedTuple
 import numpy as np
 
 from ...dsl.members import Bools, Floats, Ints, distinct
-from ..arrays import interval_product, joined, max_by, min_by, sum_by
-from ..problem import Definition, Disjunctions, Maximum, Product, Stage
-from ..system import Constraints, System
+from ..ir.arrays import interval_product, joined, max_by, min_by, sum_by
+from ..ir.disjunctions import Disjunctions
+from ..ir.stage import Definition, Maximum, Product, Stage
+from ..ir.system import Constraints, System
 
 _ROUNDS = 30
 _CROSSING = 1e-6

@@ -10,10 +10,10 @@ from typing import NamedTuple
 import numpy as np
 
 from ...dsl.members import Bools, Floats
-from ..arrays import joined, min_by
-from ..problem import Maximum, Product, Stage
-from ..system import Constraints
-from ..varied import Varied, finite_part
+from ..ir.arrays import joined, min_by
+from ..ir.stage import Maximum, Product, Stage
+from ..ir.system import Constraints
+from ..ir.varied import Varied, finite_part
 from .intervals import Ranges
 
 LOOSE = 1e3

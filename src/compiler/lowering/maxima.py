@@ -12,11 +12,12 @@ from collections.abc import Sequence
 import numpy as np
 
 from ...dsl.members import Bools, Ints
-from ..arrays import NO_INDICES
-from ..problem import Definition, Disjunctions, Maximum, Product
-from ..program import Block, locate
-from ..system import Builder, Constraints, System
-from ..varied import lift
+from ..ir.arrays import NO_INDICES
+from ..ir.disjunctions import Disjunctions
+from ..ir.names import Block, locate
+from ..ir.stage import Definition, Maximum, Product
+from ..ir.system import Builder, Constraints, System
+from ..ir.varied import lift
 from .equations import find_mending
 
 

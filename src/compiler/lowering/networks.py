@@ -5,8 +5,8 @@ from __future__ import annotations
 import numpy as np
 
 from ...dsl.members import Floats, Ints
-from ..arrays import max_by
-from ..system import Constraints
+from ..ir.arrays import max_by
+from ..ir.system import Constraints
 
 
 def network_scales(rows: Constraints) -> Floats | None:

@@ -10,14 +10,15 @@ import numpy as np
 
 from ...dsl.errors import ModelError, counted
 from ...dsl.members import Bools, Floats, Ints
-from ..arrays import NO_INDICES, joined
-from ..continuous.products import without_random_products
-from ..problem import Maximum, Problem, Stage
-from ..varied import lift
+from ..ir.arrays import NO_INDICES, joined
+from ..ir.graph import PolicyGraph
+from ..ir.stage import Maximum, Stage
+from ..ir.varied import lift
 from . import bounds, disjunctions, followers, products, tightening
 from .follower_checks import check_follower
 from .intervals import Ranges
 from .maxima import lower_maxima
+from .random_products import without_random_products
 from .responses import covering_responses, respond
 
 
@@ -29,7 +30,7 @@ class _Way(NamedTuple):
     drops_waste: bool
 
 
-def lower(problem: Problem, form: str = "hull", tightens: bool = True) -> Problem:
+def lower(graph: PolicyGraph, form: str = "hull", tightens: bool = True) -> PolicyGraph:
     """An equal problem whose stages are linear. Each stage's own columns stay first, in their order.
 
     Incoming columns get the bounds that the stage before implies. A whole state that these fix is no longer passed on.
@@ -39,10 +40,10 @@ def lower(problem: Problem, form: str = "hull", tightens: bool = True) -> Proble
     state, moving = Ranges(np.zeros(0), np.zeros(0)), np.zeros(0, bool)
     way = _Way(form, tightens, True)
     with np.errstate(all="ignore"):
-        for stage in problem.stages:
-            if stage.basis or (stage.box and stage.box.limits is not None):
+        for stage in graph.stages:
+            if stage.realisations or (stage.box and stage.box.limits is not None):
                 way = way._replace(drops_waste=False)  # the best affine rule may have to waste on some paths
-            if stage.is_shaped:
+            if stage.is_decision_dependent:
                 stage = _reading_what_moves(stage, state, moving)
             if len(stage.incoming):
                 stage = replace(
@@ -52,19 +53,19 @@ def lower(problem: Problem, form: str = "hull", tightens: bool = True) -> Proble
             state = Ranges(*ranges.of(stage.outgoing))
             moving = (state.lower < state.upper) | ~stage.system.integer[stage.outgoing]
             stages.append(replace(stage, outgoing=stage.outgoing[moving]))
-    return Problem(tuple(stages), problem.maximize)
+    return graph.with_stages(stages)
 
 
 def _reading_what_moves(stage: Stage, state: Ranges, moving: Bools) -> Stage:
-    offset, matrix, supports = np.where(moving, 0.0, state.lower), np.eye(len(moving))[:, moving], []
-    for support in stage.supports:
-        if support.shape and not (finite := state.finite()[support.shape.entries]).all():
-            name = stage.state_name(stage.incoming[support.shape.entries[finite.argmin()]])
-            raise ModelError(f"this block depends on `{name}`, which has no bounds", support.span, hint="declare them")
-        supports.append(
-            replace(support, shape=support.shape and support.shape.bounded(*state)).restated(offset, matrix)
+    offset, matrix, nodes = np.where(moving, 0.0, state.lower), np.eye(len(moving))[:, moving], []
+    for node in stage.nodes:
+        if node.dependent and not (finite := state.finite()[node.dependent.entries]).all():
+            name = stage.state_name(stage.incoming[node.dependent.entries[finite.argmin()]])
+            raise ModelError(f"this block depends on `{name}`, which has no bounds", node.span, hint="declare them")
+        nodes.append(
+            replace(node, dependent=node.dependent and node.dependent.bounded(*state)).restated(offset, matrix)
         )
-    return replace(stage, supports=tuple(supports))
+    return replace(stage, nodes=tuple(nodes))
 
 
 def _with_followers_lowered(earlier: list[Stage], stage: Stage, way: _Way) -> Stage:
@@ -108,7 +109,7 @@ def _linear_stage(stage: Stage, way: _Way) -> Stage:
 
 def _linearise(stage: Stage, way: _Way, exact: Ints = NO_INDICES) -> tuple[Stage, Ranges]:
     if stage.definitions:
-        watched = joined([exact, *(responder.inner.follower.leader for responder in stage.system.responders)])
+        watched = joined([exact, *(lazy.leader for lazy in stage.system.lazy)])
         system, choices = lower_maxima(stage.system, stage.definitions, stage.disjunctions, watched)
         count = sum(len(d.columns) for d in stage.definitions if isinstance(d, Maximum))
         chosen = len(choices) - len(stage.disjunctions)

@@ -13,11 +13,11 @@ import numpy as np
 
 from ...dsl.errors import ModelError, counted
 from ...dsl.members import Bools, Floats, Ints
-from ..arrays import joined, matches, spread
-from ..problem import Product, Stage
-from ..program import Block
-from ..system import Builder, Constraints, Entries
-from ..varied import lift
+from ..ir.arrays import joined, matches, spread
+from ..ir.names import Block
+from ..ir.stage import Product, Stage
+from ..ir.system import Builder, Constraints, Entries
+from ..ir.varied import lift
 from . import bounds
 from .intervals import Ranges
 

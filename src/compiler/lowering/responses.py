@@ -8,28 +8,32 @@ The floor comes from responses that between them serve every permitted decision,
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
+from ...dsl.errors import Span
 from ...dsl.members import Floats, Ints
 from ...solvers.program import Program, Rows
-from ..arrays import interval_product, joined, sum_by
-from ..probe import Probe
-from ..problem import Stage
-from ..program import Block
-from ..system import Builder, Constraints, System
-from ..varied import Varied, lift
+from ..ir.arrays import interval_product, joined, sum_by
+from ..ir.names import Block
+from ..ir.probe import Probe
+from ..ir.stage import Stage
+from ..ir.system import Builder, Constraints, System
+from ..ir.varied import Varied, lift
 from . import bounds
 from .follower_checks import refusal, robust_system, witness
 from .followers import Inner, begin
 from .intervals import Ranges
 from .products import add_bits
 
+_NEARLY_INTEGER = 1e-3
+"""Well above the solvers' tolerances, so that no point which they call integer goes unanswered."""
+
 
 @dataclass(frozen=True)
-class Responder:
+class FollowerCuts:
     """Makes the rows of one follower. All columns are the stage's; `place` maps them into a system made from it.
 
     `bits[k]` is a binary digit of the leader's column `owners[k]`. `why` says why the follower has no dual.
@@ -45,12 +49,37 @@ class Responder:
     place: Ints | None = None
 
     @property
+    def name(self) -> str:
+        return self.inner.follower.name
+
+    @property
+    def span(self) -> Span:
+        return self.inner.follower.span
+
+    @property
+    def leader(self) -> Ints:
+        return self.inner.follower.leader
+
+    @property
     def columns(self) -> Ints:
         """The stage's columns that its rows may hold."""
         return joined([self.inner.follower.leader, self.bits, np.array([self.value])])
 
-    def on(self, place: Ints) -> Responder:
+    def on(self, place: Ints) -> FollowerCuts:
         return replace(self, place=place)
+
+    def broken_row(self, outcome: int, values: Floats, optimum: Callable[[Program], Floats | None]) -> Rows | None:
+        """None too if the leader's bits are fractional, or at a decision that no earlier stage permits."""
+        point = values.copy() if self.place is None else values[self.place]
+        integers = np.concatenate([self.bits, self.owners])
+        if np.abs(point[integers] - point[integers].round()).max(initial=0.0) > _NEARLY_INTEGER:
+            return None
+        point[integers] = point[integers].round()
+        if (response := optimum(self.inner.program(outcome, point))) is None:
+            return None
+        row = self.row(outcome, point, response)
+        size = 1 + float(np.abs(row.values) @ np.abs(values[row.columns]))
+        return row if row.activity(values)[0] < row.lower[0] - max(2e-7, 1e-9 * size) else None
 
     def at_risk(self, outcome: int, point: Floats, response: Floats) -> Ints:
         """The bits whose change could make a response infeasible."""
@@ -86,19 +115,19 @@ class Responder:
         )
 
 
-def _with_bits(stage: Stage, inner: Inner, ranges: Ranges) -> tuple[Stage, Responder]:
+def _with_bits(stage: Stage, inner: Inner, ranges: Ranges) -> tuple[Stage, FollowerCuts]:
     leader, moved = inner.follower.leader, np.unique(joined([inner.shifts[1], inner.twists.leader]))
     if not ranges.finite()[leader].all():
         needed = stage.system.marking(leader)
         bounds.require(stage, ranges, needed, needed, f"the follower `{inner.follower.name}`", inner.follower.span)
     builder = Builder.extending(stage.system)
     bits, owner, _ = add_bits(builder, f"{inner.follower.name}.bit", moved, *ranges.of(moved))
-    return replace(stage, system=builder.build()), Responder(inner, ranges, bits, moved[owner])
+    return replace(stage, system=builder.build()), FollowerCuts(inner, ranges, bits, moved[owner])
 
 
 def covering_responses(earlier: Sequence[Stage], bare: Stage, inner: Inner, ranges: Ranges) -> list[list[Floats]]:
     """For each outcome, responses of which one is feasible at every permitted decision. `bare` is linear."""
-    bare, responder = _with_bits(bare, inner, ranges)
+    bare, lazy = _with_bits(bare, inner, ranges)
     robust, found, known = robust_system(inner, ranges, bare.outcomes), [], dict[bytes, list[Floats]]()
     system, rows = bare.system, bare.system.rows
     parts = [
@@ -115,9 +144,9 @@ def covering_responses(earlier: Sequence[Stage], bare: Stage, inner: Inner, rang
     ]
     for outcome in range(bare.outcomes):
         key = b"".join(table[outcome].tobytes() for table in tables)
-        if key not in known or len(bare.supports) > 1:  # after another history, other decisions are permitted
+        if key not in known or len(bare.nodes) > 1:  # after another history, other decisions are permitted
             point = _best(replace(robust.program(outcome), cost=_dearest(inner, ranges, outcome))) if robust else None
-            known[key] = _cover(earlier, bare, responder, outcome) if point is None else [point]
+            known[key] = _cover(earlier, bare, lazy, outcome) if point is None else [point]
         found.append(known[key])
     return found
 
@@ -137,35 +166,35 @@ def _best(program: Program) -> Floats | None:
     return None if least == np.inf else np.where(program.integer, probe.point().round(), probe.point())
 
 
-def _cover(earlier: Sequence[Stage], bare: Stage, responder: Responder, outcome: int) -> list[Floats]:
+def _cover(earlier: Sequence[Stage], bare: Stage, lazy: FollowerCuts, outcome: int) -> list[Floats]:
     """Seek a permitted decision that no response so far is sure to serve, and answer it, until there is none."""
     system: System = bare.system
     builder, responses = Builder.extending(replace(system, cost=system.cost * 0.0)), list[Floats]()
     builder.add_cost(builder.add_columns(Block("found", 1), 1.0, 1.0), -1.0)
     while (point := witness(earlier, [(replace(bare, system=builder.build()), outcome)])) is not None:
         point = np.where(np.append(system.integer, True), point.round(), point)
-        if (response := _best(responder.inner.program(outcome, point))) is None:
-            raise refusal(bare, responder.inner, outcome, point, "infeasible")
+        if (response := _best(lazy.inner.program(outcome, point))) is None:
+            raise refusal(bare, lazy.inner, outcome, point, "infeasible")
         responses.append(response)
-        risky = responder.at_risk(outcome, point, response)
+        risky = lazy.at_risk(outcome, point, response)
         changed = [(np.zeros(len(risky), np.intp), risky, 1 - 2 * point[risky].round())]
         builder.add_rows(Constraints.of(Block("unserved", 1), [*changed], 1 - point[risky].round().sum()))
     return responses
 
 
 def respond(stage: Stage, inner: Inner, weight: Varied, ranges: Ranges, covers: list[list[Floats]], why: str) -> Stage:
-    stage, responder = _with_bits(stage, inner, ranges)
+    stage, lazy = _with_bits(stage, inner, ranges)
     floors, priced = np.zeros(stage.outcomes), ranges.of(inner.prices.leader)
     for outcome, responses in enumerate(covers):
         lowest = [
             constant + interval_product((slopes, slopes), priced)[0].sum()
-            for constant, slopes in (responder.gains(outcome, y) for y in responses)
+            for constant, slopes in (lazy.gains(outcome, y) for y in responses)
         ]
         floors[outcome] = min(lowest, default=0.0)
     builder, follower = begin(stage, inner, weight), inner.follower
     value = builder.add_columns(Block(f"{follower.name}.value", 1, (), follower.span), floors[:, None])
     builder.add_cost(value, lift(np.negative, weight))
-    builder.responders.append(replace(responder, value=int(value[0]), floors=floors, why=why))
+    builder.lazy.append(replace(lazy, value=int(value[0]), floors=floors, why=why))
     return replace(stage, system=builder.build()).noting(
         f"the follower {follower.name} opposes; its responses become cuts, since {why}"
     )

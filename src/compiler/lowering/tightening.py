@@ -11,10 +11,11 @@ from dataclasses import replace
 import numpy as np
 
 from ...dsl.members import Bools
-from ..arrays import NO_INDICES
-from ..problem import Disjunctions, Follower, Stage
-from ..system import Constraints, System
-from ..varied import Varied, lift
+from ..ir.arrays import NO_INDICES
+from ..ir.disjunctions import Disjunctions
+from ..ir.stage import Follower, Stage
+from ..ir.system import Constraints, System
+from ..ir.varied import Varied, lift
 from . import bounds
 from .big_ms import with_small_big_ms
 from .dominance import without_waste

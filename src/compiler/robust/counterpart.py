@@ -14,9 +14,9 @@ from typing import NamedTuple
 import numpy as np
 
 from ...dsl.members import Bools, Floats, Ints
-from ..arrays import joined, sum_by
-from ..program import Block
-from ..system import Builder, Constraints, Entries
+from ..ir.arrays import joined, sum_by
+from ..ir.names import Block
+from ..ir.system import Builder, Constraints, Entries
 from .form import Form, Polytope, Terms
 from .implied import needed_bounds
 from .layout import Counterpart, Layout, finish, start

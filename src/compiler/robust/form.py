@@ -14,12 +14,15 @@ import numpy as np
 
 from ...dsl.members import Bools, Floats, Ints
 from ...solvers.program import Program, Rows
-from ..ambiguity.support import Support
-from ..arrays import NO_INDICES, joined, sum_by
-from ..problem import Basis, Problem, Stage
-from ..system import Constraints
+from ..ir.arrays import NO_INDICES, joined, sum_by
+from ..ir.graph import PolicyGraph
+from ..ir.memo import memoised
+from ..ir.node import Node
+from ..ir.obstacle import Obstacle
+from ..ir.stage import Realisations, Stage
+from ..ir.system import Constraints
+from ..ir.varied import Varied
 from ..units.choosing import USUAL_AMOUNTS, unit_for
-from ..varied import Varied
 
 
 class Terms(NamedTuple):
@@ -119,66 +122,66 @@ class Form:
         """Every node of a finite tree, by stage."""
         levels, follows, values = [], np.zeros(1, np.intp), np.zeros((1, 0))
         for stage in (own.stage for own in self.stages):
-            children = [stage.supports[position].outcomes for position in follows.tolist()]
+            children = [stage.nodes[position].outcomes for position in follows.tolist()]
             parent, outcome = np.repeat(np.arange(len(children)), list(map(len, children))), joined(children)
-            values = np.hstack([values[parent], *(basis.values[outcome] / _unit_of(basis) for basis in stage.basis)])
+            values = np.hstack(
+                [values[parent], *(basis.values[outcome] / _unit_of(basis) for basis in stage.realisations)]
+            )
             levels.append(Level(parent, outcome, values))
             follows = stage.follows[outcome]
         return levels
 
 
-def has_sets(problem: Problem) -> bool:
+def has_sets(graph: PolicyGraph) -> bool:
     """Whether some stage has random values with a range but no samples."""
-    return any(stage.box and stage.box.limits is not None for stage in problem.stages)
+    return any(stage.box and stage.box.limits is not None for stage in graph.stages)
 
 
-def why_no_form(problem: Problem) -> str | None:
+def why_no_form(graph: PolicyGraph) -> Obstacle | None:
     """Why the model's value is not the total cost of a worst path, or has no array form; None if it has."""
-    over_sets = has_sets(problem)
-    for stage in problem.stages:
+    over_sets = has_sets(graph)
+    for stage in graph.stages:
         where = f"stage {stage.number}"
         is_finite = stage.outcomes > 1 or bool(stage.box and stage.box.limits is None)
         if over_sets and is_finite:
-            return f"{where} has a `scenario`, and mixing those with uncertainty sets is not supported yet"
-        if (stage.box and not over_sets) or not all(map(_is_worst_case, stage.supports)):
-            return f"it needs an uncertainty set or an empty robust block, but {where} weighs its outcomes"
-        if stage.system.responders:
-            return f"the follower of {where} has no compact form"
-        if faults := [basis.fault for basis in stage.basis if basis.fault and not over_sets]:
-            return f"rules need every random value of {where}, but {faults[0]}"
+            return Obstacle(
+                "form", f"{where} has a `scenario`, and mixing those with uncertainty sets is not supported yet"
+            )
+        if (stage.box and not over_sets) or not all(map(_is_worst_case, stage.nodes)):
+            return Obstacle(
+                "form", f"it needs an uncertainty set or an empty robust block, but {where} weighs its outcomes"
+            )
+        if stage.system.lazy:
+            return Obstacle("form", f"the follower of {where} has no compact form")
+        if faults := [basis.fault for basis in stage.realisations if basis.fault and not over_sets]:
+            return Obstacle("form", f"rules need every random value of {where}, but {faults[0]}")
     return None
 
 
-def _is_worst_case(support: Support) -> bool:
-    if support.shape or len(support) == 1:
-        return not support.shape
-    piece = support.pieces[0]
+def _is_worst_case(node: Node) -> bool:
+    if node.dependent or len(node) == 1:
+        return not node.dependent
+    piece = node.pieces[0]
     lower, upper = piece.system.lower.base[: piece.size], piece.system.upper.base[: piece.size]
     is_whole = not (piece.balls or len(piece.system.rows)) and (lower <= 0).all() and (upper >= 1).all()
-    return support.attitude == "robust" and bool(is_whole)
+    return node.attitude == "robust" and bool(is_whole)
 
 
-def robust_form(problem: Problem) -> Form:
-    """The form of a lowered problem for which `why_no_form` is None."""
-    if "robust form" not in problem.derived:
-        problem.derived["robust form"] = _form(problem)
-    form: Form = problem.derived["robust form"]
-    return form
-
-
-def _form(problem: Problem) -> Form:
-    over_sets = has_sets(problem)
+@memoised
+def robust_form(graph: PolicyGraph) -> Form:
+    """The form of a lowered graph for which `why_no_form` is None."""
+    over_sets = has_sets(graph)
     stages: list[StageForm] = []
     names: list[str] = []
     units: list[float] = []
     state, width = NO_INDICES, 0
-    for stage in problem.stages:
+    for stage in graph.stages:
         if over_sets:
             names += stage.box.names if stage.box else ()
             units += [stage.box.unit] * len(stage.box) if stage.box else ()
         else:
-            names += [basis.block.label(k) for basis in stage.basis for k in range(basis.block.size)]
-            units += [_unit_of(basis) for basis in stage.basis for _ in range(basis.block.size)]
+            names += [basis.block.label(k) for basis in stage.realisations for k in range(basis.block.size)]
+            units += [_unit_of(basis) for basis in stage.realisations for _ in range(basis.block.size)]
         stages.append(own := _stage_form(stage, state, width, len(names)))
         state, width = own.place[stage.outgoing], width + len(own.columns)
     positions = np.arange(len(stages))
@@ -189,12 +192,12 @@ def _form(problem: Problem) -> Form:
         np.repeat(positions, [len(own.columns) for own in stages]),
         tuple(names),
         np.repeat(positions, np.diff([0, *(own.seen for own in stages)])),
-        path_polytope(problem.stages) if over_sets else None,
+        path_polytope(graph.stages) if over_sets else None,
         np.array(units),
     )
 
 
-def _unit_of(basis: Basis) -> float:
+def _unit_of(basis: Realisations) -> float:
     return unit_for(float(np.abs(basis.values).max(initial=0.0)), USUAL_AMOUNTS)
 
 

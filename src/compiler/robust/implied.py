@@ -9,7 +9,7 @@ from __future__ import annotations
 import numpy as np
 
 from ...dsl.members import Bools, Floats
-from ..arrays import sum_by
+from ..ir.arrays import sum_by
 from .form import Form, StageForm
 
 

@@ -13,9 +13,9 @@ from typing import NamedTuple
 import numpy as np
 
 from ...dsl.members import Bools, Floats, Ints
-from ..arrays import joined, spread
-from ..program import Block, NamedProgram, Section, take_blocks
-from ..system import Builder
+from ..ir.arrays import joined, spread
+from ..ir.names import Block, NamedProgram, Section, take_blocks
+from ..ir.system import Builder
 from .form import Form
 
 _NOISE = 1e-14

@@ -9,8 +9,8 @@ import numpy as np
 
 from ...dsl.errors import ModelError
 from ...dsl.members import Bools, Floats, Ints
-from ..probe import Probe
-from ..problem import Problem
+from ..ir.graph import PolicyGraph
+from ..ir.probe import Probe
 from .form import Polytope, has_sets, path_polytope
 
 _ROOM = 1e-6
@@ -21,12 +21,12 @@ _MOST_BASES = 5_000
 _MOST_TRIED = 1_000_000
 
 
-def require_a_path(problem: Problem) -> None:
+def require_a_path(graph: PolicyGraph) -> None:
     """Refuse an empty uncertainty set, at the first stage that makes it so."""
-    if not has_sets(problem) or not _is_empty(path_polytope(problem.stages)):
+    if not has_sets(graph) or not _is_empty(path_polytope(graph.stages)):
         return
-    for count, stage in enumerate(problem.stages, 1):
-        if stage.box and stage.box.limits is not None and _is_empty(path_polytope(problem.stages[:count])):
+    for count, stage in enumerate(graph.stages, 1):
+        if stage.box and stage.box.limits is not None and _is_empty(path_polytope(graph.stages[:count])):
             message = "the uncertainty set is empty: no path meets the ranges and the blocks"
             raise ModelError(message, stage.box.span, notes=[f"up to stage {stage.number}"])
 

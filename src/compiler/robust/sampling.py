@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from ...dsl.members import Floats
-from ..probe import Probe
+from ..ir.probe import Probe
 from .form import Polytope
 from .polytopes import scaled
 

@@ -13,8 +13,8 @@ import numpy as np
 
 from ...dsl.members import Floats, Ints
 from ...solvers.program import Program
-from ..program import Block
-from ..system import Builder, Constraints, Entries
+from ..ir.names import Block
+from ..ir.system import Builder, Constraints, Entries
 from .form import Form, Level, Terms
 from .layout import Counterpart, Layout, finish, start
 

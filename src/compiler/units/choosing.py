@@ -14,10 +14,11 @@ from typing import NamedTuple
 import numpy as np
 
 from ...dsl.members import Floats, Ints
-from ..arrays import max_by, min_by
-from ..problem import Definition, Problem, Product
-from ..system import Constraints, System
-from ..varied import Varied, finite_part
+from ..ir.arrays import max_by, min_by
+from ..ir.graph import PolicyGraph
+from ..ir.stage import Definition, Product
+from ..ir.system import Constraints, System
+from ..ir.varied import Varied, finite_part
 from .families import Family, Units, families_of, first_stages, follower_family, value_name
 
 USUAL_AMOUNTS, _USUAL_COSTS = (1 / 16, 1024.0), (0.25, 4096.0)
@@ -46,9 +47,9 @@ class _Part(NamedTuple):
     owner: str
 
 
-def choose_units(problem: Problem, costs_only: bool = False) -> Units:
+def choose_units(graph: PolicyGraph, costs_only: bool = False) -> Units:
     """With `costs_only`, the variables stay in the modeller's units."""
-    parts = list(_parts(problem))
+    parts = list(_parts(graph))
     sizes: dict[str, float] = {}
     with np.errstate(all="ignore"):
         for _ in range(0 if costs_only else 1 + _LINKS):
@@ -61,14 +62,14 @@ def choose_units(problem: Problem, costs_only: bool = False) -> Units:
                 break
         amounts = _shared_units(sizes)
         costs = _cost_sizes(parts, sizes)
-    for first, stage in zip(first_stages(problem), problem.stages):
+    for first, stage in zip(first_stages(graph), graph.stages):
         for follower in stage.followers:
             if own := costs.get(name := value_name(follower, first)):
                 weight = _magnitudes(stage.system.cost)[follower.value]
                 costs[""][name] = max(costs[""].get(name, 0.0), min(own.values()) * weight)
                 amounts |= {} if costs_only else {name: unit_for(min(own.values()), _USUAL_COSTS)}
     size = min(filter(None, costs[""].values()), default=0.0)
-    constants = [float(stage.system.constant.lowest()[0]) for stage in problem.stages]
+    constants = [float(stage.system.constant.lowest()[0]) for stage in graph.stages]
     offsets = tuple(constant * (abs(constant) > _LARGE_CONSTANT * size > 0) for constant in constants)
     kept = {name: unit for name, unit in amounts.items() if unit != 1}
     return Units(unit_for(size, _USUAL_COSTS), kept, offsets if any(offsets) else ())
@@ -78,9 +79,9 @@ def unit_for(size: float, usual: tuple[float, float]) -> float:
     return 1.0 if usual[0] <= size <= usual[1] or not 0 < size < np.inf else 2.0 ** round(np.log2(size / AIM))
 
 
-def _parts(problem: Problem) -> Iterator[_Part]:
+def _parts(graph: PolicyGraph) -> Iterator[_Part]:
     by_block = defaultdict(list)
-    for first, stage in zip(first_stages(problem), problem.stages):
+    for first, stage in zip(first_stages(graph), graph.stages):
         by_block[first].append(stage)
     for first, stages in by_block.items():
         for stage in stages[:: -(-len(stages) // _MOST_STAGES)]:

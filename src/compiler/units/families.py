@@ -11,8 +11,9 @@ import numpy as np
 
 from ...dsl.errors import Span
 from ...dsl.members import Bools, Ints
-from ..problem import Definition, Follower, Maximum, Problem, Product, Stage
-from ..system import System
+from ..ir.graph import PolicyGraph
+from ..ir.stage import Definition, Follower, Maximum, Product, Stage
+from ..ir.system import System
 
 
 @dataclass(frozen=True)
@@ -39,10 +40,10 @@ class Family(NamedTuple):
     columns: Ints
 
 
-def first_stages(problem: Problem) -> list[int]:
+def first_stages(graph: PolicyGraph) -> list[int]:
     """For each stage, the number of the first stage of its block."""
     first: dict[Span, int] = {}
-    return [first.setdefault(stage.span, stage.number) for stage in problem.stages]
+    return [first.setdefault(stage.span, stage.number) for stage in graph.stages]
 
 
 def value_name(follower: Follower, first: int) -> str:

@@ -2,7 +2,8 @@
 
 Before: minimise `c x + k` over `lower <= A x <= upper`. After: the same over `y = x / u`, with each row divided by a
 size of its own, and the cost `(c u y + k - offset) / cost unit`. The two have the same solutions. The way back is in
-each stage: the `step` of what it shows, the `unit` of its box and of its followers, its `cost_unit` and its `offset`.
+each stage: the `step` of its variables, the `scale` of its rows, the `unit` of its box and of its followers, its
+`cost_unit` and its `offset`.
 """
 
 from __future__ import annotations
@@ -14,29 +15,30 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from ...dsl.members import Floats
-from ..ambiguity.pieces import Ball
-from ..ambiguity.support import Support
 from ..ambiguity.wasserstein import Wasserstein
-from ..arrays import max_by, min_by
-from ..continuous.box import Box
-from ..problem import Definition, Follower, Maximum, Problem, Product, Shown, Stage
-from ..system import Constraints, System
-from ..varied import finite_part
+from ..ir.arrays import max_by, min_by
+from ..ir.box import Box
+from ..ir.graph import PolicyGraph
+from ..ir.node import Node
+from ..ir.pieces import Ball
+from ..ir.stage import Definition, Follower, Maximum, Product, Stage, VariableMap
+from ..ir.system import Constraints, System
+from ..ir.varied import finite_part
 from .choosing import AIM, USUAL_AMOUNTS
 from .families import Units, families_of, first_stages, follower_family, value_name
 
 if TYPE_CHECKING:
     from collections.abc import Callable
 
-    from ..ambiguity.unions import Description
+    from ..ir.dependent import Description
 
 
-def in_units(problem: Problem, units: Units | None, scales_rows: bool = True) -> Problem:
+def in_units(graph: PolicyGraph, units: Units | None, scales_rows: bool = True) -> PolicyGraph:
     """The problem as it is, if there are no units."""
     if units is None:
-        return problem
+        return graph
     stages, path = [], np.zeros(0)
-    for position, (first, stage) in enumerate(zip(first_stages(problem), problem.stages)):
+    for position, (first, stage) in enumerate(zip(first_stages(graph), graph.stages)):
         offset = units.offsets[position] if position < len(units.offsets) else 0.0
         stage = _stage(stage, first, units, offset, scales_rows)
         if stage.box and stage.box.limits is not None:
@@ -44,7 +46,7 @@ def in_units(problem: Problem, units: Units | None, scales_rows: bool = True) ->
             limits = _rows(stage.box.limits, path, _row_sizes(stage.box.limits, path, np.zeros(len(path), bool)))
             stage = replace(stage, box=replace(stage.box, limits=limits))
         stages.append(stage)
-    return Problem(tuple(stages), problem.maximize)
+    return graph.with_stages(stages)
 
 
 def _stage(stage: Stage, first: int, units: Units, offset: float, scales_rows: bool) -> Stage:
@@ -64,7 +66,7 @@ def _stage(stage: Stage, first: int, units: Units, offset: float, scales_rows: b
     )
     if (unit == 1).all():
         return stage
-    stage = replace(stage, shown=_shown(stage.shown, unit), passed=_shown(stage.passed, unit))
+    stage = replace(stage, variables=_shown(stage.variables, unit), passed=_shown(stage.passed, unit))
     return _with_box(stage, stage.box, float(unit[stage.box.columns[0]])) if stage.box else stage
 
 
@@ -78,7 +80,7 @@ def _follower(follower: Follower, first: int, units: Units, outer: Floats, scale
         follower,
         system=_system(system, unit, sizes, value_unit),
         dual_bound=follower.dual_bound * sizes / value_unit,
-        shown=_shown(follower.shown, unit),
+        variables=_shown(follower.variables, unit),
         unit=value_unit,
     )
 
@@ -121,7 +123,9 @@ def _rows(rows: Constraints, unit: Floats, sizes: Floats) -> Constraints:
     if (sizes == 1).all() and (unit == 1).all():
         return rows
     value = rows.value * (unit[rows.column] / sizes[rows.row])
-    return replace(rows, value=value, lower=rows.lower * (1 / sizes), upper=rows.upper * (1 / sizes))
+    scales = np.split(sizes, np.cumsum([block.size for block in rows.blocks]))
+    blocks = tuple(block._replace(scale=own) for block, own in zip(rows.blocks, scales))
+    return replace(rows, value=value, lower=rows.lower * (1 / sizes), upper=rows.upper * (1 / sizes), blocks=blocks)
 
 
 def _system(system: System, unit: Floats, sizes: Floats, cost_unit: float) -> System:
@@ -134,21 +138,19 @@ def _system(system: System, unit: Floats, sizes: Floats, cost_unit: float) -> Sy
     )
 
 
-def _shown(families: tuple[Shown, ...], unit: Floats) -> tuple[Shown, ...]:
+def _shown(families: tuple[VariableMap, ...], unit: Floats) -> tuple[VariableMap, ...]:
     return tuple(family._replace(step=family.step * unit[family.columns]) for family in families)
 
 
 def _with_box(stage: Stage, box: Box, unit: float) -> Stage:
     box = replace(box, lower=box.lower / unit, upper=box.upper / unit, samples=box.samples / unit, unit=unit)
-    return replace(stage, box=box, supports=tuple(_support(support, unit) for support in stage.supports))
+    return replace(stage, box=box, nodes=tuple(_support(node, unit) for node in stage.nodes))
 
 
-def _support(support: Support, unit: float) -> Support:
-    pieces = tuple(replace(piece, balls=tuple(_ball(ball, unit) for ball in piece.balls)) for piece in support.pieces)
-    shape = support.shape and replace(
-        support.shape, describe=partial(_described, support.shape.describe, unit), _known={}
-    )
-    return replace(support, pieces=pieces, shape=shape)
+def _support(node: Node, unit: float) -> Node:
+    pieces = tuple(replace(piece, balls=tuple(_ball(ball, unit) for ball in piece.balls)) for piece in node.pieces)
+    dependent = node.dependent and replace(node.dependent, describe=partial(_described, node.dependent.describe, unit))
+    return replace(node, pieces=pieces, dependent=dependent)
 
 
 def _described(describe: Callable[[Floats], Description], unit: float, state: Floats) -> Description:

@@ -1,0 +1,110 @@
+"""The plan: the method that was asked for, or the one that `auto` picks from a model's structure."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+from ...compiler.extensive import size_of
+from ...compiler.ir.graph import PolicyGraph
+from ...compiler.robust.form import has_sets
+from ...dsl.errors import UsageError, counted
+from ..run.options import Options
+from .continuous.method import OPEN, is_open
+from .registry import obstacles, require_known, why_not
+from .robust.ccg.method import CCG, is_exact
+from .search.moves import moves_of
+
+_SMALL_LP = 200_000
+"""An LP with so many entries is solved in about a second, before cuts would have converged."""
+_SMALL_MIP = 60
+"""With more integer columns, branching over the whole tree soon loses to decomposition."""
+_MANY_STATES = 100
+"""Scoring every successor of a wider state takes longer than a MIP over the cuts."""
+
+
+class Plan(NamedTuple):
+    method: str
+    reason: str
+
+
+def make_plan(graph: PolicyGraph, options: Options) -> Plan:
+    require_known(options)
+    if options.method == "auto":
+        return _automatic(graph, options)
+    if (found := why_not(options.method, graph, options)) is None:
+        return Plan(options.method, "it was asked for")
+    usable = [name for name, obstacle in obstacles(graph, options).items() if obstacle is None]
+    hint = f"the methods that do: {', '.join(usable)}" if usable else None
+    raise UsageError(f"the method `{options.method}` does not apply to this model: {found.text}", hint=hint)
+
+
+def fallback(method: str, graph: PolicyGraph, options: Options) -> str | None:
+    """What `auto` goes on with if the numbers defeat one program over the tree. Cuts keep each node in its own
+    units."""
+    return "cuts" if (options.method, method) == ("auto", "extensive") and not why_not("cuts", graph, options) else None
+
+
+def _automatic(graph: PolicyGraph, options: Options) -> Plan:
+    if options.adaptability is not None or options.bound is not None:
+        return _for_rules(graph, options)
+    if has_sets(graph):
+        return _over_sets(graph, options)
+    plans = [Plan("points", OPEN)] if is_open(graph) else _preferences(graph, options)
+    for plan in plans:
+        if why_not(plan.method, graph, options) is None:
+            return plan
+    reasons, tried = obstacles(graph, options), ["points"] if is_open(graph) else ["extensive", "cuts", "search"]
+    raise UsageError("no method applies to this model", notes=[f"{name}: {reasons[name]}" for name in tried])
+
+
+def _for_rules(graph: PolicyGraph, options: Options) -> Plan:
+    flag = "--bound" if options.adaptability is None else "--adaptability"
+    for method in ("ccg", "affine"):
+        if why_not(method, graph, options) is None:
+            return Plan(method, f"{flag} asks for decision rules")
+    found = CCG.why_not(graph, options)
+    raise UsageError(f"{flag} does not apply to this model: {found.text if found else OPEN}")
+
+
+def _over_sets(graph: PolicyGraph, options: Options) -> Plan:
+    if len(graph.stages) == 2 and is_exact(graph, options):
+        if options.time_limit is not None and why_not("rules", graph, options) is None:
+            return Plan("rules", "`ccg` is exact here, and affine rules give a policy in case the time runs out")
+        return Plan("ccg", "there are two stages with continuous, fixed recourse, so no rule is needed")
+    if (inexact := why_not("vertices", graph, options)) is None:
+        return Plan("vertices", "some worst path passes through vertices, and they are few")
+    if found := why_not("rules", graph, options):
+        raise UsageError(f"no method applies to this model: {found.text}")
+    return Plan("rules", f"no exact plan is within reach: {inexact.text}")
+
+
+def _preferences(graph: PolicyGraph, options: Options) -> Iterator[Plan]:
+    """Plans from the most promising down. Those that do not apply are skipped."""
+    if options.cuts or options.hull_level is not None:
+        yield Plan("cuts", "cut families were asked for")
+    entries, integers = size_of(graph)
+    if len(graph.stages) == 1:
+        yield Plan("extensive", "there is one stage")
+    entries = entries if not graph.is_decision_dependent else 2 * _SMALL_LP
+    if not integers and entries <= _SMALL_LP:
+        yield Plan("extensive", f"the whole tree is an LP of only about {entries:,} entries")
+    is_scaled = any(node.is_receptive for stage in graph.stages[1:] for node in stage.nodes)
+    if 0 < integers <= _SMALL_MIP and not is_scaled and entries <= _SMALL_LP // 10:
+        yield Plan("extensive", f"the whole tree is a MIP with only {counted(integers, 'integer column')}")
+    is_discrete = not any(stage.continuous_state() for stage in graph.stages)
+    if (
+        is_discrete
+        and len(graph.stages) == 2
+        and len(graph.stages[1].incoming) > _MANY_STATES
+        and not graph.is_decision_dependent
+    ):
+        yield Plan("cuts", "there are two stages and many discrete states, so a MIP over exact cuts picks them fastest")
+    if is_discrete and (moves := moves_of(graph)) is not None:
+        yield Plan("search", f"the states are discrete, with at most {max(map(len, moves)):,} successors each")
+    if is_discrete:
+        yield Plan("cuts", "the states are discrete, so cuts are exact, but they have too many successors to list")
+    if not any(stage.is_integer for stage in graph.stages[1:]):
+        yield Plan("cuts", "the later stages are LPs, so cuts are exact, and the tree is large")
+    yield Plan("extensive", "no cut is sure to be exact for this model")
+    yield Plan("cuts", "no exact plan is within reach; cuts give proven bounds")

@@ -1,0 +1,148 @@
+"""Upper bounds over a whole box, by cutting it into cells.
+
+With the right decisions held fixed, the cost on a cell is convex, and no lower than the true one. Less a price on a
+linear lower bound of the distance, it is then largest at a corner. So nature gains no more in the box than she would
+on the cells' corners, at those costs and those distances.
+"""
+
+from __future__ import annotations
+
+from itertools import product
+from math import inf
+from typing import NamedTuple
+
+import numpy as np
+
+from ....compiler.continuous.balls import Ball
+from ....compiler.continuous.extremes import grid
+from ....dsl.members import Floats
+from ...run.context import Context
+from ...run.incumbent import gap_between
+from .findings import Findings
+from .recourse import Recourse
+from .transport import Choice, best_transport, is_near
+
+_MOST_CORNERS = 4_000
+_NARROWEST = 1e-7
+
+
+class _Cell(NamedTuple):
+    """Part of the box, for one sample. `costs` and `distances` are the bounds at its corners."""
+
+    source: int
+    corners: Floats
+    costs: Floats
+    distances: Floats
+
+
+def by_cells(recourse: Recourse, ball: Ball, findings: Findings) -> Choice:
+    """Splits the cells that a robust nature uses, until their corners attain the bound or too many have been tried."""
+    box, sides = findings.box, findings.sides
+    if len(ball.mass) * np.prod(np.where(sides == 0, 4.0, 2.0)) > 10 * _MOST_CORNERS:
+        return Choice(inf)
+    cells: list[_Cell] = []
+    fresh = []
+    for source, sample in enumerate(ball.samples):
+        ends = zip(np.where(sides > 0, sample, box.lower), np.where(sides < 0, sample, box.upper))
+        halves = [[(at, end) for end in pair if end != at] or [(at, at)] for at, pair in zip(sample, ends)]
+        fresh += [(source, grid(axes)) for axes in product(*halves)]
+    tried, choice = 0, Choice(inf)
+    while fresh and tried <= _MOST_CORNERS:
+        for source, corners in fresh:
+            if not _are_feasible(recourse, findings, corners):
+                return Choice(inf)
+            costs = _costs(recourse, findings, corners)
+            cells.append(_Cell(source, corners, costs, _distances(ball, corners - ball.samples[source])))
+            tried += len(corners)
+        if not (split := {k for k, cell in enumerate(cells) if np.isinf(cell.costs).any()}):
+            choice, split = _choose(recourse, ball, cells)
+        halved = {k: _halves(findings, cells[k].corners) for k in split}
+        fresh = [(cells[k].source, half) for k, two in halved.items() for half in two]
+        cells = [cell for k, cell in enumerate(cells) if not halved.get(k)]
+    if choice.points is not None and choice.weights is not None:
+        findings.add_points(choice.points[choice.weights > 0])
+    return choice
+
+
+def _choose(recourse: Recourse, ball: Ball, cells: list[_Cell]) -> tuple[Choice, set[int]]:
+    """The bound, with the worst distribution on the corners, and the cells that keep the two apart."""
+    owner = np.arange(len(cells)).repeat([len(cell.corners) for cell in cells])
+    source, points = np.array([cell.source for cell in cells])[owner], np.vstack([cell.corners for cell in cells])
+    costs, distances = np.concatenate([c.costs for c in cells]), np.concatenate([c.distances for c in cells])
+    weights, price = best_transport(ball, source, costs, distances)
+    values, lengths = np.array([recourse.at(p).cost for p in points]), ball.distance(points - ball.samples[source])
+    attained, _ = best_transport(ball, source, values, lengths)
+    choice = Choice(float(weights @ costs), points, attained)
+    if is_near(float(attained @ values), choice.value, _tolerance(recourse.context)):
+        return choice, set()
+    best = np.full(len(ball.mass), -inf)
+    np.maximum.at(best, source, values - price * lengths)
+    excess = ball.mass[source] * (costs - price * distances - best[source])
+    return choice, set(owner[(weights > 0) | (excess > max(excess.max() / 2, 0.0))].tolist())
+
+
+def _tolerance(context: Context) -> float:
+    """While the whole gap is wide, the state in hand is unlikely to be the best, and a rough bound will do."""
+    return max(
+        min(gap_between(context.incumbent.objective, context.incumbent.bound) / 50, 1e-2), context.options.gap / 4, 1e-8
+    )
+
+
+def is_feasible_throughout(recourse: Recourse, findings: Findings) -> bool:
+    """Whether every point of the box is proven to have a response. A point that has none is noted."""
+    box, tightens = findings.box, findings.curvature.tightens
+    lower = np.where(tightens >= 0, box.upper, box.lower)
+    upper = np.where(tightens < 0, box.lower, box.upper)
+    if 2.0 ** np.count_nonzero(lower < upper) > _MOST_CORNERS:
+        return False
+    cells, tried = [grid(list(zip(lower, upper)))], 0
+    while cells:
+        corners = cells.pop(0)
+        if not _are_feasible(recourse, findings, corners):
+            return False
+        if np.isinf(_costs(recourse, findings, corners)).any():
+            tried += len(corners)
+            if tried > _MOST_CORNERS or not (halves := _halves(findings, corners)):
+                return False
+            cells += halves
+    return True
+
+
+def _are_feasible(recourse: Recourse, findings: Findings, corners: Floats) -> bool:
+    faulty = next((corner for corner in corners if recourse.value(corner) == inf), None)
+    if faulty is not None:
+        findings.add_points(faulty[None])
+    return faulty is None
+
+
+def _costs(recourse: Recourse, findings: Findings, corners: Floats) -> Floats:
+    """The decisions held are those of the dearest corner, or of the centre if they do better."""
+    values = np.array([recourse.value(corner) for corner in corners])
+    if findings.curvature.is_convex or len(corners) == 1:
+        return values
+    held = findings.curvature.held
+    costs = recourse.holding(held, recourse.at(corners[values.argmax()]), corners)
+    if is_near(values.max(), costs.max()):
+        return costs
+    return min(costs, recourse.holding(held, recourse.at(corners.mean(0)), corners), key=np.max)
+
+
+def _distances(ball: Ball, steps: Floats) -> Floats:
+    """The values at the corners of the norm's tangent at the centre."""
+    centre = steps.mean(0)
+    if ball.norm == 2:
+        return np.asarray(steps @ centre / (np.linalg.norm(centre) or 1.0))
+    counted = np.arange(len(centre)) == np.abs(centre).argmax() if ball.norm == inf else True
+    return np.asarray(steps @ (np.sign(centre) * counted))
+
+
+def _halves(findings: Findings, corners: Floats) -> list[Floats]:
+    """The two halves across the widest side, or none if the cell is too small for a solver to tell them apart."""
+    lower, upper, box = corners.min(0), corners.max(0), findings.box
+    widths = (upper - lower) / np.maximum(box.upper - box.lower, 1.0)
+    if widths[axis := widths.argmax()] < _NARROWEST:
+        return []
+    halves = [corners.copy(), corners.copy()]
+    for half, end in zip(halves, (upper, lower)):
+        half[half[:, axis] == end[axis], axis] = (lower[axis] + upper[axis]) / 2
+    return halves

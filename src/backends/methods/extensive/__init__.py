@@ -1,0 +1,1 @@
+"""The extensive form: one program over the whole scenario tree."""

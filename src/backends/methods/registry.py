@@ -1,0 +1,65 @@
+"""The methods, and whether each applies to a model."""
+
+from __future__ import annotations
+
+from ...compiler.ir.graph import PolicyGraph
+from ...compiler.ir.obstacle import Obstacle
+from ...compiler.robust.form import has_sets
+from ..run.options import Options, choose
+from .continuous.method import OPEN, POINTS, is_open
+from .extensive.method import EXTENSIVE
+from .robust.affine import AFFINE
+from .robust.best import RULES
+from .robust.ccg.method import CCG
+from .robust.vertices import VERTICES
+from .sddp.cuts.families import CUT_FAMILIES
+from .sddp.method import CUTS, MULTICUT, REFORMULATION
+from .sddp.two_stage import APPEND, L2, L2_REGULARIZED
+from .search.method import SEARCH
+
+METHODS = {
+    method.name: method
+    for method in (
+        EXTENSIVE,
+        CUTS,
+        MULTICUT,
+        REFORMULATION,
+        SEARCH,
+        L2,
+        L2_REGULARIZED,
+        APPEND,
+        POINTS,
+        VERTICES,
+        AFFINE,
+        CCG,
+        RULES,
+    )
+}
+_OPTIONAL = ("adaptability", "bound")
+"""The options that only some methods take."""
+
+
+def require_known(options: Options) -> None:
+    """Refuse a method or a cut family that is not registered."""
+    choose("method", options.method, ["auto", *METHODS])
+    for family in options.cuts:
+        choose("cuts", family, CUT_FAMILIES)
+
+
+def why_not(name: str, graph: PolicyGraph, options: Options) -> Obstacle | None:
+    method = METHODS[name]
+    for option in _OPTIONAL:
+        if getattr(options, option) is not None and option not in method.options:
+            takers = " and ".join(f"`{other.name}`" for other in METHODS.values() if option in other.options)
+            return Obstacle("option", f"--{option} is for {takers}")
+    if has_sets(graph):
+        if "set" not in method.uncertainty:
+            return Obstacle("uncertainty", "it needs a `scenario`, not a set")
+    elif is_open(graph) and "support" not in method.uncertainty:
+        return Obstacle("uncertainty", OPEN)
+    return method.why_not(graph, options)
+
+
+def obstacles(graph: PolicyGraph, options: Options) -> dict[str, str | None]:
+    """For every method, why it does not apply, or None."""
+    return {name: found.text if (found := why_not(name, graph, options)) else None for name in METHODS}

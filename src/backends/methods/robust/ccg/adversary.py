@@ -1,0 +1,180 @@
+"""Nature's search of a polytope for the paths on which a policy fails, or costs more than a target."""
+
+from __future__ import annotations
+
+from math import inf
+from typing import NamedTuple
+
+import numpy as np
+
+from .....dsl.errors import SolverError
+from .....dsl.members import Floats, Ints
+from .....solvers import Status
+from .draft import Draft
+from .recourse import PathTest, Recourse
+from .region import Region
+from .slopes import slopes_of
+
+TOLERANCE = 1e-7
+_ADAPTIVE_TOLERANCE = 1e-6
+_MAGNIFIED = 1e3
+_SLOPE_ROOM = 1e-3
+_PATHS = 8
+_STARTS = 8
+
+
+class Finding(NamedTuple):
+    """The policy is feasible on every path and costs at most `value`, unless that is `inf`. Worst paths come first.
+
+    Unless `is_priced`, that cost may rest on rows that are missed within the tolerance, and meeting them may be dear.
+    """
+
+    value: float
+    paths: list[Floats]
+    is_priced: bool = True
+
+
+def worst_paths(recourse: Recourse, region: Region, target: float, known: list[Floats]) -> Finding:
+    """The least cost is convex in the path, so it is highest at a vertex. `known` are paths of the region.
+
+    A violation too small for one MIP to see can still be dear under a steep penalty, so a second bounds the cost.
+    """
+    test = PathTest(recourse, target, region, region.context)
+    if region.vertices is not None:
+        return _among(test, region.vertices)
+    drawn = np.random.default_rng([region.context.options.seed, len(known)]).normal(size=(_STARTS, len(region.lower)))
+    starts = [*known[-_STARTS:], *map(region.furthest, drawn)]
+    climbed = sorted((_climb(test, region, start) for start in starts), key=lambda end: -end[0])
+    if climbed[0][0] > TOLERANCE:
+        return Finding(inf, [path for violation, path in climbed[:_PATHS] if violation > TOLERANCE])
+    violation, path = _most_violated(recourse, test, region)
+    if violation > TOLERANCE:
+        return Finding(inf, [path])
+    seen = _among(test, np.array([path, *known]))
+    if seen.value == inf:
+        return seen
+    slopes = slopes_of(recourse, region.context)
+    bound, dearest = _dearest(recourse, slopes.ends, region)
+    is_priced = slopes.is_proven and bool(dearest)
+    seen = _among(test, np.array([*dearest, *seen.paths]))
+    least = -inf if is_priced else target + max(violation, 0.0) * test.sizes[-1]
+    return Finding(max(seen.value, bound, least), seen.paths, is_priced)
+
+
+def _among(test: PathTest, paths: Floats) -> Finding:
+    scores = np.array([test.violation(path, with_cost=False)[0] for path in paths])
+    if feasible := scores.max() <= TOLERANCE:
+        scores = np.array([test.cost(path, violation) for path, violation in zip(paths, scores)])
+    worst = [paths[k] for k in np.argsort(-scores, kind="stable")[:_PATHS] if feasible or scores[k] > TOLERANCE]
+    return Finding(float(scores.max()) if feasible else inf, worst)
+
+
+def _climb(test: PathTest, region: Region, path: Floats) -> tuple[float, Floats]:
+    """Go to the best vertex for the current multipliers, while the violation grows."""
+    violation, direction = test.violation(path)
+    while True:
+        step = region.furthest(direction)
+        more, direction = test.violation(step)
+        if more <= violation + 1e-9:
+            return violation, path
+        violation, path = more, step
+
+
+def _most_violated(recourse: Recourse, test: PathTest, region: Region) -> tuple[float, Floats]:
+    """A proven bound on the violation over the whole region, and a path that attains it.
+
+    By duality the violation is the most of `prices @ needs @ p` over `prices >= 0` with `prices @ W = 0` and
+    `prices @ sizes <= 1`.
+    """
+    needs, scale = test.needs, max(test.sizes.max(), _MAGNIFIED)
+    spread = scale * (np.abs(needs) @ (region.upper - region.lower) / test.sizes).max()
+    draft = Draft()
+    prices = draft.columns(len(needs), 0.0, scale / test.sizes, cost=-needs[:, 0])
+    draft.put(draft.rows(recourse.width, 0.0, 0.0)[recourse.column], prices[recourse.row], recourse.value)
+    draft.put(draft.rows(1, upper=scale), prices, test.sizes)
+    _add_best_path(draft, region, prices, needs, spread)
+    found = draft.solve(region.context, gap=TOLERANCE / 10)
+    if found.values is None:
+        raise SolverError("the uncertainty set is too thin to be searched", hint="write near-equalities as equalities")
+    return -found.bound / scale, region.furthest(found.values[prices] @ needs)
+
+
+def _dearest(recourse: Recourse, slopes: Floats, region: Region) -> tuple[float, list[Floats]]:
+    """A bound on the least cost of every path where its slopes lie between these, and the path found, if any."""
+    draft, needs = Draft(), recourse.needs
+    prices, room = recourse.place_prices(draft, -needs[:, 0]), _SLOPE_ROOM * np.abs(slopes).max(0)
+    draft.put(draft.rows(len(room), slopes[0] - room, slopes[1] + room), prices[:, None], needs[:, 1:])
+    _add_best_path(draft, region, prices, needs, (np.abs(slopes).max(0) + room) @ (region.upper - region.lower)[1:])
+    try:
+        found = draft.solve(region.context, gap=min(TOLERANCE, region.context.options.gap / 10))
+    except SolverError:
+        return -inf, []
+    if found.status is not Status.OPTIMAL or found.values is None:
+        return -inf, []
+    return -found.bound, [region.furthest(found.values[prices] @ needs)]
+
+
+def _add_best_path(draft: Draft, region: Region, prices: Ints, needs: Floats, spread: float) -> None:
+    """Reward the random part of `g @ p`, where `g = prices @ needs`, and no two paths differ in it by over `spread`.
+
+    A path is best for g if and only if multipliers m >= 0 of its tight sides give `g + m @ sides = 0` in every random
+    value, and then `g @ p` is linear. For any other path q, `m @ (sides @ q) = g @ (p - q)`. So `spread` over a side's
+    greatest slack bounds its multiplier. A side that is always tight needs no bound.
+    """
+    (sides, room), path = region.sides, region.place(draft)
+    multipliers = draft.columns(len(sides), 0.0, cost=-sides[:, 0])
+    stationary = draft.rows(len(path) - 1, 0.0, 0.0)
+    draft.put(stationary, prices[:, None], needs[:, 1:])
+    draft.put(stationary, multipliers[:, None], sides[:, 1:])
+    loose = room > 1e-10 * (np.abs(sides) @ (np.abs(region.lower) + np.abs(region.upper)))
+    tight = draft.columns(int(loose.sum()), 0.0, 1.0, True)
+    priced, slack = draft.rows(len(tight), upper=0.0), draft.rows(len(tight), upper=room[loose])
+    draft.put(priced, multipliers[loose])
+    draft.put(priced, tight, -spread / room[loose])
+    draft.put(slack[:, None], path, sides[loose] * region.units)
+    draft.put(slack, tight, room[loose])
+
+
+def worst_for_all(choices: list[Recourse], pieces: Floats, region: Region, target: float) -> Finding:
+    """A path on which each of several recourses, which share W, is violated.
+
+    Measuring each piece against its range gives the most telling paths; the proof measures it against its rows' sizes.
+    """
+    balanced, strict = [], []
+    for choice in choices:
+        needs, sizes = choice.aiming(target, region)
+        functions, sizes = pieces @ needs, np.where(pieces[:, -1] > 0, pieces[:, -1] * sizes[-1], pieces @ sizes)
+        low, high = region.ranges(functions)
+        matter = high > 1e-9 * sizes
+        strict.append((functions / sizes[:, None])[matter])
+        balanced.append((functions / np.maximum(high - low, sizes / 100)[:, None])[matter])
+    violation, paths = _highest_least(balanced, region)
+    if violation > 100 * _ADAPTIVE_TOLERANCE:
+        return Finding(inf, paths)
+    violation, others = _highest_least(strict, region)
+    if violation > _ADAPTIVE_TOLERANCE:
+        return Finding(inf, paths + others)
+    return Finding(target + violation * max(1.0, abs(target)), others)
+
+
+def _highest_least(violations: list[Floats], region: Region) -> tuple[float, list[Floats]]:
+    """A bound of at least 0 on the least of some maxima of affine pieces, and the path where that least is highest.
+
+    A MIP picks one piece of each maximum; the box gives its constants.
+    """
+    violations = [_MAGNIFIED * np.unique(each, axis=0) for each in violations]
+    top = min(region.ranges(each)[1].max(initial=0.0) for each in violations)
+    if top <= 0:
+        return 0.0, []
+    draft = Draft()
+    path, least = region.place(draft), draft.columns(1, -1.0, top, cost=-1.0)
+    for each in violations:
+        room = np.maximum(top - region.ranges(each)[0], 0.0)
+        picked, rows = draft.columns(len(each), 0.0, 1.0, True), draft.rows(len(each), upper=room)
+        draft.put(draft.rows(1, 1.0, 1.0), picked)
+        draft.put(rows, least)
+        draft.put(rows[:, None], path, -each * region.units)
+        draft.put(rows, picked, room)
+    found = draft.solve(region.context, gap=1e-5, repeated=True)
+    paths = [] if found.values is None else [found.values[path] * region.units]
+    return max(0.0, -found.bound / _MAGNIFIED), [np.clip(own, region.lower, region.upper) + 0.0 for own in paths]

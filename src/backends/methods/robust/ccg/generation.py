@@ -1,0 +1,159 @@
+"""Column-and-constraint generation over a polytope: the master covers some paths, and nature adds those it misses."""
+
+from __future__ import annotations
+
+from itertools import count
+from math import inf
+
+import numpy as np
+
+from .....dsl.errors import SolverError, UsageError
+from .....dsl.members import Floats, Ints
+from .....solvers import Status, Stop
+from ....run.context import Context
+from .adversary import Finding, worst_for_all, worst_paths
+from .chain import Chain, Role
+from .master import Candidate, Master
+from .paths import Paths
+from .recourse import Recourse
+from .region import Region
+from .report import adopt
+from .steps import cells
+
+_STEP_ROUNDS = 40
+_MOST_PATHS = 4
+_WIDENINGS = 4
+_FIRST_STEPS = 3
+_SETTINGS_GAP = 5e-5
+UNFINISHED = "the search for rules ended early, so better ones of the same kind may exist"
+_UNPRICED = "the objective holds with rows met to 1e-7 of their size; what it costs to meet them exactly is not proven"
+
+
+class Generation:
+    """`known` holds the paths found so far, in order."""
+
+    def __init__(self, chain: Chain, region: Region, context: Context) -> None:
+        self._chain, self._region, self._context = chain, region, context
+        self.known: list[Floats] = []
+        self.is_unfinished = False
+        self._chosen: set[bytes] = set()
+        self._done: list[Candidate] = []
+        self._gap = context.options.gap
+        self._add([region.furthest(sign * np.ones(chain.size)) for sign in (1, -1)])
+
+    def _add(self, paths: list[Floats]) -> bool:
+        """Whether any was new."""
+        before = len(self.known)
+        for path in paths:
+            if not self.known or np.abs(np.array(self.known) - path).max(1).min() > 1e-10:
+                self.known.append(path)
+        return len(self.known) > before
+
+    def run(self, roles: Ints, proves_bound: bool) -> None:
+        """Improve the policy until none with these roles is better. `proves_bound` says that they restrict nothing.
+
+        Each choice of the integers that are fixed in advance, and of the settings, is pursued by easier masters.
+        """
+        context, integer = self._context, self._chain.form.integer
+        if (roles == Role.PLANNED).any():
+            self._gap = max(self._gap, _SETTINGS_GAP)
+        pursues = integer.any() and not (roles == Role.STEPPED).any()
+        for _ in range(_STEP_ROUNDS) if (roles == Role.STEPPED).any() else count():
+            master = self._master(roles)
+            if proves_bound:
+                context.incumbent.offer_bound(master.found.bound)
+            if not self._advance(master):
+                return
+            if pursues:
+                self._pursue(master.policy())
+        self._give_up()
+
+    def centre(self, roles: Ints) -> list[Floats]:
+        """Nature's best mix of the known paths, as one path. If only costs are random, no LP does better on it."""
+        weights = self._master(roles).weights()
+        return [] if weights is None else [weights @ np.array(self.known)]
+
+    def _pursue(self, like: Candidate) -> None:
+        """Among settings, paths only close in on where one takes over from another, and that takes many.
+
+        So settings get a few steps when first chosen, and are pursued to the end only if chosen again. Binary ones
+        are then ruled out of the master, which can forget their paths.
+        """
+        chain, before = self._chain, len(self.known)
+        is_planned = (like.roles == Role.PLANNED).any()
+        key = np.sort(like.settings, axis=0).tobytes() + like.functions[chain.form.integer].tobytes()
+        for _ in range(_FIRST_STEPS) if is_planned and key not in self._chosen else count():
+            if not self._advance(self._master(like.roles, like)):
+                if is_planned and ((chain.upper - chain.lower)[chain.form.integer] <= 1).all():
+                    self._done.append(like)
+                    del self.known[before + _FIRST_STEPS :]
+                return
+        self._chosen.add(key)
+
+    def _advance(self, master: Master) -> bool:
+        """Try the master's policy. Returns whether that gave paths with which the master may yet beat the best."""
+        if master.found.status is Status.INFEASIBLE or self._reaches(master):
+            return False
+        policy, context = master.policy(), self._context
+        target, is_planned = master.found.objective, (policy.roles == Role.PLANNED).any()
+        finding = self._worst(policy, target + is_planned * self._gap / 2 * max(1.0, abs(target)))
+        if is_planned and finding.value < inf:
+            finding = min(finding, self._worst(policy, target), key=lambda found: found.value)
+        if finding.value < context.incumbent.objective:
+            worst = None if is_planned else finding.paths[0]
+            caveat = None if finding.is_priced else _UNPRICED
+            adopt(self._chain.form, master, policy, finding.value, worst, context, caveat)
+        context.finish_iteration()
+        if self._reaches(master):
+            return False
+        if not (has_grown := self._add(finding.paths)) and finding.value == inf:
+            self._give_up()
+        return has_grown
+
+    def _give_up(self) -> None:
+        self.is_unfinished = True
+        self._context.log.note(UNFINISHED)
+
+    def _reaches(self, master: Master) -> bool:
+        best = self._context.incumbent.objective
+        return best < inf and best - master.found.bound <= self._gap * max(1.0, abs(best))
+
+    def _master(self, roles: Ints, like: Candidate | None = None) -> Master:
+        """A master that is unbounded may only lack paths, unless it has every vertex and its costs are convex."""
+        chain, region = self._chain, self._region
+        random = np.random.default_rng(self._context.options.seed)
+        for _ in range(_WIDENINGS):
+            paths = Paths.through(chain.form, self.known)
+            master = Master(chain, roles, paths, (region.lower, region.upper), self._context, like, self._done)
+            if master.found.status is not Status.UNBOUNDED:
+                return master
+            if region.vertices is None:
+                self._add([region.furthest(way) for way in random.normal(size=(2 * chain.size, chain.size))])
+            elif not self._add(list(region.vertices)) and not np.isin(roles, [Role.STEPPED, Role.PLANNED]).any():
+                raise Stop("unbounded")
+        raise SolverError("the model seems unbounded: it is so on every path tried", hint="bound its variables")
+
+    def _worst(self, policy: Candidate, target: float) -> Finding:
+        """Each cell of the piecewise-constant rules is searched with its boundary, so no path falls between them."""
+        if (parts := cells(list(policy.steps.values()), self._region)) is None:
+            return Finding(inf, [])
+        findings, choices = [], policy.choices(self._chain.form.decided)
+        for part, levels in parts:
+            for functions in choices:
+                functions[list(policy.steps), 0] = levels
+            recourses = [Recourse.of(self._chain, policy.roles != Role.FREE, functions) for functions in choices]
+            if len(recourses) == 1:
+                findings.append(worst_paths(recourses[0], part, target, self.known if part is self._region else []))
+            elif (pieces := recourses[0].pieces()) is not None:
+                findings.append(worst_for_all(recourses, pieces, part, target))
+            else:
+                raise UsageError(
+                    "--adaptability above 1 is not supported yet with this many continuous variables",
+                    hint="use --adaptability 1",
+                )
+        findings.sort(key=lambda finding: -finding.value)
+        if len(findings) == 1:
+            return findings[0]
+        worse = [finding for finding in findings if finding.value > target] or findings[:1]
+        paths = [path for finding in worse[:_MOST_PATHS] for path in finding.paths[:1]]
+        return Finding(findings[0].value, paths, all(finding.is_priced for finding in findings))

@@ -1,0 +1,61 @@
+"""Lists the extreme rays of a polyhedral cone."""
+
+from __future__ import annotations
+
+from functools import reduce
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .....dsl.members import Floats, Ints
+
+Bits = NDArray[np.uint8]
+
+_CHUNK = 64
+_ZERO = 1e-10
+
+
+def extreme_rays(rows: Floats, most: int, equal: bool = False) -> Floats | None:
+    """The extreme rays of `x >= 0, rows @ x >= 0` (or `== 0`), by double description; None if they pass `most`.
+
+    Each row keeps the rays on its side, and adds one between every two neighbours on opposite sides. Two rays are
+    neighbours if no third is tight wherever both are. `slack` has a bit for each inequality that a ray is not tight at.
+    """
+    rays = np.eye(rows.shape[1])
+    slack = np.packbits(np.eye(len(rays), 64 * ((len(rays) + len(rows)) // 64 + 1), dtype=bool), axis=1)
+    for bit, row in enumerate(rows, len(rays)):
+        values = rays @ row
+        values[np.abs(values) <= _ZERO * (rays @ np.abs(row))] = 0.0
+        above, below = np.flatnonzero(values > 0), np.flatnonzero(values < 0)
+        tight = bit - _union_sizes(slack[above], slack[below])
+        first, second = np.nonzero(tight >= (0 if equal else rays.shape[1] - 2))
+        if len(first) > 20 * most:
+            return None
+        first, second = above[first], below[second]
+        near = _subset_counts(slack[first] | slack[second], slack) == 2
+        first, second = first[near], second[near]
+        new = values[first, None] * rays[second] - values[second, None] * rays[first]
+        kept = values == 0 if equal else values >= 0
+        rays = np.vstack([rays[kept], new / new.max(1, keepdims=True)])
+        slack = np.vstack([slack[kept], slack[first] | slack[second]])
+        slack[np.flatnonzero(values[kept] > 0), bit // 8] |= 128 >> bit % 8
+        if len(rays) > most:
+            return None
+    return rays
+
+
+def _union_sizes(some: Bits, others: Bits) -> Ints:
+    sizes = np.zeros((len(some), len(others)), np.intp)
+    for word, other in zip(some.view(np.uint64).T, others.view(np.uint64).T):
+        sizes += np.bitwise_count(word[:, None] | other)
+    return sizes
+
+
+def _subset_counts(sets: Bits, members: Bits) -> Ints:
+    """For each of the sets, how many of `members` lie within it."""
+    counts, words = np.zeros(len(sets), np.intp), np.ascontiguousarray(members.view(np.uint64).T)
+    for start in range(0, len(sets), _CHUNK):
+        outside = ~sets[start : start + _CHUNK].view(np.uint64)
+        strays = reduce(np.bitwise_or, (own[:, None] & word for own, word in zip(outside.T, words)))
+        counts[start : start + _CHUNK] = (strays == 0).sum(1)
+    return counts

@@ -1,0 +1,89 @@
+"""The perfect-information bound: the most, over all paths, of the least cost with the path known from the start."""
+
+from __future__ import annotations
+
+from math import inf
+from typing import NamedTuple
+
+import numpy as np
+
+from .....compiler.robust.form import Form
+from .....dsl.members import Floats
+from ....run.context import Context
+from .adversary import worst_for_all, worst_paths
+from .chain import Chain
+from .paths import ExtensiveForm, Paths
+from .recourse import Recourse
+from .region import Region
+
+_BATCH = 50
+_ROUNDS = 60
+
+
+class WaitAndSee(NamedTuple):
+    """The cost on one path, which is a valid bound in any case; `is_highest` if no path is proven to cost more."""
+
+    value: float
+    path: Floats
+    is_highest: bool
+
+
+def wait_and_see_costs(form: Form, paths: Paths, context: Context) -> Floats:
+    """A proven bound on the least cost of each path. LPs are solved many at once."""
+    costs: list[float] = []
+    for start in range(0, paths.size, _BATCH):
+        batch, found = paths.take(slice(start, start + _BATCH)), None
+        if not form.integer.any():
+            whole = ExtensiveForm(form, batch, foresight=True, weights=1.0)
+            found = whole.draft.solve(context)
+        if found is None or found.values is None:
+            costs += [_alone(form, batch.take(slice(k, k + 1)), context)[0] for k in range(batch.size)]
+        else:  # no one path is further from its optimum than all are together
+            costs += (found.values[whole.totals] - (found.objective - found.bound)).tolist()
+    return np.array(costs)
+
+
+def _alone(form: Form, path: Paths, context: Context) -> tuple[float, Floats | None]:
+    whole = ExtensiveForm(form, path, foresight=True, weights=1.0)
+    found = whole.draft.solve(context)
+    return found.bound, None if found.values is None else found.values[whole.x[0, :-1]]
+
+
+def over_region(chain: Chain, region: Region, known: list[Floats], context: Context) -> WaitAndSee:
+    """Alternates between a path's best decisions and the worst path for those found so far.
+
+    With the integer columns and those with random coefficients held at any values, the rest is a convex recourse that
+    costs no less than full freedom. So the bound is the highest once no path beats it against all the values held.
+    """
+    form, held = chain.form, chain.form.integer | chain.has_random_coefficient
+    best, fresh, tried = WaitAndSee(-inf, known[0], False), known, set()
+    choices: dict[bytes, Recourse] = {}
+    for _ in range(_ROUNDS):
+        latest = {}
+        for path in fresh:
+            tried.add(path.round(9).tobytes())
+            value, x = _alone(form, Paths.through(form, [path]), context)
+            if value == inf:
+                return WaitAndSee(inf, path, True)
+            if x is not None:
+                functions = np.zeros((form.width, chain.size))
+                functions[held, 0] = np.where(form.integer, x.round(), x)[held] + 0.0
+                latest[functions.tobytes()] = recourse = Recourse.of(chain, held, functions)
+                if value > best.value:
+                    best, leading = WaitAndSee(value, path, False), recourse
+        choices |= latest
+        if not choices:
+            break
+        finding = worst_paths(leading, region, best.value, [best.path])
+        fresh = [path for path in finding.paths if path.round(9).tobytes() not in tried]
+        enough = best.value + 2e-6 * max(1.0, abs(best.value))
+        if finding.value > enough and not fresh and (pieces := leading.pieces()) is not None:
+            finding = worst_for_all(list(choices.values()), pieces, region, best.value)
+            fresh = [path for path in finding.paths if path.round(9).tobytes() not in tried]
+        if finding.value <= enough:
+            return best._replace(is_highest=finding.is_priced)
+        if not fresh:
+            rest = [] if region.vertices is None else list(region.vertices)
+            if not (fresh := [path for path in rest if path.round(9).tobytes() not in tried]):
+                break
+    return best

@@ -1,0 +1,1 @@
+"""Stochastic dual dynamic programming (SDDP), and the two-stage methods that are built from its parts."""

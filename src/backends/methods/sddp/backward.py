@@ -1,0 +1,109 @@
+"""One step of the backward pass: solves a stage at a trial state, and adds cuts on its cost-to-go."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ....dsl.members import Floats
+from ...run.options import Options
+from ...separation.oracle import SeparationOracle
+from ...subproblems.outcome_values import OutcomeValues
+from ...subproblems.subproblem import NEARLY_FEASIBLE, Subproblem
+from ...values.aggregation import Aggregation, Trial
+from ...values.pool import Pool
+from ...values.single_cut import clipped
+from .cuts.families import CUT_FAMILIES, Families
+from .cuts.generator import CutGenerator, OutcomeCuts, Solves
+
+_CLEARLY_INFEASIBLE = 1e-3
+"""A feasibility cut that a binary state breaks by less would let it through again, within a MIP solver's tolerances."""
+
+
+class BackwardStep:
+    """`pool` takes the cuts. `weights[k]` are nature's weights at the last trial state of node k, which sampling
+    follows."""
+
+    def __init__(
+        self,
+        subproblem: Subproblem,
+        oracles: list[SeparationOracle],
+        pool: Pool,
+        aggregation: Aggregation,
+        options: Options,
+    ) -> None:
+        self.subproblem, self.oracles, self.pool = subproblem, oracles, pool
+        self._aggregation, self._options = aggregation, options
+        self.weights = [oracle.node.nominal for oracle in oracles]
+        self._generators: dict[str, CutGenerator] = {}
+
+    def add_cuts(self, node: int, state: Floats, families: Families, exact: OutcomeValues | None = None) -> bool:
+        """Add cuts at a state, and tell whether any was new. `exact` are the outcomes' solutions there, if known."""
+        trial = self._trial(node, state)
+        if trial.oracle.at(state) is None:
+            return self._cut_off_empty_set(trial)
+        is_enough = exact and (exact.slopes is not None or exact.bounds.max() == np.inf)
+        relaxed = exact if exact and is_enough else self.subproblem.solve_outcomes(trial.outcomes, state, relax=True)
+        if relaxed.slopes is None or relaxed.bounds.max() == np.inf:
+            return self.add_feasibility_cut(node, int(trial.outcomes[relaxed.bounds.argmax()]), state)
+        if not self.subproblem.is_integer:
+            return self._add(trial, OutcomeCuts(relaxed.bounds, relaxed.slopes))
+        solves, is_new = Solves(self.subproblem, trial, relaxed, exact), False
+        for generator in map(self._generator, families.names):
+            if generator.needs_exact and solves.exact.bounds.max() == np.inf:
+                return (
+                    self.add_feasibility_cut(node, int(trial.outcomes[solves.exact.bounds.argmax()]), state) or is_new
+                )
+            if cuts := generator.cuts(trial, solves):
+                is_new |= self._add(trial, cuts)
+            if is_new and not families.all_of_them:
+                break
+        return is_new
+
+    def add_cheap_cut(self, node: int, state: Floats) -> bool:
+        """Add a Benders cut from solving only some outcomes, where they can share duals. Tells whether it was new."""
+        trial = self._trial(node, state)
+        found = None if trial.oracle.node.dependent else self.subproblem.bound_outcomes(trial.outcomes.tolist(), state)
+        return found is not None and self._add(trial, OutcomeCuts(*found))
+
+    def add_feasibility_cut(self, node: int, outcome: int, state: Floats) -> bool:
+        """Cut off a state at which an outcome is infeasible, and tell whether that was possible.
+
+        The cut is that of the phase-one LP. If only integrality is at fault, a binary state is cut off alone.
+        """
+        distance, is_binary = self.subproblem.phase_one.distance(outcome, state), self.subproblem.is_binary
+        if distance.value > (_CLEARLY_INFEASIBLE if is_binary else NEARLY_FEASIBLE):
+            return self._cut_off(node, state, distance.value, distance.slope)
+        return is_binary and self._cut_off(node, state, 1.0, 2 * state - 1)
+
+    def _cut_off_empty_set(self, trial: Trial) -> bool:
+        """Cut off every state that agrees with this one on the bits that the ambiguity set reads."""
+        dependent, slope = trial.oracle.node.dependent, np.zeros(len(trial.state))
+        assert dependent is not None
+        slope[dependent.entries] = 2 * trial.state[dependent.entries] - 1
+        return self._cut_off(trial.node, trial.state, 1.0, slope)
+
+    def _cut_off(self, node: int, state: Floats, violation: float, slope: Floats) -> bool:
+        target = self.pool.feasibility_target(node)
+        if is_new := self.pool.at(state)[target] < violation / 2:
+            self.pool.add_one(target, state, violation, slope)
+        return bool(is_new)
+
+    def _trial(self, node: int, state: Floats) -> Trial:
+        return Trial(self.pool, node, self.oracles[node], state, self.subproblem.is_binary)
+
+    def _generator(self, name: str) -> CutGenerator:
+        if name not in self._generators:
+            self._generators[name] = CUT_FAMILIES[name](self.subproblem, self._options)
+        return self._generators[name]
+
+    def _add(self, trial: Trial, cuts: OutcomeCuts) -> bool:
+        values, slopes = cuts
+        if values.min() == -np.inf:
+            return False
+        if callable(slopes):
+            is_new, self.weights[trial.node] = self._aggregation.add_by_rule(trial, values, slopes)
+            return is_new
+        if trial.is_binary and self.subproblem.model.pool.is_end:
+            values, slopes = clipped(trial.state, values, slopes, self.pool.outcome_bounds[trial.outcomes])
+        is_new, self.weights[trial.node] = self._aggregation.add(trial, values, slopes)
+        return is_new

@@ -1,0 +1,89 @@
+"""Evaluates the policy that the cuts define, and adds cuts wherever it costs more than they promised."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from contextlib import suppress
+from functools import partial
+from itertools import islice
+
+import numpy as np
+
+from ....solvers import Stop
+from ...parallel.team import Team
+from ...policies.evaluation import Branches, Evaluation, evaluate
+from ...policies.look_ahead import Replay
+from ...policies.paths import Visit, simulate
+from ...policies.record import Route
+from ...run.log import Estimate
+from ...subproblems.outcome_values import OutcomeValues
+from ...values.function import ValueFunction
+from ...values.pool import gains
+from .engine import Engine
+from .sampling import nominal_sampler
+from .workers import solve_all, solve_last_stage
+
+
+class CutPolicyTree:
+    """The tree of an engine's policy, as the cuts stand when `evaluate` is called."""
+
+    def __init__(self, engine: Engine, team: Team | None = None) -> None:
+        self._engine, self._team = engine, team
+        self._leaves: list[OutcomeValues] = []
+
+    def evaluate(self, budget: float) -> Evaluation | None:
+        """None if that would take more than `budget` solves."""
+        return evaluate(self._engine.graph, self._engine.oracles, self._decide, budget)
+
+    def _decide(self, visits: list[Visit]) -> list[Branches]:
+        engine, position = self._engine, visits[0].position
+        if position and engine.graph.edge(position) is None:
+            self._leaves = solve_last_stage(engine, self._team, visits)
+            return [Branches(leaf.objectives) for leaf in self._leaves]
+        nodes = engine.graph.stages[position].nodes
+        pairs = [(visit, outcome) for visit in visits for outcome in nodes[visit.node].outcomes.tolist()]
+        found = solve_all(engine, self._team, pairs) if position else engine.first_solutions()
+        choices = (engine.choice_in(position, outcome, solution) for (_, outcome), solution in zip(pairs, found))
+        by_visit = (list(islice(choices, len(nodes[visit.node]))) for visit in visits)
+        return [
+            Branches(np.array([c.cost if c else np.inf for c in own]), [c.state if c else None for c in own])
+            for own in by_visit
+        ]
+
+    def policy(self, tree: Evaluation, future: Mapping[int, ValueFunction]) -> Replay:
+        """The policy that repeats a tree whose value is finite."""
+        decisions = self._engine.first_decisions()
+        first = [decision._replace(next_costs=tree.totals_after(k)) for k, decision in enumerate(decisions)]
+        routes = {
+            position: Route(level.outcomes, level.states[level.parents], below.states[level.children], totals)
+            for position, (level, below, totals) in enumerate(zip(tree.levels, tree.levels[1:], tree.totals))
+        }
+        return Replay(first=first, future=future, routes=routes)
+
+    def tighten(self, tree: Evaluation) -> bool:
+        """A backward pass over the whole tree. Tells whether any cut was new."""
+        engine, before, last = self._engine, self._engine.version, len(tree.levels) - 1
+        for position in range(last, 0, -1):
+            level = tree.levels[position]
+            for k, (node, state, value) in enumerate(zip(level.nodes.tolist(), level.states, tree.values[position])):
+                if value == np.inf or gains(value, engine.pools[position].at(state)[node]):
+                    engine.visited[position].append(visit := Visit(position, node, state))
+                    engine.add_cuts(visit, self._leaves[k] if position == last else None, tight=True)
+        return engine.version > before
+
+
+def estimate(engine: Engine, random: np.random.Generator, paths: int) -> Estimate | None:
+    """The policy's mean cost under the nominal probabilities, unless it fails on some path. The time may cut it
+    short."""
+    costs: list[float] = []
+    weights = np.cumprod([1.0, *(stage.discount for stage in engine.graph.stages)])
+    with suppress(Stop):
+        while len(costs) < paths:
+            path = simulate(engine.graph, partial(engine.draw, nominal_sampler, random), engine.decide)
+            costs.append(
+                sum(weight * choice.cost if choice else np.inf for weight, (_, _, choice) in zip(weights, path))
+            )
+    if len(costs) < 2 or not np.isfinite(costs).all():
+        return None
+    mean, error = float(np.mean(costs)), 1.96 * float(np.std(costs, ddof=1)) / len(costs) ** 0.5
+    return Estimate(mean, mean - error, mean + error, len(costs))

@@ -1,0 +1,39 @@
+"""Tells when sampling has stopped raising the bound."""
+
+from __future__ import annotations
+
+_STALL = 1e-5
+"""The bound has stalled once the last third of the iterations has moved it by less than this share."""
+_SHORTEST_STALL = 40
+"""Before so many iterations, a flat bound often only means that some branch has not been sampled yet."""
+_QUIET, _QUIET_ITERATIONS = 1e-8, 8
+"""So many iterations in a row that move the bound by less suggest that an evaluation would close the gap."""
+
+
+class BoundWatch:
+    def __init__(self) -> None:
+        self._bounds: list[float] = []
+        self._quiet = 0
+
+    def add(self, before: float, bound: float, iterations: int) -> None:
+        self._quiet = self._quiet + 1 if _moved(before, bound) < _QUIET else 0
+        self._bounds += [bound] * iterations
+
+    @property
+    def is_mature(self) -> bool:
+        return len(self._bounds) >= _SHORTEST_STALL
+
+    @property
+    def is_stalled(self) -> bool:
+        return self.is_mature and _moved(self._bounds[2 * len(self._bounds) // 3], self._bounds[-1]) < _STALL
+
+    @property
+    def is_quiet(self) -> bool:
+        return self._quiet >= _QUIET_ITERATIONS
+
+    def restart_quiet(self) -> None:
+        self._quiet = 0
+
+
+def _moved(before: float, after: float) -> float:
+    return (after - before) / max(1.0, abs(after))

@@ -1,0 +1,304 @@
+"""One stage of the search: its visited states, and how a state's value is raised."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterable
+from operator import mul
+
+import numpy as np
+
+from ....compiler.ir.stage import Stage
+from ....dsl.members import Floats, Ints
+from ....solvers import Solvers
+from ...separation.oracle import SeparationOracle
+from ...values.pool import Pool
+from ...values.tables import Valued
+from .moves import Moves
+from .pricing import Pricer, Recourse
+from .scores import Scores
+
+_RELAXED, _EXACT = 1, 2
+_NO_MARGIN = 1e-12
+"""A share of a value that rounding explains."""
+
+
+class Vertex:
+    """A state in one support. `value` is a proven bound, and once the vertex is closed, the true value is within
+    `margin` above it. A margin is left by conic sets, and by solves whose bound falls short of their cost.
+
+    `costs` and `picks` hold, for each outcome, the bound on its cost and the step that attains it.
+    """
+
+    __slots__ = ("costs", "is_closed", "key", "margin", "node", "picks", "sheet", "state", "value", "weights")
+
+    def __init__(self, node: int, key: int, state: Floats) -> None:
+        self.node, self.key, self.state = node, key, state
+        self.value, self.margin, self.is_closed = -np.inf, 0.0, False
+        self.costs: Floats = np.zeros(0)
+        self.weights: Floats = np.zeros(0)
+        self.picks: list[int] = []
+        self.sheet: _Sheet | None = None
+
+
+class _Sheet:
+    """The scores of an open vertex's successors: `now` for each outcome's stage, `ahead` for each next support."""
+
+    def __init__(self, start: Floats, now: Floats, ahead: dict[int, Floats], link_key: int, next_key: int) -> None:
+        self.start, self.now, self.ahead, self.link_key, self.next_key = start, now, ahead, link_key, next_key
+        self.margins: dict[tuple[int, int], float] = {}
+        self.solved = np.zeros(now.shape, np.int8)
+        self.cuts_seen = [0] * len(now)
+        self.future_seen = dict.fromkeys(ahead, 0)
+
+    def cost_from_above(self, position: int, step: int) -> float:
+        return float(self.now[position, step]) + self.margins.get((position, step), 0.0)
+
+
+class _Keys:
+    """Numbers some entries of whole points, so that a step adds the same to every point's number."""
+
+    def __init__(self, entries: Ints, spans: Floats, steps: Floats) -> None:
+        self.entries, self._units, unit = entries, list[int](), 1
+        for span in spans.tolist():
+            self._units.append(unit)
+            unit *= int(span) + 1
+        self.of_step = [0] * len(steps)
+        step, entry = np.nonzero(steps[:, entries])
+        for k, i, change in zip(step.tolist(), entry.tolist(), steps[step, entries[entry]].tolist()):
+            self.of_step[k] += int(change) * self._units[i]
+
+    def of(self, point: Floats) -> int:
+        return self.of_entries(point[self.entries])
+
+    def of_entries(self, values: Floats) -> int:
+        return sum(map(mul, values.astype(np.int64).tolist(), self._units))
+
+
+class Vertices(ABC):
+    """The visited states of one stage, by support and key. `has_margins` once a closed one has a margin."""
+
+    def __init__(self, stage: Stage, oracles: list[SeparationOracle], after: Vertices | None) -> None:
+        self.stage, self.oracles, self.after = stage, oracles, after
+        self.vertices: list[dict[int, Vertex]] = [{} for _ in oracles]
+        self.has_margins = False
+
+    def vertex(self, node: int, key: int, state: Floats) -> Vertex:
+        return self.vertices[node].get(key) or self.vertices[node].setdefault(key, Vertex(node, key, state))
+
+    def valued(self) -> Valued:
+        vertices = [vertex for own in self.vertices for vertex in own.values() if vertex.value > -np.inf]
+        return Valued(
+            np.array([vertex.node for vertex in vertices], np.intp),
+            np.array([vertex.state for vertex in vertices]).reshape(len(vertices), len(self.stage.incoming)),
+            np.array([vertex.value for vertex in vertices], float),
+            np.array([vertex.margin if vertex.is_closed else np.inf for vertex in vertices], float),
+        )
+
+    @abstractmethod
+    def update(self, vertex: Vertex) -> Vertex | None:
+        """Raise an open vertex's value, and close it if that is exact. Gives the child to look at next, if any."""
+
+
+class Layer(Vertices):
+    """`pool` holds the cuts on what follows the stage, and `after` is the next layer, if any."""
+
+    def __init__(
+        self,
+        stage: Stage,
+        moves: Moves,
+        lower_bounds: Floats,
+        oracles: list[SeparationOracle],
+        pool: Pool,
+        after: Vertices | None,
+        solvers: Solvers,
+    ) -> None:
+        super().__init__(stage, oracles, after)
+        self.moves, self._pool, self._lower_bounds = moves, pool, lower_bounds
+        recourse, spans = Recourse(stage, moves), moves.upper - moves.lower
+        self.pricer, self._direct = Pricer(recourse, solvers), recourse.direct
+        passed = moves.entries_of(stage.outgoing)
+        self._links, self._next = (_Keys(part, spans[part], moves.steps) for part in (recourse.linked, passed))
+        self.cuts = [Scores(moves.steps) for _ in range(stage.outcomes)]
+        self._priced: list[dict[int, tuple[float, int, float]]] = [{} for _ in range(stage.outcomes)]
+        self._future = [Scores(moves.steps) for _ in range(pool.nodes)]
+        self._pool_seen = 0
+        self._outcomes: list[list[int]] = [oracle.node.outcomes.tolist() for oracle in oracles]
+        self._follows: list[int] = stage.follows.tolist()
+        rows, system = stage.system.rows, stage.system
+        self._same_choices = not (rows.varies or system.lower.varies or system.upper.varies or stage.follows.any())
+
+    def update(self, vertex: Vertex) -> Vertex | None:
+        if (oracle := self.oracles[vertex.node].at(vertex.state)) is None:
+            vertex.value, vertex.is_closed = np.inf, True
+            return None
+        sheet = vertex.sheet = vertex.sheet or self._open(vertex)
+        outcomes = self._outcomes[vertex.node]
+        self._look_ahead(sheet)
+        if vertex.value == -np.inf and self.stage.is_decision_dependent and self._glance(vertex, sheet, oracle):
+            return None
+        costs, picks = np.full(len(outcomes), np.inf), [0] * len(outcomes)
+        for position, outcome in enumerate(outcomes if len(self.moves) else ()):
+            picks[position], costs[position] = self._best(sheet, position, outcome)
+            if costs[position] == np.inf:
+                break
+        if costs.max() == np.inf:
+            vertex.value, vertex.is_closed, vertex.sheet = np.inf, True, None
+            return None
+        if len(vertex.costs) == 0 or (costs != vertex.costs).any():
+            vertex.weights, low, high = oracle.distribution(costs)
+            vertex.value, vertex.margin = max(vertex.value, low), high - low
+        vertex.costs, vertex.picks = costs, picks
+        child = self.likeliest_child(vertex)
+        if child is None:
+            self._add_margins(vertex, sheet, oracle)
+            vertex.is_closed, vertex.sheet = True, None
+        return child
+
+    def _add_margins(self, vertex: Vertex, sheet: _Sheet, oracle: SeparationOracle) -> None:
+        """Let nature weigh the outcomes' costs from above."""
+        margins = [sheet.margins.get(pair, 0.0) for pair in enumerate(vertex.picks)]
+        if self.after is not None and self.after.has_margins:
+            margins = [
+                own + (after.margin if after else 0.0)
+                for own, (_, after) in zip(margins, self.chosen(vertex, vertex.picks))
+            ]
+        if max(margins) > _NO_MARGIN * (1 + abs(vertex.value)):
+            vertex.margin = max(oracle.distribution(vertex.costs + margins).high - vertex.value, 0.0)
+        self.has_margins |= vertex.margin > _NO_MARGIN * (1 + abs(vertex.value))
+
+    def _glance(self, vertex: Vertex, sheet: _Sheet, oracle: SeparationOracle) -> bool:
+        """Bound a new vertex by the stage's cuts alone, if it has some. Many such vertices then need no solver at
+        all."""
+        outcomes = self._outcomes[vertex.node]
+        if not (len(self.moves) and self.cuts[outcomes[0]].size):
+            return False
+        for position, outcome in enumerate(outcomes):
+            self.cuts[outcome].lift(sheet.now[position], sheet.start, 0)
+            sheet.cuts_seen[position] = self.cuts[outcome].size
+        ahead = np.array([sheet.ahead[self._follows[outcome]] for outcome in outcomes]) if self.after else 0.0
+        vertex.value = oracle.distribution((sheet.now + ahead).min(1)).low
+        return vertex.value < np.inf
+
+    def likeliest_child(self, vertex: Vertex) -> Vertex | None:
+        """Under a receptive nature an outcome with no weight needs only to be feasible, as it is if all are alike."""
+        if self.after is None or vertex.sheet is None:
+            return None
+        spared = self._same_choices and self.oracles[vertex.node].node.is_receptive
+        weights: dict[tuple[int, int], float] = {}
+        for outcome, pick, weight in zip(self._outcomes[vertex.node], vertex.picks, vertex.weights.tolist()):
+            if weight > 0 or not spared:
+                choice = (self._follows[outcome], pick)
+                weights[choice] = weights.get(choice, 0.0) + weight
+        for node, pick in sorted(weights, key=weights.__getitem__, reverse=True):
+            if not (child := self.child(vertex.sheet.start, vertex.sheet.next_key, node, pick)).is_closed:
+                return child
+        return None
+
+    def child(self, start: Floats, start_key: int, node: int, step: int) -> Vertex:
+        assert self.after is not None
+        key = start_key + self._next.of_step[step]
+        found = self.after.vertices[node].get(key)
+        return found or self.after.vertex(node, key, (start + self.moves.steps[step])[self._next.entries])
+
+    def child_at(self, node: int, state: Floats) -> Vertex | None:
+        """The next layer's vertex for a state, unless this stage could never pass that on."""
+        assert self.after is not None
+        lower, upper = self.moves.lower[self._next.entries], self.moves.upper[self._next.entries]
+        if ((state < lower) | (state > upper) | (state != state.round())).any():
+            return None
+        return self.after.vertex(node, self._next.of_entries(state), state)
+
+    def chosen(self, vertex: Vertex, picks: Iterable[int]) -> list[tuple[Floats, Vertex | None]]:
+        """The point and the child that a step leads to, in each outcome."""
+        start = self.moves.start(vertex.state)
+        key = self._next.of(start)
+        return [
+            (
+                start + self.moves.steps[pick],
+                self.child(start, key, self._follows[outcome], pick) if self.after else None,
+            )
+            for outcome, pick in zip(self._outcomes[vertex.node], picks)
+        ]
+
+    def proven_choices(self, vertex: Vertex) -> tuple[Floats, list[int]]:
+        """For each outcome of an open vertex, the least cost among the steps that are fully known, and that step."""
+        sheet, outcomes = vertex.sheet, self._outcomes[vertex.node]
+        costs, picks = np.full(len(outcomes), np.inf), [0] * len(outcomes)
+        for position, outcome in enumerate(outcomes):
+            assert sheet is not None and self.after is not None
+            table = self.after.vertices[self._follows[outcome]]
+            for step in np.flatnonzero(sheet.solved[position] == _EXACT).tolist():
+                child = table.get(sheet.next_key + self._next.of_step[step])
+                if (
+                    child
+                    and child.is_closed
+                    and (cost := sheet.cost_from_above(position, step) + child.value + child.margin) < costs[position]
+                ):
+                    costs[position], picks[position] = cost, step
+        return costs, picks
+
+    def _open(self, vertex: Vertex) -> _Sheet:
+        start, outcomes = self.moves.start(vertex.state), self._outcomes[vertex.node]
+        barred, key = np.where(self.moves.allowed(start), 0.0, np.inf), self._next.of(start)
+        ahead = {}
+        for node in {self._follows[outcome] for outcome in outcomes} if self.after else ():
+            assert self.after is not None
+            get, floor = self.after.vertices[node].get, self._pool.lower_bounds[node]
+            known = [child.value if (child := get(key + change)) else floor for change in self._next.of_step]
+            ahead[node] = np.maximum(known, floor) + barred
+        return _Sheet(start, self._lower_bounds[outcomes, None] + barred, ahead, self._links.of(start), key)
+
+    def _look_ahead(self, sheet: _Sheet) -> None:
+        if self._pool_seen < self._pool.size:
+            for target, constant, slope in zip(*self._pool.since(self._pool_seen)):
+                if target < len(self._future):
+                    full = np.zeros(len(self.moves.columns))
+                    full[self._next.entries] = slope
+                    self._future[target].add(constant, full)
+            self._pool_seen = self._pool.size
+        for node, scores in sheet.ahead.items():
+            if (cuts := self._future[node]).size > sheet.future_seen[node] and len(scores):
+                cuts.lift(scores, sheet.start, sheet.future_seen[node])
+                sheet.future_seen[node] = cuts.size
+
+    def _best(self, sheet: _Sheet, position: int, outcome: int) -> tuple[int, float]:
+        """Take the best-scoring step and sharpen its score, until the best is one whose stage cost is exact."""
+        now, solved, cuts, node = (
+            sheet.now[position],
+            sheet.solved[position],
+            self.cuts[outcome],
+            self._follows[outcome],
+        )
+        if cuts.size > sheet.cuts_seen[position]:
+            cuts.lift(now, sheet.start, sheet.cuts_seen[position])
+        ahead = sheet.ahead.get(node)
+        while True:
+            scores = now if ahead is None else now + ahead
+            step = int(scores.argmin())
+            if ahead is not None and self.after is not None and scores[step] < np.inf:
+                child = self.after.vertices[node].get(sheet.next_key + self._next.of_step[step])
+                if child and child.value > ahead[step]:
+                    ahead[step] = child.value
+                    continue
+            if solved[step] == _EXACT or scores[step] == np.inf:
+                sheet.cuts_seen[position] = cuts.size
+                return step, float(scores[step])
+            self._price(sheet, position, outcome, step)
+
+    def _price(self, sheet: _Sheet, position: int, outcome: int, step: int) -> None:
+        now, point = sheet.now[position], sheet.start + self.moves.steps[step]
+        key, direct = sheet.link_key + self._links.of_step[step], float(self._direct[outcome] @ point)
+        value, level, margin = self._priced[outcome].get(key, (0.0, 0, 0.0))
+        if level == 0:
+            value, slope, margin = self.pricer.relaxed(outcome, point)
+            level = _EXACT if margin < np.inf else _RELAXED
+            if slope is not None and value + direct > now[step] + 1e-9 * (1 + abs(value)):
+                changes = self.cuts[outcome].add(value + direct - float(slope @ point), slope)
+                np.maximum(now, changes + (value + direct - changes[step]), out=now)
+        elif level == sheet.solved[position, step]:
+            (value, margin), level = self.pricer.exact(outcome, point), _EXACT
+        self._priced[outcome][key] = value, level, margin
+        if level == _EXACT and margin > 0:
+            sheet.margins[position, step] = margin
+        now[step], sheet.solved[position, step] = max(now[step], value + direct), level

@@ -1,0 +1,88 @@
+"""The cost of a stage once its states are fixed."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ....compiler.ir.names import take_blocks
+from ....compiler.ir.stage import Stage
+from ....compiler.ir.system import Builder, Constraints, System
+from ....dsl.members import Floats, Ints
+from ....solvers import Solvers
+from ...subproblems.live import LiveSystem
+from .moves import Moves
+
+_ROUNDING = 1e-14
+"""An integer that is off by more might leak through a big-M."""
+
+
+class Recourse:
+    """What is left of a stage beside its moves. Its cost is `direct[w] @ point` plus the value of `system`.
+
+    The first columns of `system` are those entries of a point, `linked`, that its rows hold.
+    """
+
+    def __init__(self, stage: Stage, moves: Moves) -> None:
+        whole, every = stage.system, np.arange(stage.outcomes)
+        states = whole.marking(moves.columns)
+        random = np.flatnonzero(states & whole.marking(whole.lower.where, whole.upper.where))
+        bounds = Constraints.from_bounds("bound", random, whole.lower[random], whole.upper[random])
+        rows = Constraints.join([whole.rows.select(~moves.settled), bounds])
+        held = whole.marking(rows.column, *(lazy.columns for lazy in whole.lazy))
+        self.linked: Ints = np.flatnonzero(held[moves.columns])
+        self.direct: Floats = whole.cost[moves.columns].across(every)
+        is_idle = (
+            ~held
+            & (whole.cost.lowest() == 0)
+            & (whole.cost.highest() == 0)
+            & (whole.lower.highest() <= whole.upper.lowest())
+        )
+        local = np.flatnonzero(~states & ~is_idle)
+        builder, place = Builder(whole.outcomes), np.full(whole.width, -1)
+        linking = moves.columns[self.linked]
+        place[linking] = builder.add_columns(
+            take_blocks(whole.blocks, np.sort(linking)), moves.lower[self.linked], moves.upper[self.linked]
+        )
+        place[local] = builder.add_columns(
+            take_blocks(whole.blocks, local), whole.lower[local], whole.upper[local], whole.integer[local]
+        )
+        builder.add_cost(place[local], whole.cost[local])
+        builder.add_constant(whole.constant)
+        builder.add_rows(rows.on(place))
+        builder.lazy += [lazy.on(place) for lazy in whole.lazy]
+        self.system: System = builder.build()
+
+
+class Pricer:
+    """Solves the recourse at one point after another."""
+
+    def __init__(self, recourse: Recourse, solvers: Solvers) -> None:
+        self._linked, self._direct = recourse.linked, recourse.direct
+        self._fixed = np.arange(len(recourse.linked))
+        self.live = LiveSystem(recourse.system, self._fixed, solvers)
+        self._whole = np.flatnonzero(recourse.system.integer) if recourse.system.integer.any() else None
+
+    def relaxed(self, outcome: int, point: Floats) -> tuple[float, Floats | None, float]:
+        """A bound from the relaxed recourse, and the whole stage's slope in the point.
+
+        The third number is by how much a solution costs more than the bound: infinity if the LP's is not whole.
+        """
+        found = self.live.solve(self.live.select(outcome, point[self._linked]), True, self._whole, self._fixed)
+        if found.slopes is None:
+            return found.bound, None, 0.0
+        slope = self._direct[outcome].copy()
+        slope[self._linked] += found.slopes
+        is_whole = found.values is None or np.abs(found.values - found.values.round()).max() < _ROUNDING
+        return found.bound, slope, found.objective - found.bound if is_whole else np.inf
+
+    def exact(self, outcome: int, point: Floats) -> tuple[float, float]:
+        """A bound on the recourse, and by how much a solution costs more."""
+        found = self.live.solve(self.live.select(outcome, point[self._linked]), False)
+        return found.bound, found.objective - found.bound if found.bound < np.inf else 0.0
+
+
+def first_point(stage: Stage, moves: Moves, outcome: int, point: Floats, solvers: Solvers) -> Floats | None:
+    """All the columns of a stage at their best, given its states."""
+    system = stage.system.within(moves.columns, point, point)
+    live = LiveSystem(system, np.zeros(0, np.intp), solvers)
+    return live.solve(live.select(outcome, None), False, np.arange(system.width)).values

@@ -1,0 +1,97 @@
+"""Grounds an ambiguity block anew for each value of the incoming states that it reads."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import replace
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from ...dsl import syntax
+from ...dsl.errors import ModelError
+from ...dsl.members import Floats, Ints
+from ..ir.arrays import joined
+from ..ir.node import Node
+from ..ir.rounding import on_grid
+from .expressions import Evaluator
+from .states import StageStates, StateReader, Version
+from .symbols import Formula, Parameter, State, Variable
+
+if TYPE_CHECKING:
+    from ..ir.dependent import Description
+
+
+def versions_read(ev: Evaluator, block: syntax.Ambiguity) -> list[Version]:
+    """The incoming versions of the states that a block names, and the older ones too if it looks further back."""
+    assert ev.states is not None
+    names = ev.reads(block)
+    texts = [block, *(symbol.value for name in names if isinstance(symbol := ev.scope.get(name), Formula))]
+    prevs = [
+        node for text in texts for node in text.walk() if isinstance(node, syntax.Call) and node.function == "prev"
+    ]
+    looks_far = any(len(call.args) > 1 or not _is_plain(ev, call.args[0]) for call in prevs)
+    families = [family for name, family in ev.states.families.items() if name in names]
+    return [version for family in families for version in family.versions[0 if looks_far else -1 :]]
+
+
+def _is_plain(ev: Evaluator, node: syntax.Expr) -> bool:
+    return isinstance(node, syntax.Name | syntax.Subscript) and (
+        isinstance(ev.scope.get(node.name), State) or node.name in ev.random
+    )
+
+
+class _KnownStates(StateReader):
+    values: dict[Version, Parameter]
+
+    def read(self, ev: Evaluator, node: syntax.Name | syntax.Subscript) -> Variable | Parameter:
+        family = self.families[node.name]
+        version = family.after(self.number - max(ev.lag, 1))
+        return Parameter(family.members, family.initial) if version is None else self.values[version]
+
+
+class DependentBlock:
+    """Calls `ground` with the states as data. Their values come as one vector, version after version."""
+
+    def __init__(
+        self,
+        ev: Evaluator,
+        block: syntax.Ambiguity,
+        versions: list[Version],
+        ground: Callable[[Evaluator], Description],
+    ) -> None:
+        self._ev, self.versions, self._ground = ev, versions, ground
+        for version in versions:
+            if not version.integer:
+                raise ModelError(
+                    f"the state `{version.name}` is continuous, so an ambiguity block cannot depend on it",
+                    next((n.span for n in block.walk() if getattr(n, "name", None) == version.name), block.span),
+                    hint="make it binary or integer, or give it bounds and a `step`",
+                )
+
+    def __call__(self, values: Floats) -> Description:
+        known = self._ev.states
+        assert known is not None
+        states = _KnownStates(known.families, known.number, known.body, known.scenario_indices)
+        parts = np.split(values, np.cumsum([version.variable.members.size for version in self.versions]))
+        states.values = {}
+        for version, part in zip(self.versions, parts):
+            origin, step = version.variable.lattice or (0.0, 1.0)
+            states.values[version] = Parameter(version.variable.members, on_grid(origin, step, part))
+        with np.errstate(all="ignore"):
+            return self._ground(replace(self._ev, states=states))
+
+
+def columns_read(graph_node: Node, states: StageStates) -> Ints:
+    """Make the versions that shape a set enter its stage, and give their columns."""
+    dependent_block = graph_node.dependent.describe if graph_node.dependent else None
+    return joined(
+        [states.receive(version) for version in dependent_block.versions]
+        if isinstance(dependent_block, DependentBlock)
+        else []
+    )
+
+
+def reading(graph_node: Node, columns: Ints, incoming: Ints) -> Node:
+    """The node, with its set as a function of the whole incoming state."""
+    return graph_node.restated(np.zeros(len(columns)), (columns[:, None] == incoming).astype(float))

@@ -1,0 +1,1 @@
+"""The intermediate representation: a policy graph whose stages are sparse systems. It imports no pass."""

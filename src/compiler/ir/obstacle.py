@@ -1,0 +1,11 @@
+"""Why a reformulation or a method does not apply to a model."""
+
+from typing import NamedTuple
+
+
+class Obstacle(NamedTuple):
+    """`text` is for people, and completes "it does not apply: ...". Programs read only the `code`, a word for its
+    kind."""
+
+    code: str
+    text: str
