@@ -7,11 +7,11 @@ from .dsl.errors import DataError, DroError, ModelError, NotSupportedError, Solv
 
 if TYPE_CHECKING:
     from .api import Model, Policy, Progress, Result, Values, load, parse
-    from .api.diagnosis import Diagnosis
     from .api.importing import Imported, import_model
     from .api.policies.decision import Decision
     from .api.policies.loading import load_policy
     from .api.policies.simulation import Simulation
+    from .api.records.diagnosis import Diagnosis
     from .api.sweeps import Sweep
 
 __all__ = [
@@ -40,7 +40,7 @@ __all__ = [
 
 _HOMES = {
     "Decision": ".policies.decision",
-    "Diagnosis": ".diagnosis",
+    "Diagnosis": ".records.diagnosis",
     "Imported": ".importing",
     "Simulation": ".policies.simulation",
     "Sweep": ".sweeps",

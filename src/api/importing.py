@@ -12,8 +12,9 @@ from ..backends.formats.importing.sof import draft_of_sof
 from ..backends.formats.importing.source import Warnings
 from ..backends.run.options import choose
 from ..dsl.errors import Diagnostic, UsageError
+from .instances.instance import PathLike
 from .loading import parse
-from .model import Model, PathLike
+from .model import Model
 
 
 @dataclass(frozen=True, repr=False)

@@ -6,15 +6,11 @@ import os
 from collections.abc import Mapping
 from pathlib import Path
 
-from ..backends.run.options import require_number
 from ..compiler.grounding import SIZE_LIMIT, Inputs
-from ..dsl import syntax
-from ..dsl.checking.checker import check
 from ..dsl.data import read_text
-from ..dsl.errors import Diagnostic, ModelError, Source, UsageError
-from ..dsl.limits import Limits
-from ..dsl.parsing.parser import parse_model
-from .model import Data, Model, PathLike, sources_of, turned
+from ..dsl.errors import Diagnostic, Source, UsageError
+from .instances.instance import Data, PathLike, examined, sources_of, turned
+from .model import Model
 
 
 def load(
@@ -26,7 +22,7 @@ def load(
     size_limit: int = SIZE_LIMIT,
 ) -> Model:
     """Read a `.dro` file. The paths in its `data` statements start at its folder. See `parse` for the rest."""
-    return model_of(*read(path, data, settings, seed, size_limit))
+    return Model.from_source(*read(path, data, settings, seed, size_limit))
 
 
 def read(
@@ -55,31 +51,14 @@ def parse(
     if not isinstance(text, str):
         raise UsageError("`parse` takes the text of a model", hint="use `load` for a file")
     source = Source(name, text.removeprefix("\ufeff"))
-    return model_of(source, Inputs(sources_of(data), dict(settings or {}), Path(), seed, None, size_limit))
-
-
-def examined(source: Source, inputs: Inputs) -> tuple[syntax.ModelFile, list[Diagnostic]]:
-    """The syntax tree, and the errors and warnings that need no data."""
-    require_number("seed", inputs.seed, 0, whole=True)
-    require_number("size-limit", inputs.size_limit, 1)
-    tree = parse_model(source, Limits(inputs.size_limit))
-    return tree, check(tree)
+    return Model.from_source(source, Inputs(sources_of(data), dict(settings or {}), Path(), seed, None, size_limit))
 
 
 def findings_of(source: Source, inputs: Inputs, attitude: str | None) -> list[Diagnostic]:
     """What `Model.check` gives, also for a text with errors that keep it from being a model."""
-    from .checking import after_text_errors
+    from .instances.checking import after_text_errors
 
     tree, findings = examined(source, inputs)
     if any(finding.severity == "error" for finding in findings):
         return after_text_errors(tree, turned(inputs, attitude), findings)
     return Model(tree, inputs, findings).check(attitude=attitude)
-
-
-def model_of(source: Source, inputs: Inputs) -> Model:
-    tree, findings = examined(source, inputs)
-    if errors := [finding for finding in findings if finding.severity == "error"]:
-        error = ModelError(errors[0].message)
-        error.diagnostics = errors
-        raise error
-    return Model(tree, inputs, findings)

@@ -80,9 +80,9 @@ def read_model(
 def load_model(
     path: str, data: list[str] | None, settings: list[str] | None, seed: int, size_limit: float | None
 ) -> Model:
-    from ..api.loading import model_of
+    from ..api import Model
 
-    return model_of(*read_model(path, data, settings, seed, size_limit))
+    return Model.from_source(*read_model(path, data, settings, seed, size_limit))
 
 
 def require_outputs(inputs: list[str], *outputs: str | None) -> None:

@@ -35,8 +35,8 @@ def compile(
     The MIP has the model's optimal value, and any solver that reads MPS or LP can solve it. StochOptFormat holds
     no ambiguity, so there a model with a block needs --attitude neutral.
     """
-    from ..api.input_files import input_files
-    from ..api.summary import sizes_text
+    from ..api.instances.input_files import input_files
+    from ..api.records.text import sizes_text
     from ..backends.run.options import choose
     from ..solvers import SOLVERS
 

@@ -37,14 +37,14 @@ def simulate(
     The policy holds the data that it was solved with. --data and --set replace some of that, to test it out of
     sample.
     """
-    from ..api.input_files import input_files
+    from ..api.instances.input_files import input_files
     from ..api.policies.loading import policy_for_text
 
     text = common.load_model(model, None, None, 0, size_limit)
     common.require_outputs(input_files(text, policy, history, *data or []), output, report)
     loaded = policy_for_text(policy, text)
-    if attitude not in (None, loaded._attitude):
-        how = f"with --attitude {loaded._attitude}" if loaded._attitude else "without --attitude"
+    if attitude not in (None, loaded.training.attitude):
+        how = f"with --attitude {loaded.training.attitude}" if loaded.training.attitude else "without --attitude"
         raise UsageError(f"the policy was solved {how}", policy, hint="solve again, or leave the flag out")
     followed = loaded.by_cuts() if by_cuts else loaded
     with live_progress(quiet):

@@ -21,7 +21,7 @@ def solve(
     The bound and the objective are both proven, and the optimum lies between them. Ctrl-C stops the solve and
     shows the best so far.
     """
-    from ..api.input_files import input_files
+    from ..api.instances.input_files import input_files
 
     loaded = flags.load(model)
     common.require_outputs(input_files(loaded), report, flags.save)

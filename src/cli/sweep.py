@@ -90,7 +90,7 @@ def _require_outputs(
     model: "Model", values: dict[str, list[str]], flags: SolveFlags, test_data: list[str], *outputs: str | None
 ) -> None:
     """A policy may replace the one that it was resumed from."""
-    from ..api.input_files import input_files
+    from ..api.instances.input_files import input_files
     from ..api.sweeps.grid import count_rows
     from ..api.sweeps.running import numbered
 

@@ -70,13 +70,17 @@ def visible(text: str, kept: str = "") -> str:
 
 
 class Diagnostic(NamedTuple):
-    """One error or warning. `where` is a span, or the place in a data file as text."""
+    """One error or warning. `where` is a span, or the place in a data file as text.
+
+    `code` names the kind, where a program has to tell it from others.
+    """
 
     severity: str
     message: str
     where: Span | str | None = None
     notes: tuple[str, ...] = ()
     hint: str | None = None
+    code: str | None = None
 
     @property
     def position(self) -> int:

@@ -14,8 +14,8 @@ from ...compiler.ir.graph import PolicyGraph
 from ...compiler.ir.stage import VariableMap
 from ...dsl.errors import DataError, did_you_mean
 from ...dsl.members import Floats, Members
-from ..moves import Move, labelled, look_up, move_of
-from ..values import Number, Values, tidy
+from ..records.moves import Move, labelled, look_up, move_of
+from ..records.values import Number, Values, tidy
 
 
 class Decision:
@@ -42,7 +42,7 @@ class Decision:
         return labelled(self._move.variables)
 
     def __repr__(self) -> str:
-        from ..summary import entries
+        from ..records.text import entries
 
         title = (
             f"stage {self.stage}, objective {self.objective:.9g}" + " (adjusted to what is possible)" * self.is_adjusted

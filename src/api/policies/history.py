@@ -18,10 +18,10 @@ from ...dsl.data.spelling import shown
 from ...dsl.data.table import Table
 from ...dsl.errors import DataError, Diagnostic, did_you_mean
 from ...dsl.members import Axis, Members, column_of, plain
-from ..tables import unguarded
+from ..records.logbook import OWN_COLUMNS
+from ..records.tables import unguarded
 
 Path = dict[int, dict[str, Any]]
-OWN_COLUMNS = ("path", "stage", "objective", "feasible")
 _COLUMNS = "head the columns `path`, `stage`, and the names of the random values"
 _ONLY_STAGES = "write a row for each stage of each path, and none for units, totals or notes"
 _EXAMPLE = 'a path is like {2: {"demand": 30}, 3: {"demand": 45}}'

@@ -8,79 +8,58 @@ from dataclasses import replace
 from time import monotonic
 
 from ...backends.run.context import Context
-from ...backends.run.options import Options
-from ...compiler.grounding import SIZE_LIMIT, Inputs, ground
+from ...backends.run.solved import Solved
+from ...compiler.grounding import SIZE_LIMIT, ground
 from ...dsl.data.text import read_bytes
-from ...dsl.errors import DataError, DroError, Source, UsageError
-from ..loading import model_of
-from ..model import Compiled, Model, PathLike
-from .archive import DamagedError
-from .file import read_policy
-from .fitting import layout_of, require_fitting_arrays, require_same_data, require_same_text
+from ...dsl.errors import UsageError
+from ..instances.instance import Compiled, Instance, PathLike
+from .fitting import require_same_data, require_same_text
 from .policy import Policy
+from .saving import read_training
 
 _FIRST_SAVE, _LONGEST_WAIT = 1.0, 60.0
 
 
-def load_policy(path: PathLike, model: Model | None = None) -> Policy:
+def load_policy(path: PathLike, model: Instance | None = None) -> Policy:
     """Read a policy file. It runs no code, and needs no other file.
 
     If `model` is given, the policy must have been solved for it: otherwise the error says what differs. Data that
     `model` lacks is taken from the policy.
     """
-    if not isinstance(model, Model | None) or not isinstance(path, str | os.PathLike):
+    if not isinstance(model, Instance | None) or not isinstance(path, str | os.PathLike):
         raise UsageError("`load_policy` takes a path, and a model from `load` or `parse`")
     policy = policy_for_text(path, model)
     if model is not None:
-        inputs = replace(model._inputs, recorded=policy._inputs().recorded, observed={})
-        require_same_data(policy._compiled.data, ground(model._tree, inputs)[2], os.fspath(path))
+        inputs = replace(model.inputs, recorded=policy.training.inputs().recorded, observed={})
+        require_same_data(policy.training.compiled.data, ground(model.tree, inputs)[2], os.fspath(path))
     return policy
 
 
-def policy_for_text(path: PathLike, model: Model | None) -> Policy:
+def policy_for_text(path: PathLike, model: Instance | None) -> Policy:
     """The same, whatever data the model has."""
-    limit = model._inputs.size_limit if model else SIZE_LIMIT
+    limit = model.inputs.size_limit if model else SIZE_LIMIT
     return from_bytes(read_bytes(place := os.fspath(path)), place, limit, model)
 
 
-def from_bytes(raw: bytes, place: str, size_limit: int = SIZE_LIMIT, model: Model | None = None) -> Policy:
-    try:
-        name, text, setup, data, units, layout, solved = read_policy(raw, place)
-        try:
-            name = model.name if model and model.text == text else name
-            own = model_of(
-                Source(name, text), Inputs(folder=None, seed=setup.seed, size_limit=size_limit, recorded=data)
-            )
-            options = Options(
-                solver=setup.solver, disjunctions=setup.disjunctions, seed=setup.seed, size_limit=size_limit
-            )
-            compiled = own._compile_as_saved(setup.attitude, None, setup.disjunctions, units)
-        except DroError as error:
-            raise DamagedError(f"the model in it cannot be used: {error.message}") from error
-        if layout != layout_of(compiled.written, compiled.linear):
-            raise DamagedError("its columns are not those of its model")
-        require_fitting_arrays(solved, compiled.written, compiled.linear)
-    except DamagedError as error:
-        raise DataError(f"this policy cannot be read: {error}", place, hint="use a copy, or solve again") from None
-    if model is not None:
-        require_same_text(own._tree, model._tree)
-    return Policy(own, compiled, setup.attitude, options, solved)
+def from_bytes(raw: bytes, place: str, size_limit: int = SIZE_LIMIT, model: Instance | None = None) -> Policy:
+    """Earlier pickles call this by its name."""
+    return Policy(read_training(raw, place, size_limit, model))
 
 
-def policy_to_resume(source: PathLike | Policy, model: Model) -> Policy:
+def policy_to_resume(source: PathLike | Policy, model: Instance) -> Policy:
     if not isinstance(source, str | os.PathLike | Policy):
         raise UsageError(f"`resume` takes a policy or its path, not a {type(source).__name__}")
     policy = source if isinstance(source, Policy) else policy_for_text(source, model)
-    require_same_text(policy._model._tree, model._tree)
+    require_same_text(policy.training.instance.tree, model.tree)
     return policy
 
 
 def require_resumable(policy: Policy, place: str, compiled: Compiled, attitude: str | None, form: str) -> None:
     """Refuse a policy unless its findings hold for just this problem."""
-    require_same_data(policy._compiled.data, compiled.data, place)
+    require_same_data(policy.training.compiled.data, compiled.data, place)
     for flag, then, now in (
-        ("attitude", policy._attitude, attitude),
-        ("disjunctions", policy._options.disjunctions, form),
+        ("attitude", policy.training.attitude, attitude),
+        ("disjunctions", policy.training.options.disjunctions, form),
     ):
         if then != now:
             how = f"with --{flag} {then}" if then else f"without --{flag}"
@@ -90,7 +69,7 @@ def require_resumable(policy: Policy, place: str, compiled: Compiled, attitude: 
 class Checkpoints:
     """Saves after a second, then at doubling intervals up to a minute, and never for over a tenth of the time."""
 
-    def __init__(self, path: PathLike, policy_of: Callable[[str, Context], Policy]) -> None:
+    def __init__(self, path: PathLike, policy_of: Callable[[Solved], Policy]) -> None:
         self._path, self._policy_of = path, policy_of
         self._wait, self._due = _FIRST_SAVE, monotonic() + _FIRST_SAVE
 
@@ -98,7 +77,7 @@ class Checkpoints:
         if (started := monotonic()) < self._due:
             return
         try:
-            self._policy_of("running", context).save(self._path)
+            self._policy_of(context.solved("running")).save(self._path)
         except UsageError as error:
             context.log.note(f"a save during the solve failed: {error.message}")
         self._wait = min(2 * self._wait, _LONGEST_WAIT)

@@ -6,25 +6,22 @@ import io
 from collections.abc import Mapping
 from dataclasses import replace
 from functools import cached_property
-from math import inf, isfinite
+from math import inf
 from threading import Lock
 from typing import TYPE_CHECKING, Any
 
 from ...backends.policies.policy import Policy as EnginePolicy
 from ...backends.policies.site import Deployment
 from ...backends.run.options import Options, require_number
-from ...backends.run.solved import Solved
-from ...compiler.grounding import Inputs, ground
+from ...compiler.grounding import ground
 from ...compiler.units import in_units
 from ...dsl.errors import DataError, UsageError
 from ...solvers import Clock, Solvers
+from ..instances.instance import Data, PathLike, sources_of
+from ..records.policy import PolicyRecord, Training
 
 if TYPE_CHECKING:
-    pass
-    pass
-    from ..model import Compiled, Data, Model, PathLike
     from .decision import Decision
-    from .file import Saved
     from .simulation import Simulation
 
 
@@ -34,69 +31,51 @@ _FROM_INSIDE = (
 )
 
 
-class Policy:
+class Policy(PolicyRecord):
     """From `result.policy` or `load_policy`. It holds its model and data, so it needs none of their files.
 
     `status`, `method` and `iterations` are those of its solve, and `objective` and `bound` what that had proven.
     """
 
-    def __init__(
-        self, model: Model, compiled: Compiled, attitude: str | None, options: Options, solved: Solved
-    ) -> None:
-        self._model, self._compiled, self._attitude, self._solved = model, compiled, attitude, solved
-        self._options = Options(
-            solver=options.solver, disjunctions=options.disjunctions, seed=options.seed, size_limit=options.size_limit
+    def __init__(self, training: Training) -> None:
+        given = training.options  # the others, such as a callback, end with the solve
+        kept = Options(
+            solver=given.solver, disjunctions=given.disjunctions, seed=given.seed, size_limit=given.size_limit
         )
-        self._lock, money = Lock(), compiled.linear.money
-        self.status: str = solved.status
-        self.method: str = solved.method
-        self.iterations: int = solved.iterations
-        self.stages: int = len(compiled.linear.stages)
-        self.objective: float | None = money.of(solved.objective) if isfinite(solved.objective) else None
-        self.bound: float | None = money.of(solved.bound) if isfinite(solved.bound) else None
+        super().__init__(replace(training, options=kept))
+        self._lock = Lock()
 
     def __repr__(self) -> str:
-        return f"<drolang.Policy for {self._model.name}, by {self.method}: {self.status}>"
+        return f"<drolang.Policy for {self.training.instance.name}, by {self.method}: {self.status}>"
 
     @cached_property
     def _policy(self) -> EnginePolicy:
         from ...backends.codec import policy_of
 
-        return policy_of(self._solved, self._compiled.linear)
+        return policy_of(self.training.solved, self.training.compiled.linear)
 
     def _deployment(self, time_limit: float | None = None) -> Deployment:
         require_number("time-limit", time_limit, 0)
         # Clp is slow to start on the rest of a tree, in which many columns are free at no cost.
-        has_cuts = bool(self._solved.record.tables.cuts)
-        solver = "highs" if self._options.solver == "cbc" and not has_cuts else self._options.solver
-        return Deployment(*self._compiled[:2], Solvers(solver, Clock(time_limit)), self._options.disjunctions)
+        has_cuts = bool(self.training.solved.record.tables.cuts)
+        solver = "highs" if self.training.options.solver == "cbc" and not has_cuts else self.training.options.solver
+        return Deployment(
+            *self.training.compiled[:2], Solvers(solver, Clock(time_limit)), self.training.options.disjunctions
+        )
 
     @cached_property
     def _decider(self) -> Deployment:
         return self._deployment()
-
-    def _inputs(self, kinds: tuple[str, ...] = ("given", "drawn")) -> Inputs:
-        recorded = {key: datum for key, datum in self._compiled.data.items() if datum.origin in kinds}
-        passed = tuple(tuple(family.block.name for family in stage.passed) for stage in self._compiled.written.stages)
-        seed, limit = self._options.seed, self._options.size_limit
-        return Inputs(
-            folder=None,
-            seed=seed,
-            size_limit=limit,
-            recorded=recorded,
-            passed=passed,
-            is_format_1=self._compiled.units is None,
-        )
 
     def by_cuts(self) -> Policy:
         """The policy that trusts the cuts alone, and so has no `objective`.
 
         It differs only where an inner approximation proved the objective. It is then often the cheaper one.
         """
-        if not self._solved.is_from_inside:
+        if not self.training.solved.is_from_inside:
             return self
-        solved = replace(self._solved, objective=inf, record=replace(self._solved.record, decisions=[]))
-        return Policy(self._model, self._compiled, self._attitude, self._options, solved)
+        solved = replace(self.training.solved, objective=inf, record=replace(self.training.solved.record, decisions=[]))
+        return Policy(replace(self.training, solved=solved))
 
     def decide(
         self,
@@ -122,19 +101,19 @@ class Policy:
             if not isinstance(data, Mapping):
                 raise DataError(f"`data` takes a mapping of names to values, not a {type(data).__name__}")
             observed[stage] = dict(data)
-        written = ground(self._model._tree, replace(self._inputs(), observed=observed))[0]
-        written = in_units(written, self._compiled.units)
+        written = ground(self.training.instance.tree, replace(self.training.inputs(), observed=observed))[0]
+        written = in_units(written, self.training.compiled.units)
         values = read_state(written, position, state)
         with self._lock:
             require_one_outcome(written.stages[position], self._policy.reads_history)
             site, seen = entered(self._decider, written, position, values, observed)
             if (step := self._policy.decide(site, values, 0, seen)) is None:
-                from ..diagnosis import conflict_notes
+                from ..records.diagnosis import conflict_notes
 
                 hint = "check the state and the data, or let a constraint be broken at a cost"
                 message = f"no decision is feasible in stage {stage}, from this state and on this data"
                 raise DataError(message, notes=conflict_notes(alone(written, position, values)), hint=hint)
-            return Decision(site, step, written.sign, self._options.solver)
+            return Decision(site, step, written.sign, self.training.options.solver)
 
     def simulate(
         self,
@@ -156,10 +135,9 @@ class Policy:
         gives the paths themselves: a CSV file or DataFrame with the columns `path`, `stage` and what `decide`
         takes as `data`, or a list like `[{2: {"demand": 30}}]`. `alpha` is the level of the CVaR.
         """
-        from ..model import sources_of
         from .trials import Trial
 
-        require_number("paths", paths, 1, self._options.size_limit, whole=True)
+        require_number("paths", paths, 1, self.training.options.size_limit, whole=True)
         require_number("seed", seed, 0, whole=True)
         require_number("alpha", alpha, 0, 1)
         is_own = not (sources := sources_of(data)) and not settings
@@ -168,36 +146,35 @@ class Policy:
         if worst_case and not is_own:
             raise UsageError("--worst-case is over the policy's own ambiguity sets, so it takes no other data")
         inputs = (
-            self._inputs() if is_own else replace(self._inputs(("given",)), sources=sources, settings=settings or {})
+            self.training.inputs()
+            if is_own
+            else replace(self.training.inputs(("given",)), sources=sources, settings=settings or {})
         )
-        trial = Trial(
-            self._model, inputs, self._compiled.units, is_own, self._policy, self._deployment(time_limit), seed
-        )
+        trial = Trial(self.training, inputs, is_own, self._policy, self._deployment(time_limit), seed)
         if history is not None:
             source, batches = trial.historical(history)
         else:
             source, batches = (trial.redrawn if resample else trial.at_worst if worst_case else trial.sampled)(paths)
-        return trial.run(source, batches, alpha, [f"note: {_FROM_INSIDE}"] * self._solved.is_from_inside)
-
-    def _saved(self) -> Saved:
-        from .file import Saved, Setup
-        from .fitting import layout_of
-
-        setup = Setup(self._attitude, int(self._options.seed), self._options.disjunctions, self._options.solver)
-        layout, name = layout_of(*self._compiled[:2]), self._model.name.replace("\\", "/").rpartition("/")[2]
-        return Saved(name, self._model.text, setup, self._inputs().recorded, self._compiled.units, layout, self._solved)
+        return trial.run(
+            source, batches, alpha, [f"note: {_FROM_INSIDE}"] if self.training.solved.is_from_inside else []
+        )
 
     def save(self, path: PathLike) -> None:
         """Write one file, with the model and its data in it. A file that is there is replaced only by a whole one."""
         from ...backends.formats.files import atomic_write
-        from .file import write_policy
+        from .saving import write_training
 
         with atomic_write(path) as file:
-            write_policy(file, self._saved())
+            write_training(file, self.training)
 
     def __reduce__(self) -> tuple[Any, ...]:
-        from .file import write_policy
-        from .loading import from_bytes
+        from .saving import write_training
 
-        write_policy(file := io.BytesIO(), self._saved())
-        return from_bytes, (file.getvalue(), self._model.name, self._options.size_limit)
+        write_training(file := io.BytesIO(), self.training)
+        return _unpickled, (file.getvalue(), self.training.instance.name, self.training.options.size_limit)
+
+
+def _unpickled(raw: bytes, place: str, size_limit: int) -> Policy:
+    from .saving import read_training
+
+    return Policy(read_training(raw, place, size_limit))

@@ -5,7 +5,7 @@ from __future__ import annotations
 from array import array
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -17,18 +17,16 @@ from ...compiler.grounding import Inputs, ground
 from ...compiler.grounding.observed import by_name, observable, sampled_parameters
 from ...compiler.lowering.pipeline import lower
 from ...compiler.robust.form import has_sets
-from ...compiler.units import Units, in_units
+from ...compiler.units import in_units
 from ...dsl import syntax
 from ...dsl.data.spelling import shown
 from ...dsl.errors import DroError, UsageError
 from ...dsl.members import subscripted
 from ...solvers import Stop
+from ..records.logbook import Logbook
+from ..records.policy import Training
 from .history import Path, Reader
-from .logbook import Logbook
 from .simulation import Simulation
-
-if TYPE_CHECKING:
-    from ..model import Model
 
 _FEWEST_REDRAWS, _MOST_REDRAWS = 30, 200
 
@@ -47,17 +45,16 @@ class Trial:
 
     def __init__(
         self,
-        model: Model,
+        training: Training,
         inputs: Inputs,
-        units: Units | None,
         is_own: bool,
         policy: Policy,
         trained: Deployment,
         seed: int,
     ) -> None:
-        self._tree, self._inputs, self._is_own, self._policy = model._tree, inputs, is_own, policy
+        self._tree, self._inputs, self._is_own, self._policy = training.instance.tree, inputs, is_own, policy
         self._trained, self._data = trained, "in sample" if is_own else "on other data"
-        self._name, self._notes, self._units = model.name, list[str](), units
+        self._name, self._notes, self._units = training.instance.name, list[str](), training.compiled.units
         self._dice, self._spare = (np.random.default_rng([seed, stream]) for stream in (0, 1))
 
     def _world(self, paths: int, **changes: Any) -> World:

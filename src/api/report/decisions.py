@@ -5,10 +5,11 @@ from __future__ import annotations
 from collections.abc import Iterator
 
 from ...dsl.errors import counted
-from ..moves import Move, Record, labelled
-from ..result import Result
-from ..summary import outcome_name, telling_rules
-from ..values import Values
+from ..records.moves import Move, Record, labelled
+from ..records.solve import SolveRecord
+from ..records.summary import telling_rules
+from ..records.text import outcome_name
+from ..records.values import Values
 from .charts import Chart, Scale, bar, legend
 from .markup import Html, aside, clipped, code, folded, join, number, section, table, tag
 from .page import more
@@ -44,11 +45,11 @@ def _decisions(move: Move) -> Iterator[Html]:
     yield more(len(tiles) - _MOST_FAMILIES, "families of variables", _IN_JSON)
 
 
-def _case(result: Result, move: Move) -> Html:
+def _case(result: SolveRecord, move: Move) -> Html:
     return tag("p", "If ", code(outcome_name(move.indices)), ":") if len(result.moves) > 1 else Html()
 
 
-def first_decisions(result: Result) -> Html:
+def first_decisions(result: SolveRecord) -> Html:
     if not any(move.variables or move.followers for move in result.moves):
         return Html()
     parts = (part for move in result.moves[:_MOST_OUTCOMES] for part in (_case(result, move), *_decisions(move)))
@@ -81,7 +82,7 @@ def _weights(outcomes: list[Record]) -> Html:
     return join([listing, aside(about + " Those that change most come first." * is_many)])
 
 
-def natures_choice(result: Result) -> Html:
+def natures_choice(result: SolveRecord) -> Html:
     if result.worst_path:
         return _worst_path(result.worst_path)
     moves = [move for move in result.moves[:_MOST_OUTCOMES] if move.worst_case]
@@ -123,7 +124,7 @@ def _path_chart(series: dict[str, list[tuple[float, float]]]) -> Html:
     return tag("div", key, chart.drawn("The worst path", "stage", 160))
 
 
-def rules(result: Result) -> Html:
+def rules(result: SolveRecord) -> Html:
     if not (own := telling_rules(result)):
         return Html()
     rows: list[list[str]] = [[code(rule.name), str(rule.stage), code(rule.formula, 240)] for rule in own[:_FOLDED]]

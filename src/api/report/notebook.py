@@ -2,45 +2,33 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
-
 from ...dsl import syntax
 from ...dsl.errors import counted
+from ..instances.instance import Instance
+from ..records.simulation import SimulationRecord
+from ..records.solve import SolveRecord
 from . import decisions, simulated
 from .markup import aside, code, join, table, tag
 from .page import file_name, fragment, notes_of, source_of
 from .solved import cause, headline
 
-if TYPE_CHECKING:
-    from ..model import Model
-    from ..policies.simulation import Simulation
-    from ..result import Result
-    from ..sweeps.result import Sweep
-
-_MOST_ROWS, _MOST_NAMES = 60, 30
+_MOST_NAMES = 30
 
 
-def result_html(result: Result) -> str:
+def result_html(result: SolveRecord) -> str:
     parts = decisions.first_decisions(result), decisions.natures_choice(result), decisions.rules(result)
     return fragment(headline(result), cause(result), *parts, notes_of(result.warnings))
 
 
-def simulation_html(simulation: Simulation) -> str:
+def simulation_html(simulation: SimulationRecord) -> str:
     about = aside(f"The goal is to {simulation.sense}. {simulated.scope(simulation)}")
     spread = simulated.histogram(simulation, None, 130), simulated.quantiles(simulation)
     return fragment(about, simulated.cards(simulation), *spread, notes_of(simulation.notes))
 
 
-def sweep_html(sweep: Sweep) -> str:
-    from ..sweeps.table import legend_of
-    from .swept import table_of
-
-    return fragment(table_of(sweep, _MOST_ROWS), aside(legend_of(sweep)), notes_of(sweep.notes))
-
-
-def model_html(model: Model) -> str:
+def model_html(model: Instance) -> str:
     """The names that a model declares, and its text."""
-    nodes = list(model._tree.walk())
+    nodes = list(model.tree.walk())
     variables = [node for node in nodes if isinstance(node, syntax.Variable)]
     kinds = {
         "sets": [node.name for node in nodes if isinstance(node, syntax.SetDeclaration)],

@@ -4,29 +4,24 @@ from __future__ import annotations
 
 import os
 from math import isqrt
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from ...backends.formats.files import require_writable
 from ...dsl.errors import UsageError, counted
 from ...dsl.members import Floats
-from ..policies.simulation import Fan, Simulation
+from ..records.policy import PolicyRecord
+from ..records.simulation import Fan, SimulationRecord
 from .charts import Chart, Scale, legend
 from .markup import Html, aside, card, code, folded, join, number, section, table, tag
 from .page import more, notes_of, source_of, write_page
 
-if TYPE_CHECKING:
-    from ..policies.policy import Policy
-
 _SHOWN_FANS, _MOST_FANS = 6, 48
 
 
-def write_report(simulation: Simulation, path: str | os.PathLike[str], policy: Policy | None) -> None:
-    from ..policies.policy import Policy
-
+def write_report(simulation: SimulationRecord, path: str | os.PathLike[str], policy: PolicyRecord | None) -> None:
     require_writable(path)
-    if not isinstance(policy, Policy | None):
+    if not isinstance(policy, PolicyRecord | None):
         raise UsageError(f"`policy` takes the policy that was followed, not a {type(policy).__name__}")
     parts = [aside(f"The goal is to {simulation.sense}. {scope(simulation)}"), cards(simulation)]
     parts += [distribution(simulation, policy.objective if policy else None), fans(simulation)]
@@ -37,7 +32,7 @@ def write_report(simulation: Simulation, path: str | os.PathLike[str], policy: P
         )
         proven = tag("div.cards", *proven_cards(policy.objective, policy.bound))
         parts.append(section("What the solve proved", about, proven))
-    source = tag("section", source_of(policy._model.text)) if policy else ""
+    source = tag("section", source_of(policy.training.instance.text)) if policy else ""
     write_page(path, "Simulation", simulation.model, [*parts, notes_of(simulation.notes), source])
 
 
@@ -49,14 +44,14 @@ def proven_cards(objective: float | None, bound: float | None) -> list[Html]:
     ]
 
 
-def scope(simulation: Simulation) -> str:
+def scope(simulation: SimulationRecord) -> str:
     stopped = {"limit": "; then the time ran out", "interrupted": "; then it was interrupted"}.get(
         simulation.status, ""
     )
     return f"It followed {counted(simulation.paths, 'path')}, {simulation.source}{stopped}."
 
 
-def cards(simulation: Simulation) -> Html:
+def cards(simulation: SimulationRecord) -> Html:
     if not simulation.paths:
         return Html()
     found = []
@@ -90,7 +85,7 @@ def _bins(totals: Floats, span: float) -> list[tuple[float, float, float]]:
     return [(a + gap, b - gap, 100 * n / len(totals)) for a, b, n in zip(edges, edges[1:], counts) if n]
 
 
-def histogram(simulation: Simulation, objective: float | None, height: int) -> Html:
+def histogram(simulation: SimulationRecord, objective: float | None, height: int) -> Html:
     if (mean := simulation.mean) is None:
         return Html()
     totals = simulation.totals[~np.isnan(simulation.totals)]
@@ -109,14 +104,14 @@ def histogram(simulation: Simulation, objective: float | None, height: int) -> H
     return join([key, chart.drawn("The share of paths at each objective", "objective of a path", height)])
 
 
-def quantiles(simulation: Simulation) -> Html:
+def quantiles(simulation: SimulationRecord) -> Html:
     if not (found := simulation.quantiles):
         return Html()
     headings = ["quantile", *(f"{level:.0%}" for level in found)]
     return table(headings, [["objective", *(number(v, 5) for v in found.values())]], ["", *["number"] * len(found)])
 
 
-def distribution(simulation: Simulation, objective: float | None) -> Html:
+def distribution(simulation: SimulationRecord, objective: float | None) -> Html:
     if simulation.mean is None:
         return Html()
     better = "Lower" if simulation.sense == "minimize" else "Higher"
@@ -134,7 +129,7 @@ def _fan(label: str, fan: Fan) -> Html:
     return chart.drawn(f"Quantiles of {label} by stage", "stage", 130, code(label, 60))
 
 
-def fans(simulation: Simulation) -> Html:
+def fans(simulation: SimulationRecord) -> Html:
     """The states that last, the most varied first. One that is set once has no course, but may have a spread."""
     every = simulation.fans
     lasting = {label: fan for label, fan in every.items() if len(fan.stages) > 1 and fan.quantiles.any()}

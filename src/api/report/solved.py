@@ -6,41 +6,42 @@ import os
 from collections.abc import Iterator
 from itertools import pairwise
 
-from ...backends.formats.files import require_writable
 from ...backends.run.log import Progress
-from ...dsl.errors import DroError, counted
-from ..policies.simulation import Simulation
-from ..result import Result
-from ..summary import MEANINGS
+from ...dsl.errors import counted
+from ..records.policy import PolicyRecord
+from ..records.simulation import SimulationRecord
+from ..records.solve import SolveRecord
+from ..records.summary import MEANINGS
 from . import decisions, simulated
 from .charts import Chart, Scale, legend
 from .markup import Html, aside, card, join, number, section, tag
 from .page import notes_of, source_of, write_page
 
-_PATHS, _SECONDS = 500, 4.0
+PATHS, SECONDS = 500, 4.0
 _MOST_STEPS = 1000
 
 
-def write_report(result: Result, path: str | os.PathLike[str], simulate: bool) -> None:
-    require_writable(path)
+def write_report(
+    result: SolveRecord,
+    path: str | os.PathLike[str],
+    model: str,
+    policy: PolicyRecord | None,
+    simulation: SimulationRecord | None,
+    notes: list[str],
+) -> None:
+    """`simulation` is of the policy in sample, on up to `PATHS` paths and for up to `SECONDS`."""
     parts = [headline(result), cause(result), decisions.first_decisions(result), decisions.natures_choice(result)]
     parts += [decisions.rules(result), _bounds(result)]
-    notes: list[object] = [*result.warnings]
-    if simulate and result._policy and result.moves:
-        try:
-            simulation = result.policy.simulate(_PATHS, time_limit=_SECONDS)
-        except DroError as error:
-            notes.append(f"note: the policy could not be simulated for this report: {error.message}")
-        else:
-            parts += _simulated(simulation, result)
-            notes += simulation.notes
-    source = tag("section", source_of(result.policy._model.text)) if result._policy else ""
-    write_page(path, "Solve", result._name, [*parts, notes_of(notes), source])
+    if simulation:
+        parts += _simulated(simulation, result)
+        notes = notes + simulation.notes
+    source = tag("section", source_of(policy.training.instance.text)) if policy else ""
+    write_page(path, "Solve", model, [*parts, notes_of([*result.warnings, *notes]), source])
 
 
-def _simulated(simulation: Simulation, result: Result) -> Iterator[Html]:
+def _simulated(simulation: SimulationRecord, result: SolveRecord) -> Iterator[Html]:
     about = (
-        f"For this report the policy was given {_SECONDS:g} s for up to {_PATHS} paths. {simulated.scope(simulation)} "
+        f"For this report the policy was given {SECONDS:g} s for up to {PATHS} paths. {simulated.scope(simulation)} "
         "Nature does not pick these paths, so their mean need not be the proven objective."
     )
     yield section("Simulation", about, simulated.cards(simulation), kind="estimate")
@@ -48,7 +49,7 @@ def _simulated(simulation: Simulation, result: Result) -> Iterator[Html]:
     yield simulated.fans(simulation)
 
 
-def headline(result: Result) -> Html:
+def headline(result: SolveRecord) -> Html:
     """The status, and the figures with what each is worth."""
     effort = f"{result.method}, {counted(result.iterations, 'iteration')}, {result.seconds:.2f} s"
     meaning = MEANINGS.get(result.status, "the gap is within the one asked for")
@@ -64,7 +65,7 @@ def headline(result: Result) -> Html:
     return join([aside(f"The goal is to {result.sense}. Method: {effort}."), tag("div.cards", *cards)])
 
 
-def cause(result: Result) -> Html:
+def cause(result: SolveRecord) -> Html:
     return section(f"Why it is {result.status}", "", tag("pre", str(result.diagnosis))) if result.diagnosis else Html()
 
 
@@ -75,7 +76,7 @@ def _steps(history: list[Progress], name: str) -> list[tuple[float, float]]:
     return known[:1] + [point for (_, old), (time, new) in pairwise(known) for point in ((time, old), (time, new))]
 
 
-def _bounds(result: Result) -> Html:
+def _bounds(result: SolveRecord) -> Html:
     if result.objective is None and result.bound is None:
         return Html()
     history = [

@@ -4,8 +4,7 @@ from __future__ import annotations
 
 import os
 from collections.abc import Collection, Iterable, Iterator, Mapping
-from dataclasses import replace
-from inspect import signature
+from dataclasses import fields
 from itertools import product
 from math import isfinite, prod
 from typing import Any, NamedTuple
@@ -16,11 +15,10 @@ from ...backends.methods.registry import METHODS, require_known
 from ...backends.run.options import Options, choose, require_number
 from ...dsl import syntax
 from ...dsl.errors import DataError, UsageError, did_you_mean
-from ..model import ATTITUDES, Model, sources_of
+from ..instances.instance import ATTITUDES, Instance, sources_of
 
-OPTIONS = tuple(
-    name for name in signature(Model.solve).parameters if name not in ("self", "progress", "save", "resume")
-)
+OPTIONS = ("attitude", *(field.name for field in fields(Options) if field.name not in ("progress", "size_limit")))
+"""The keywords of `Model.solve` that can be swept."""
 _PREFIX = "solve."
 _MOST_ROWS = 100_000
 _LONGEST_LABEL = 40
@@ -44,22 +42,17 @@ class Point(NamedTuple):
     """One combination of values: the model on them, and the keywords for its solve."""
 
     labels: dict[str, Label]
-    model: Model
+    model: Instance
     options: dict[str, Any]
 
 
-def declared(model: Model) -> list[str]:
+def declared(model: Instance) -> list[str]:
     """The names of a model's sets and parameters."""
-    return [node.name for node in model._tree.walk() if isinstance(node, syntax.SetDeclaration | syntax.Param)]
+    return [node.name for node in model.tree.walk() if isinstance(node, syntax.SetDeclaration | syntax.Param)]
 
 
 def is_many(value: Any) -> bool:
     return isinstance(value, Iterable) and not isinstance(value, str | bytes) and getattr(value, "ndim", 1) > 0
-
-
-def with_settings(model: Model, settings: Mapping[str, str]) -> Model:
-    inputs = replace(model._inputs, settings={**model._inputs.settings, **settings})
-    return Model(model._tree, inputs, model._findings)
 
 
 def require_option(name: str, value: Any) -> None:
@@ -81,7 +74,7 @@ def require_option(name: str, value: Any) -> None:
         Options(**{"bound": "sample", name: value})
 
 
-def axis_of(model: Model, name: str, values: Any) -> Axis:
+def axis_of(model: Instance, name: str, values: Any) -> Axis:
     """The model's own names come first; `solve.gap` reaches an option that one of them hides."""
     own, option = declared(model), str(name).removeprefix(_PREFIX).replace("-", "_")
     if name not in own and option not in (*OPTIONS, "data"):
@@ -152,7 +145,7 @@ def count_rows(sizes: Iterable[int]) -> int:
     return count
 
 
-def points(model: Model, axes: list[Axis], options: Mapping[str, Any]) -> Iterator[Point]:
+def points(model: Instance, axes: list[Axis], options: Mapping[str, Any]) -> Iterator[Point]:
     """Every combination, with the last name changing fastest."""
     for choice in product(*(axis.values for axis in axes)):
         labels = {axis.name: label for axis, (label, _) in zip(axes, choice)}
@@ -161,4 +154,4 @@ def points(model: Model, axes: list[Axis], options: Mapping[str, Any]) -> Iterat
         written = {name: str(value) for name, value in own.items() if isinstance(value, Written)}
         given = {name: value for name, value in own.items() if name not in written}
         changed = model.with_data(swept.pop("data", None)).with_data(**given)
-        yield Point(labels, with_settings(changed, written), {**options, **swept})
+        yield Point(labels, changed.with_settings(written), {**options, **swept})

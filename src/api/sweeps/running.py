@@ -11,7 +11,9 @@ from typing import Any, NamedTuple
 from ...backends.formats.files import require_writable
 from ...backends.run.log import Progress
 from ...dsl.errors import DroError, UsageError
-from ..model import Data, Model, PathLike, sources_of
+from ...solvers import Clock
+from ..instances.instance import Data, Instance, PathLike, sources_of
+from ..solving.solve import solve
 from .grid import (
     OPTIONS,
     Axis,
@@ -25,7 +27,8 @@ from .grid import (
     require_distinct,
     require_option,
 )
-from .result import Row, Sweep
+from .record import Row
+from .result import Sweep
 from .scoring import Test
 
 
@@ -40,7 +43,7 @@ class SweepProgress(NamedTuple):
 
 
 def sweep(
-    model: Model,
+    model: Instance,
     values: Mapping[str, Iterable[Any]] | None = None,
     /,
     *,
@@ -66,13 +69,13 @@ def sweep(
     `resume` put the row's number in the file's name. `progress` stops the sweep by returning True. A row that fails
     has an `error`; after Ctrl-C the sweep returns what it has.
     """
-    if not isinstance(model, Model) or not isinstance(values, Mapping | None):
+    if not isinstance(model, Instance) or not isinstance(values, Mapping | None):
         raise UsageError("`sweep` takes a model, and a mapping of names to lists of values")
     if is_many(alpha) or is_many(paths) or not is_many(quantiles):
         hint = 'to sweep a parameter with such a name, put it in a mapping: {"alpha": [0.9, 0.95]}'
         raise UsageError("`alpha` and `paths` take one number each, and `quantiles` a list", hint=hint)
     axes, options = _arrange(model, values or {}, keywords)
-    seed = model._inputs.seed if options.get("seed") is None else options["seed"]
+    seed = model.inputs.seed if options.get("seed") is None else options["seed"]
     settings = {name: str(text) for name, text in (test_settings or {}).items()}
     test = Test(
         sources_of(test_data), settings, resample, paths, alpha, tuple(quantiles), by_cuts, seed, test_time_limit
@@ -85,7 +88,7 @@ def sweep(
     return Sweep.of(model.name, rows, test.quantiles, runner.is_stopped)
 
 
-def _arrange(model: Model, values: Mapping[str, Any], keywords: dict[str, Any]) -> tuple[list[Axis], dict[str, Any]]:
+def _arrange(model: Instance, values: Mapping[str, Any], keywords: dict[str, Any]) -> tuple[list[Axis], dict[str, Any]]:
     """What is swept, and the options that are fixed."""
     options = {
         name: value
@@ -130,12 +133,16 @@ class _Runner:
         try:
             if self._tell(now):
                 return row
-            result = point.model.solve(
-                **point.options, **self._files(number), progress=lambda solve: self._tell(now._replace(solve=solve))
-            )
+            keywords: dict[str, Any] = {
+                **point.options,
+                "progress": lambda latest: self._tell(now._replace(solve=latest)),
+            }
+            attitude = keywords.pop("attitude", None)
+            options = point.model.options(**keywords)
+            result = solve(point.model, options, Clock(options.time_limit), attitude, **self._files(number))
             row = replace(row, result=result, notes=[str(warning) for warning in result.warnings])
             self.is_stopped |= result.status == "interrupted"
-            if not (self._test.is_wanted and result._policy):
+            if not (self._test.is_wanted and result.has_policy):
                 return row
             if not result.moves:
                 return replace(row, notes=[*row.notes, "note: the solve ended with no decision, so it was not tested"])

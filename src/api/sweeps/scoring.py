@@ -16,10 +16,10 @@ from ...compiler.grounding.observed import sampled_parameters
 from ...compiler.ir.graph import PolicyGraph
 from ...compiler.robust.form import has_sets, path_polytope
 from ...dsl.errors import DroError, UsageError, did_you_mean
-from ..model import Model
+from ..instances.instance import Instance
 from ..policies.policy import Policy
 from ..policies.simulation import Simulation
-from .grid import Point, declared, require_option, with_settings
+from .grid import Point, declared, require_option
 
 _ANY_REDRAW = 1 << 40
 _OTHER_POLICY = "note: the test follows the cuts alone, and the proven objective is that of another policy"
@@ -51,8 +51,8 @@ class Test:
     def is_wanted(self) -> bool:
         return bool(self.sources or self.settings or self.resample)
 
-    def require_valid(self, model: Model) -> None:
-        require_number("paths", self.paths, 1, model._inputs.size_limit, whole=True)
+    def require_valid(self, model: Instance) -> None:
+        require_number("paths", self.paths, 1, model.inputs.size_limit, whole=True)
         require_number("alpha", self.alpha, 0, 1)
         require_number("test-time-limit", self.time_limit, 0)
         for level in self.quantiles:
@@ -62,7 +62,7 @@ class Test:
             if name not in (known := declared(model)):
                 message = f"the model has no set or parameter `{name}`"
                 raise UsageError(message, f"--test-set {name}", hint=did_you_mean(name, known))
-        if self.resample and not sampled_parameters(model._tree):
+        if self.resample and not sampled_parameters(model.tree):
             hint = "draw them with `~` over the scenario's set, or use --test-data"
             raise UsageError("--resample has nothing to redraw: no `~` parameter holds this model's samples", hint=hint)
         if self.by_cuts and not self.is_wanted:
@@ -73,7 +73,7 @@ class Test:
         first: DroError | None = None
         for point in points:
             try:
-                ground(point.model._tree, replace(point.model._inputs, attitude=point.options.get("attitude")))
+                ground(point.model.tree, replace(point.model.inputs, attitude=point.options.get("attitude")))
                 self._ground(point.model)
                 return
             except DroError as error:
@@ -81,11 +81,11 @@ class Test:
         if first:
             raise first
 
-    def _ground(self, model: Model) -> None:
+    def _ground(self, model: Instance) -> None:
         if self.sources or self.settings:
-            tested = with_settings(model.with_data(self.sources), self.settings)
+            tested = model.with_data(self.sources).with_settings(self.settings)
             try:
-                ground(tested._tree, replace(tested._inputs, observed={}))
+                ground(tested.tree, replace(tested.inputs, observed={}))
             except DroError as error:
                 error.add_context("on the test data")
                 raise
@@ -101,8 +101,8 @@ class Test:
             alpha=self.alpha,
             time_limit=self.time_limit,
         )
-        tree, own = policy._model._tree, policy._inputs()
-        if not has_sets(policy._compiled.linear):
+        tree, own = policy.training.instance.tree, policy.training.inputs()
+        if not has_sets(policy.training.compiled.linear):
             own = replace(own, observed={})
         graph, _, ledger = ground(tree, self._inputs(policy, own))
         key, notes = _digest(graph), list(simulation.notes)
@@ -119,8 +119,8 @@ class Test:
     def _inputs(self, policy: Policy, own: Inputs) -> Inputs:
         """The data that `Policy.simulate` plays on. One fixed redraw stands for all those of `resample`."""
         if self.sources or self.settings:
-            own = replace(own, recorded=policy._inputs(("given",)).recorded)
-        names = sampled_parameters(policy._model._tree) if self.resample else []
+            own = replace(own, recorded=policy.training.inputs(("given",)).recorded)
+        names = sampled_parameters(policy.training.instance.tree) if self.resample else []
         recorded = {key: d for key, d in own.recorded.items() if d.name not in names or d.origin != "drawn"}
         redraws = dict.fromkeys(names, _ANY_REDRAW)
         return replace(own, sources=self.sources, settings=self.settings, recorded=recorded, redraws=redraws)

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 from ...dsl.errors import counted, visible
 from ..policies.simulation import Simulation
-from .result import Row, Sweep, label_text
+from .record import Row, SweepRecord, label_text
 
 _WIDEST_DECISIONS, _WIDEST_LINE = 60, 110
 
@@ -31,7 +31,7 @@ def _formatter(values: Iterable[float | None], digits: int) -> Callable[[float |
     return lambda value: "-" if value is None else f"{round(value, decimals) + 0.0:.{decimals}f}"
 
 
-def columns_of(sweep: Sweep) -> list[Column]:
+def columns_of(sweep: SweepRecord) -> list[Column]:
     rows = sweep.rows
     columns = [Column(name, "value", [label_text(row.values[name]) for row in rows]) for name in sweep.names]
     columns.append(Column("status", "text", [row.status for row in rows]))
@@ -46,7 +46,7 @@ def columns_of(sweep: Sweep) -> list[Column]:
     return columns + [Column("seconds", "number", seconds)] * is_timed
 
 
-def _scores(sweep: Sweep) -> list[Column]:
+def _scores(sweep: SweepRecord) -> list[Column]:
     tests = [row.simulation for row in sweep.rows]
     shown = _formatter((value for test in tests if test for value in (test.mean, test.cvar)), 5)
 
@@ -76,7 +76,7 @@ def _scores(sweep: Sweep) -> list[Column]:
     return columns
 
 
-def decisions_of(sweep: Sweep) -> list[list[str] | None]:
+def decisions_of(sweep: SweepRecord) -> list[list[str] | None]:
     """For each row, its first decisions that are not 0, among those on which the rows differ."""
     stages = [row.result.first_stage if row.result and len(row.result.moves) == 1 else None for row in sweep.rows]
     known = [stage for stage in stages if stage is not None]
@@ -88,7 +88,7 @@ def decisions_of(sweep: Sweep) -> list[list[str] | None]:
     ]
 
 
-def legend_of(sweep: Sweep) -> str:
+def legend_of(sweep: SweepRecord) -> str:
     """What the figures mean."""
     senses = [row.result.sense for row in sweep.rows if row.result]
     lines = [f"The objective ({senses[0]}) is proven, for each row's own data and attitude."] if senses else []
@@ -105,7 +105,7 @@ def legend_of(sweep: Sweep) -> str:
     return " ".join(lines + ["The sweep was interrupted."] * (sweep.status == "interrupted"))
 
 
-def text_of(sweep: Sweep) -> str:
+def text_of(sweep: SweepRecord) -> str:
     columns = columns_of(sweep)
     if not any(row.simulation for row in sweep.rows) and any(decisions := decisions_of(sweep)):
         cells = ["-" if own is None else " ".join(own) or "all 0" for own in decisions]

@@ -14,7 +14,8 @@ from enum import Enum, auto
 from .. import habits, syntax
 from ..errors import MOST_ERRORS, Diagnostic, Span, did_you_mean
 
-NEVER_USED = "is never used"
+UNUSED = "unused"
+"""The code of the warning about a name that nothing reads."""
 _MEANT_FOR_USE = ("set", "parameter", "named expression", "variable", "state", "random value")
 
 Guard = tuple[tuple[syntax.If, bool], ...]
@@ -106,8 +107,8 @@ class Scopes:
         notes = (f"see line {see.line}: {see.excerpt()[0].strip()}",) if see and see.line != span.line else ()
         self.diagnostics.append(Diagnostic("error", message, span, notes, hint))
 
-    def warn(self, message: str, span: Span, hint: str | None = None) -> None:
-        self.diagnostics.append(Diagnostic("warning", message, span, (), hint))
+    def warn(self, message: str, span: Span, hint: str | None = None, code: str | None = None) -> None:
+        self.diagnostics.append(Diagnostic("warning", message, span, (), hint, code))
 
     @contextmanager
     def scope(self, kind: str) -> Iterator[None]:
@@ -196,7 +197,7 @@ class Scopes:
     def report_unused(self) -> None:
         for symbol in self.symbols:
             if not symbol.is_used and symbol.name not in self.excused and symbol.kind in _MEANT_FOR_USE:
-                self.warn(f"the {symbol.kind} `{symbol.name}` {NEVER_USED}", symbol.span)
+                self.warn(f"the {symbol.kind} `{symbol.name}` is never used", symbol.span, code=UNUSED)
 
 
 def declared_names(statement: syntax.Statement) -> list[str]:

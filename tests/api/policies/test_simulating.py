@@ -91,7 +91,7 @@ def test_text_stays_text_and_our_columns_give_way(tmp_path):
 
 
 def test_memory_grows_by_a_few_numbers_a_path(monkeypatch):
-    monkeypatch.setattr("drolang.api.policies.logbook._IN_MEMORY", 1000)
+    monkeypatch.setattr("drolang.api.records.logbook._IN_MEMORY", 1000)
     policy = drolang.parse("stage 1 { scenario w in 1..2; var x[1..60] >= w; minimize sum(x[i] for i in 1..60) }")
     policy, peaks = policy.solve().policy, []
     for paths in (1, 300, 1300):

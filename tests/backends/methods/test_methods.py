@@ -94,7 +94,7 @@ def test_the_tight_cut_families_close_the_gap(families, attitude):
 
 
 def test_at_one_state_the_hull_hierarchy_rises_from_the_relaxation_to_the_true_cost():
-    graph, off, heights = drolang.parse(UNITS)._compile(None, None, "hull").linear, np.zeros(2), []
+    graph, off, heights = drolang.parse(UNITS).compile(None, None, "hull").linear, np.zeros(2), []
     for level in range(3):
         options = Options(hull_level=level)
         last = Engine.on_bits(graph, SingleCut(), options, Solvers("highs")).subproblems[-1]

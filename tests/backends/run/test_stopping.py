@@ -15,6 +15,8 @@ from seeding import TIMES
 
 import drolang
 from drolang.api import model as model_module
+from drolang.api.instances import instance
+from drolang.api.solving import solve as solving
 from drolang.backends.methods import registry as plan
 from drolang.backends.parallel.hosts import Processes
 from drolang.cli import main
@@ -177,7 +179,7 @@ def test_a_model_that_is_still_being_prepared_gives_a_result_and_is_left_alone(s
         if started.wait() and status == "interrupted":
             raise KeyboardInterrupt
 
-    monkeypatch.setattr(model_module, "lower", lower)
+    monkeypatch.setattr(instance, "lower", lower)
     monkeypatch.setattr(interrupts, "_reclaim_ctrl_c", poll)
     result = market_split()[0].solve(time_limit=0 if status == "limit" else None)
     assert (result.status, result.sense, result.objective, result.bound) == (status, "maximize", None, None)
@@ -190,7 +192,11 @@ def test_a_resumed_solve_that_is_stopped_at_once_saves_what_it_was_given(method,
     model, options, _ = case(method)
     before = model.solve(**options, iterations=1).policy
     after = interrupted_at(1, lambda: model.solve(**options, resume=before))[0].policy
-    assert len(after._solved.record.tables.cuts[1].target) == len(before._solved.record.tables.cuts[1].target) > 0
+    assert (
+        len(after.training.solved.record.tables.cuts[1].target)
+        == len(before.training.solved.record.tables.cuts[1].target)
+        > 0
+    )
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="reads a signal mask")
@@ -226,12 +232,12 @@ def test_a_missing_folder_is_refused_before_the_solve(flag, dro_solve, tmp_path,
 
 @pytest.mark.parametrize("flag", ["--save", "--report"])
 def test_a_write_that_fails_after_the_solve_still_prints_the_answer(flag, dro_solve, tmp_path, monkeypatch):
-    def run_method(*arguments, original=model_module.run_method):
+    def run_method(*arguments, original=solving.run_method):
         folder.rmdir()
         return original(*arguments)
 
     (folder := tmp_path / "out").mkdir()
-    monkeypatch.setattr(model_module, "run_method", run_method)
+    monkeypatch.setattr(solving, "run_method", run_method)
     status, printed, message = dro_solve(flag, folder / "file")
     assert (status, json.loads(printed)["objective"]) == (2, pytest.approx(6))
     assert "cannot write" in message

@@ -52,7 +52,7 @@ def test_random_models(seed, tmp_path):
 def test_a_cut_made_at_one_state_holds_at_all(seed, family):
     spec = Model(100 + seed)
     spec.domain, spec.is_markov, spec.has_heat = "binary", False, False
-    graph = drolang.parse(spec.text)._compile(None, None, "hull").linear
+    graph = drolang.parse(spec.text).compile(None, None, "hull").linear
     engine = Engine.on_bits(graph, AGGREGATIONS["cuts"], Options(solver="highs", cuts=(family,)), Solvers("highs"))
     for position in (2, 1):
         stage, pool = graph.stages[position], engine.pools[position]

@@ -128,7 +128,7 @@ def test_narrowing_every_bound_keeps_the_value(ratio, spec):
 
 
 def written(text):
-    return drolang.parse(text)._compile(None, None, "hull").written
+    return drolang.parse(text).compile(None, None, "hull").written
 
 
 def test_a_floor_does_not_rest_on_a_loose_bound():

@@ -80,7 +80,7 @@ def assert_valid(engine, truths):
 
 
 def linear(spec):
-    return drolang.parse(oracle.render(spec))._compile(None, None, "hull", units=lambda _: None).linear
+    return drolang.parse(oracle.render(spec)).compile(None, None, "hull", units=lambda _: None).linear
 
 
 @pytest.mark.parametrize("form", ["cuts", "reformulation"])

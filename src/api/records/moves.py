@@ -6,13 +6,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..backends.policies.record import Decision, Scatter
-from ..backends.separation.oracle import SeparationOracle
-from ..backends.subproblems.restoring import restore
-from ..compiler.ir.names import Block
-from ..compiler.ir.stage import Stage, VariableMap
-from ..dsl.errors import UsageError, did_you_mean
-from ..dsl.members import Floats, plain
+from ...backends.policies.record import Decision, Scatter
+from ...backends.separation.oracle import SeparationOracle
+from ...backends.subproblems.restoring import restore
+from ...compiler.ir.names import Block
+from ...compiler.ir.stage import Stage, VariableMap
+from ...dsl.errors import UsageError, did_you_mean
+from ...dsl.members import Floats, plain
 from .values import Number, Values, tidy
 
 Record = dict[str, Any]

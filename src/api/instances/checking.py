@@ -4,10 +4,10 @@ from __future__ import annotations
 
 from collections.abc import Iterable
 
-from ..compiler.grounding import Inputs, MissingDataError
-from ..compiler.grounding.survey import further_errors, place_of
-from ..dsl import syntax
-from ..dsl.errors import Diagnostic, DroError, Span
+from ...compiler.grounding import Inputs, MissingDataError
+from ...compiler.grounding.survey import further_errors, place_of
+from ...dsl import syntax
+from ...dsl.errors import Diagnostic, DroError, Span
 
 
 def after_text_errors(tree: syntax.ModelFile, inputs: Inputs, findings: list[Diagnostic]) -> list[Diagnostic]:

@@ -5,25 +5,22 @@ from __future__ import annotations
 import os
 from dataclasses import replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
-from ..backends.formats.files import require_writable
-from ..backends.formats.programs import write_program
-from ..backends.methods.auto import make_plan
-from ..backends.methods.continuous.method import OPEN, is_open
-from ..backends.methods.extensive.method import EXTENSIVE
-from ..backends.methods.robust.affine import counterpart
-from ..compiler.extensive import extensive_form
-from ..compiler.ir.graph import PolicyGraph
-from ..compiler.ir.names import NamedProgram
-from ..compiler.robust.form import has_sets
-from ..compiler.units import Units, choose_units
-from ..dsl import syntax
-from ..dsl.errors import UsageError
-from .model import WIDENED, own_units
-
-if TYPE_CHECKING:
-    from .model import Model, PathLike
+from ...backends.formats.files import require_writable
+from ...backends.formats.programs import write_program
+from ...backends.methods.auto import make_plan
+from ...backends.methods.continuous.method import OPEN, is_open
+from ...backends.methods.extensive.method import EXTENSIVE
+from ...backends.methods.robust.affine import counterpart
+from ...compiler.extensive import extensive_form
+from ...compiler.ir.graph import PolicyGraph
+from ...compiler.ir.names import NamedProgram
+from ...compiler.robust.form import has_sets
+from ...compiler.units import Units, choose_units
+from ...dsl import syntax
+from ...dsl.errors import UsageError
+from .instance import WIDENED, Instance, PathLike, own_units
 
 _RULES = "`--method affine`, without --stages, writes the counterpart of affine rules"
 
@@ -41,9 +38,11 @@ def _cost_units(graph: PolicyGraph) -> Units | None:
     return choose_units(graph, costs_only=True) if has_choice else None
 
 
-def _for_one_program(model: Model, attitude: str | None, disjunctions: str, widens_cones: bool = False) -> PolicyGraph:
+def _for_one_program(
+    model: Instance, attitude: str | None, disjunctions: str, widens_cones: bool = False
+) -> PolicyGraph:
     """The modeller's variables and rows stay as they are. Only the costs that sit in our own rows are rescaled."""
-    return model._compile(attitude, None, disjunctions, widens_cones, _cost_units, scales_rows=False).linear
+    return model.compile(attitude, None, disjunctions, widens_cones, _cost_units, scales_rows=False).linear
 
 
 def _in_own_money(named: NamedProgram, graph: PolicyGraph) -> NamedProgram:
@@ -51,9 +50,9 @@ def _in_own_money(named: NamedProgram, graph: PolicyGraph) -> NamedProgram:
     return named._replace(program=replace(program, cost=program.cost * unit, constant=offset + program.constant * unit))
 
 
-def program_of(model: Model, method: str, attitude: str | None, disjunctions: str) -> NamedProgram:
+def program_of(model: Instance, method: str, attitude: str | None, disjunctions: str) -> NamedProgram:
     """The whole problem as one MIP."""
-    options = model._options(method=method, disjunctions=disjunctions)
+    options = model.options(method=method, disjunctions=disjunctions)
     if method == "affine":
         make_plan(linear := _for_one_program(model, attitude, disjunctions), options)
         return _in_own_money(counterpart(linear).named, linear)
@@ -61,7 +60,7 @@ def program_of(model: Model, method: str, attitude: str | None, disjunctions: st
         raise UsageError(f"the method `{method}` has no single MIP", hint="use --stages, or --method extensive")
     linear = _for_one_program(model, attitude, disjunctions)
     _require_finite(linear)
-    calls = {node.function for node in model._tree.walk() if isinstance(node, syntax.Call)}
+    calls = {node.function for node in model.tree.walk() if isinstance(node, syntax.Call)}
     found = EXTENSIVE.why_not(linear, options)
     if widened := bool(calls & {"psd", "ellipsoid"} and found and found.code == "conic"):
         linear = _for_one_program(model, attitude, disjunctions, widens_cones=True)
@@ -70,7 +69,7 @@ def program_of(model: Model, method: str, attitude: str | None, disjunctions: st
     return _in_own_money(extensive_form(linear)[0], linear)._replace(notes=(WIDENED,) * widened)
 
 
-def write_file(model: Model, path: PathLike, method: str, attitude: str | None, disjunctions: str) -> dict[str, int]:
+def write_file(model: Instance, path: PathLike, method: str, attitude: str | None, disjunctions: str) -> dict[str, int]:
     """Write the format that the name asks for, and give the sizes."""
     require_writable(path)
     if os.fspath(path).lower().removesuffix(".gz").endswith(".sof.json"):
@@ -82,13 +81,15 @@ def write_file(model: Model, path: PathLike, method: str, attitude: str | None, 
     return dict(zip(("columns", "integers", "rows", "entries"), sizes))
 
 
-def _write_graph(model: Model, path: PathLike, method: str, attitude: str | None, disjunctions: str) -> dict[str, int]:
-    from ..backends.formats.sof import require_neutral, write_sof
+def _write_graph(
+    model: Instance, path: PathLike, method: str, attitude: str | None, disjunctions: str
+) -> dict[str, int]:
+    from ...backends.formats.sof import require_neutral, write_sof
 
-    model._options(method=method, disjunctions=disjunctions)
+    model.options(method=method, disjunctions=disjunctions)
     if method != "auto":
         raise UsageError("StochOptFormat holds a model, and no method", hint=f"leave out `--method {method}`")
-    linear = model._compile(attitude, None, disjunctions, units=own_units).linear
+    linear = model.compile(attitude, None, disjunctions, units=own_units).linear
     if has_sets(linear):
         hint = "to an .mps or .lp file, `--method affine` writes the counterpart of affine rules"
         raise UsageError("StochOptFormat cannot hold an uncertainty set: it needs listed outcomes", hint=hint)
@@ -97,15 +98,17 @@ def _write_graph(model: Model, path: PathLike, method: str, attitude: str | None
         raise UsageError("StochOptFormat cannot hold a continuous support", hint=hint)
     require_neutral(linear)
     description = f"Written by drolang from {Path(model.name).name}"
-    if attitude == "neutral" and any(isinstance(node, syntax.Ambiguity) for node in model._tree.walk()):
+    if attitude == "neutral" and any(isinstance(node, syntax.Ambiguity) for node in model.tree.walk()):
         description += ", with its ambiguity blocks turned off"
     return write_sof(linear, path, Path(model.name).stem, f"{description}.")
 
 
-def write_folder(model: Model, path: PathLike, method: str, attitude: str | None, disjunctions: str) -> dict[str, Any]:
+def write_folder(
+    model: Instance, path: PathLike, method: str, attitude: str | None, disjunctions: str
+) -> dict[str, Any]:
     """Write each stage problem, and the cut plan."""
-    from ..backends.formats.stages import write_stages
+    from ...backends.formats.stages import write_stages
 
-    options = model._options(method="cuts" if method == "auto" else method, disjunctions=disjunctions)
-    _require_finite(linear := model._compile(attitude, None, disjunctions, units=own_units).linear)
+    options = model.options(method="cuts" if method == "auto" else method, disjunctions=disjunctions)
+    _require_finite(linear := model.compile(attitude, None, disjunctions, units=own_units).linear)
     return write_stages(linear, options, path)

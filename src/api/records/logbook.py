@@ -19,9 +19,9 @@ from ...backends.subproblems.restoring import restore
 from ...dsl.data.keys import join_tuple
 from ...dsl.errors import UsageError
 from ...dsl.members import Floats, plain
-from ..values import labels_of, numbers, tidy
-from .history import OWN_COLUMNS
+from .values import labels_of, numbers, tidy
 
+OWN_COLUMNS = ("path", "stage", "objective", "feasible")
 _IN_MEMORY = 8 << 20
 _FAN_PATHS, _FAN_STATES = 2_000, 200
 

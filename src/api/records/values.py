@@ -8,10 +8,10 @@ from typing import Any
 
 import numpy as np
 
-from ..compiler.ir.names import Block
-from ..dsl.data.keys import join_tuple
-from ..dsl.errors import UsageError
-from ..dsl.members import Floats, Members, distinct, plain
+from ...compiler.ir.names import Block
+from ...dsl.data.keys import join_tuple
+from ...dsl.errors import UsageError
+from ...dsl.members import Floats, Members, distinct, plain
 
 Number = int | float
 

@@ -2,17 +2,16 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator
 from itertools import islice
 from textwrap import shorten
 
-from ..backends.policies.rule import Rule
-from ..dsl.errors import counted
-from .moves import Move, Record
-from .result import Result
-from .values import Values
+from ...backends.policies.rule import Rule
+from ...dsl.errors import counted
+from .moves import Move
+from .solve import SolveRecord
+from .text import MOST_ENTRIES, entries, figure, outcome_name, table
 
-_MOST_ENTRIES = 12
 _MOST_OUTCOMES = 4
 _WIDEST = 110
 _UNSEEN_GAP = 1e-6
@@ -26,29 +25,7 @@ MEANINGS = {
 }
 
 
-def figure(value: float | None) -> str:
-    return "not proven" if value is None else f"{value:.9g}"
-
-
-def sizes_text(sizes: Mapping[str, int]) -> str:
-    """The size of a program, from its `columns`, `integers`, `rows` and `entries`."""
-    columns = f"{counted(sizes['columns'], 'column')} ({sizes['integers']:,} integer)"
-    return f"{columns}, {counted(sizes['rows'], 'row')}, {counted(sizes['entries'], 'entry', 'entries')}"
-
-
-def table(rows: Sequence[Sequence[str]], indent: str = "  ") -> list[str]:
-    """Rows with their columns aligned."""
-    widths = [min(60, max(map(len, column))) for column in zip(*rows)]
-    return [indent + "  ".join(cell.ljust(width) for cell, width in zip(row, widths)).rstrip() for row in rows]
-
-
-def outcome_name(indices: Record) -> str:
-    return ", ".join(
-        f"{name} = {tuple(value) if isinstance(value, list) else value}" for name, value in indices.items()
-    )
-
-
-def summary(result: Result) -> str:
+def summary(result: SolveRecord) -> str:
     rows = [("status", result.status + (f" ({MEANINGS[result.status]})" if result.status in MEANINGS else ""))]
     if result.status not in ("infeasible", "unbounded"):
         rows += [("objective", f"{figure(result.objective)} ({result.sense})"), ("bound", figure(result.bound))]
@@ -69,26 +46,26 @@ def summary(result: Result) -> str:
     return "\n".join([*lines, *_rules(result), *_worst_path(result)])
 
 
-def telling_rules(result: Result) -> list[Rule]:
+def telling_rules(result: SolveRecord) -> list[Rule]:
     """The rules that are neither 0 nor among the first decisions."""
     return [rule for rule in result.rules if rule.slopes or (rule.stage > 1 and (rule.constant or rule.levels))]
 
 
-def _rules(result: Result) -> Iterator[str]:
+def _rules(result: SolveRecord) -> Iterator[str]:
     if rules := telling_rules(result):
         yield from ("", "rules (x@2 is x in stage 2)")
-        yield from (f"  {shorten(str(rule), _WIDEST, placeholder=' ...')}" for rule in rules[:_MOST_ENTRIES])
-        if (more := len(rules) - _MOST_ENTRIES) > 0:
+        yield from (f"  {shorten(str(rule), _WIDEST, placeholder=' ...')}" for rule in rules[:MOST_ENTRIES])
+        if (more := len(rules) - MOST_ENTRIES) > 0:
             yield f"  ... and {more:,} more that are not 0; --json has them all"
 
 
-def _worst_path(result: Result) -> Iterator[str]:
+def _worst_path(result: SolveRecord) -> Iterator[str]:
     if path := result.worst_path:
         yield from ("", "worst path")
-        for stage, values in islice(path.items(), _MOST_ENTRIES):
+        for stage, values in islice(path.items(), MOST_ENTRIES):
             parts = [f"{name} = {f'{v:.7g}' if isinstance(v, float) else v}" for name, v in values.items()]
             yield f"  stage {stage}: {shorten(', '.join(parts), _WIDEST, placeholder=' ...')}"
-        if (more := len(path) - _MOST_ENTRIES) > 0:
+        if (more := len(path) - MOST_ENTRIES) > 0:
             yield f"  ... and {counted(more, 'more stage')}; --json has them all"
 
 
@@ -100,7 +77,7 @@ def _move(move: Move, is_one_of_many: bool) -> Iterator[str]:
         if own:
             yield from ("", f"follower {name}", *entries(own))
     if move.worst_case:
-        moved = sorted(move.worst_case, key=lambda row: -abs(row["probability"] - row["nominal"]))[:_MOST_ENTRIES]
+        moved = sorted(move.worst_case, key=lambda row: -abs(row["probability"] - row["nominal"]))[:MOST_ENTRIES]
         shown = [row for row in move.worst_case if row in moved]
         rows = [(outcome_name(row["outcome"]), f"{row['nominal']:.4f}", f"{row['probability']:.4f}") for row in shown]
         yield ""
@@ -109,18 +86,3 @@ def _move(move: Move, is_one_of_many: bool) -> Iterator[str]:
         )
         if more := len(move.worst_case) - len(shown):
             yield f"  ... and {counted(more, 'other outcome')}, moved no more than these"
-
-
-def entries(families: list[Values]) -> list[str]:
-    """Each family's entries; of a large one, the first that are not zero."""
-    rows = []
-    for family in families:
-        shown = family.labelled()
-        if len(shown) > 4:
-            shown = {label: value for label, value in shown.items() if value}
-        rows += [(label, f"{value:.7g}") for label, value in islice(shown.items(), _MOST_ENTRIES)]
-        if (more := len(shown) - _MOST_ENTRIES) > 0:
-            rows.append((f"{family.name}[...]", f"{more} more that are not 0; --json has them all"))
-        elif zeros := len(family) - len(shown):
-            rows.append((f"{family.name}[...]", f"0 in {'the other' if shown else 'all'} {zeros}"))
-    return table(rows)

@@ -4,12 +4,12 @@ from __future__ import annotations
 
 from collections.abc import Callable
 
-from ..backends.run.context import Context
-from ..compiler.grounding.model import maximizes
-from ..compiler.ir.graph import PolicyGraph
-from ..compiler.scaling import lines_to_blame, unbounded_integers
-from ..dsl import syntax
-from ..dsl.errors import Diagnostic
+from ...backends.run.context import Context
+from ...compiler.grounding.model import maximizes
+from ...compiler.ir.graph import PolicyGraph
+from ...compiler.scaling import lines_to_blame, unbounded_integers
+from ...dsl import syntax
+from ...dsl.errors import Diagnostic
 from .result import Result
 
 

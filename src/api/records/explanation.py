@@ -6,20 +6,18 @@ from collections.abc import Iterator
 from dataclasses import asdict, dataclass
 from itertools import groupby
 from math import isfinite, log10
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
-from ..backends.methods.auto import make_plan
-from ..backends.methods.registry import METHODS, obstacles
-from ..backends.run.options import Options
-from ..backends.separation.oracle import oracles_of
-from ..backends.subproblems.lower_bounds import initial_pools, lower_bounds_of, why_no_lower_bound
-from ..compiler.ir.graph import PolicyGraph
-from ..compiler.ir.stage import Stage
-from ..dsl.errors import UsageError, counted
-from .summary import sizes_text, table
-
-if TYPE_CHECKING:
-    from .model import Compiled
+from ...backends.methods.auto import make_plan
+from ...backends.methods.registry import METHODS, obstacles
+from ...backends.run.options import Options
+from ...backends.separation.oracle import oracles_of
+from ...backends.subproblems.lower_bounds import initial_pools, lower_bounds_of, why_no_lower_bound
+from ...compiler.ir.graph import PolicyGraph
+from ...compiler.ir.stage import Stage
+from ...dsl.errors import UsageError, counted
+from ..instances.instance import Compiled
+from .text import sizes_text, table
 
 Record = dict[str, Any]
 

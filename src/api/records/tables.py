@@ -10,7 +10,7 @@ from collections.abc import Iterable, Sequence
 from itertools import chain
 from typing import Any
 
-from ..backends.formats.files import atomic_write
+from ...backends.formats.files import atomic_write
 
 _RISKY = re.compile(r"'*(?:[\t\r]|\s*[-+=@])")
 """How a formula starts, after any `'`: those get one more, so that every text can be told from the others."""

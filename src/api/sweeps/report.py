@@ -8,25 +8,26 @@ from itertools import groupby
 
 from ...backends.formats.files import require_writable
 from ...dsl.errors import counted
-from ..sweeps.result import Row, Sweep, label_text
-from ..sweeps.table import columns_of, decisions_of, legend_of
-from .charts import Chart, Scale, legend
-from .markup import Html, aside, badge, card, clipped, code, join, number, section, table, tag
-from .page import more, notes_of, write_page
+from ..report.charts import Chart, Scale, legend
+from ..report.markup import Html, aside, badge, card, clipped, code, join, number, section, table, tag
+from ..report.page import fragment, more, notes_of, write_page
+from .record import Row, SweepRecord, label_text
+from .table import columns_of, decisions_of, legend_of
 
 _MOST_ROWS, _MOST_SERIES, _MOST_DECISIONS = 1000, 8, 12
+_NOTEBOOK_ROWS = 60
 Reading = Callable[[Row], tuple[float | None, tuple[float, float] | None]]
 """A row's figure, and its interval."""
 
 
-def write_report(sweep: Sweep, path: str | os.PathLike[str]) -> None:
+def write_report(sweep: SweepRecord, path: str | os.PathLike[str]) -> None:
     require_writable(path)
     swept = f"{counted(len(sweep), 'combination')} of {clipped(', '.join(sweep.names), 200)}."
     parts = [aside(swept), _verdict(sweep), section("Results", legend_of(sweep), table_of(sweep, _MOST_ROWS))]
     write_page(path, "Sweep", sweep.model, [*parts, *_charts(sweep), _decisions(sweep), notes_of(sweep.notes)])
 
 
-def _verdict(sweep: Sweep) -> Html:
+def _verdict(sweep: SweepRecord) -> Html:
     if not ((best := sweep.best) and (test := best.simulation)):
         return Html()
     others = [row.difference for row in sweep if row.difference and not row.is_best]
@@ -44,7 +45,7 @@ def _verdict(sweep: Sweep) -> Html:
     )
 
 
-def table_of(sweep: Sweep, most: int) -> Html:
+def table_of(sweep: SweepRecord, most: int) -> Html:
     columns = columns_of(sweep)
     bands = groupby(column.kind if column.kind in ("proven", "estimate") else "" for column in columns)
     above = tag("tr", *(tag(f"th.band.{kind}", badge(kind), colspan=len(list(own))) for kind, own in bands))
@@ -64,7 +65,7 @@ def _cell(kind: str, text: str) -> str:
 class _Layout:
     """One name runs across: the numeric one with the most values, if there is any. The others tell lines apart."""
 
-    def __init__(self, sweep: Sweep) -> None:
+    def __init__(self, sweep: SweepRecord) -> None:
         values = {name: list(dict.fromkeys(row.values[name] for row in sweep)) for name in sweep.names}
         numeric = {name for name, own in values.items() if all(isinstance(value, int | float) for value in own)}
         self.across = max(
@@ -107,7 +108,7 @@ class _Layout:
         return chart.drawn(f"{title} against {self.across}", self.across, 170, title)
 
 
-def _tested(layout: _Layout, sweep: Sweep) -> Iterator[Html]:
+def _tested(layout: _Layout, sweep: SweepRecord) -> Iterator[Html]:
     def scores(read: Callable[..., float | None], *arguments: float) -> Reading:
         return lambda row: (read(row.simulation, *arguments) if row.group else None, None)
 
@@ -122,7 +123,7 @@ def _tested(layout: _Layout, sweep: Sweep) -> Iterator[Html]:
         yield layout.chart("Infeasible paths, in %", scores(lambda test: 100 * test.infeasible))
 
 
-def _charts(sweep: Sweep) -> Iterator[Html]:
+def _charts(sweep: SweepRecord) -> Iterator[Html]:
     if len(sweep) < 2:
         return
     layout = _Layout(sweep)
@@ -138,7 +139,7 @@ def _charts(sweep: Sweep) -> Iterator[Html]:
         yield section("In the solve", about, layout.key(), tag("div.tiles.wide", *proven), kind="proven")
 
 
-def _decisions(sweep: Sweep) -> Html:
+def _decisions(sweep: SweepRecord) -> Html:
     if not any(decisions := decisions_of(sweep)):
         return Html()
 
@@ -154,3 +155,8 @@ def _decisions(sweep: Sweep) -> Html:
     headings = [*(clipped(name, 30) for name in sweep.names), "decisions"]
     about = "The decisions of stage 1 on which the rows differ, where they are not 0."
     return section("First decisions", about, table(headings, rows, [*["value"] * len(sweep.names), "name"]))
+
+
+def sweep_html(sweep: SweepRecord) -> str:
+    """What a notebook shows."""
+    return fragment(table_of(sweep, _NOTEBOOK_ROWS), aside(legend_of(sweep)), notes_of(sweep.notes))

@@ -8,14 +8,14 @@ from itertools import groupby
 
 import numpy as np
 
-from ..backends.diagnosis.candidates import Line
-from ..backends.diagnosis.conflict import Conflict, find_conflict
-from ..backends.diagnosis.rays import find_ray
-from ..backends.diagnosis.trials import Trials
-from ..compiler.ir.graph import PolicyGraph
-from ..dsl.errors import counted
+from ...backends.diagnosis.candidates import Line
+from ...backends.diagnosis.conflict import Conflict, find_conflict
+from ...backends.diagnosis.rays import find_ray
+from ...backends.diagnosis.trials import Trials
+from ...compiler.ir.graph import PolicyGraph
+from ...dsl.errors import counted
 from .moves import Record
-from .summary import outcome_name, table
+from .text import outcome_name, table
 
 _MOST_PATHS, _MOST_STAGES, _MOST_NAMES, _MOST_LINES, _LONGEST_LINE = 4, 8, 5, 30, 60
 _NOTE_SECONDS = 2.0

@@ -1,0 +1,124 @@
+"""What a solve gives its caller: the record of it, the policy, and the views of both."""
+
+from __future__ import annotations
+
+import os
+from dataclasses import dataclass, field
+from math import isfinite
+
+from ...backends.formats.files import require_writable
+from ...backends.policies.rule import Rules
+from ...backends.run.context import Context
+from ...backends.run.incumbent import gap_between
+from ...backends.run.solved import Solved
+from ...compiler.ir.graph import PolicyGraph
+from ...dsl.errors import Diagnostic, DroError, UsageError
+from ..policies.policy import Policy
+from ..records.moves import move_of
+from ..records.solve import SolveRecord
+
+_LEAST_DIAGNOSIS, _LONGEST_DIAGNOSIS = 1.0, 15.0  # seconds
+
+
+@dataclass(frozen=True, repr=False)
+class Result(SolveRecord):
+    """The end of a solve. Printing it gives a summary, and `result["x"]` the first-stage values of `x`.
+
+    `bound` is proven: no policy does better. `objective` is proven: the policy found does at least this well.
+    Either is None with no proof. `status` is "optimal" only if `gap` is within the one asked for; otherwise it is
+    "converged" (the bound stalled), "feasible", "limit", "interrupted", "infeasible" or "unbounded".
+    `estimate` is a simulated mean with its 95% interval, given where no objective could be proven.
+    `rules` are the policy's decision rules, if the method gives any.
+    """
+
+    _policy: Policy | None = field(default=None, compare=False)
+    _name: str = field(default="", compare=False)
+
+    @staticmethod
+    def of(
+        graph: PolicyGraph, solved: Solved, context: Context, warnings: list[Diagnostic], policy: Policy | None = None
+    ) -> Result:
+        """Turn what a method proved about a minimisation into the model's own terms."""
+        status, record, log, money = solved.status, solved.record, context.log, graph.money
+        has_answer = status not in ("infeasible", "unbounded")
+        outcomes = graph.stages[0].nodes[0].outcomes.tolist()
+        decisions = record.decisions if has_answer and len(record.decisions) == len(outcomes) else []
+        first, solver, after = graph.stages[0], context.options.solver, graph.stages[1:2]
+        moves = [move_of(first, w, decision, solver, *after) for w, decision in zip(outcomes, decisions)]
+        objective, bound, estimate = money.of(solved.objective), money.of(solved.bound), None
+        if log.estimate:
+            mean, *ends = map(money.of, log.estimate[:3])
+            estimate = {"mean": mean, "interval": sorted(ends), "confidence": 0.95, "paths": log.estimate.paths}
+        gap, seconds = gap_between(objective, bound), context.clock.elapsed
+        left = context.clock.limit - seconds
+        return Result(
+            status,
+            "maximize" if graph.maximize else "minimize",
+            objective if has_answer and isfinite(objective) else None,
+            bound if has_answer and isfinite(bound) else None,
+            gap if isfinite(gap) else None,
+            solved.method,
+            solved.iterations,
+            seconds,
+            estimate,
+            [*warnings, *(Diagnostic("note", note) for note in log.notes), *_emptied(graph, status)],
+            log.history,
+            moves,
+            Rules(record.rules if has_answer else ()),
+            record.worst_path if has_answer else None,
+            _policy=policy,
+            _name=first.span.source.name,
+            _unanswered=None if has_answer else (graph, min(max(left, _LEAST_DIAGNOSIS), _LONGEST_DIAGNOSIS)),
+        )
+
+    @property
+    def has_policy(self) -> bool:
+        """False if the model is infeasible or unbounded, or if the solve was stopped before its method began."""
+        return self._policy is not None
+
+    @property
+    def policy(self) -> Policy:
+        """What to do in every stage, whatever happens: it decides, simulates and saves."""
+        if self._policy is None:
+            raise UsageError(f"a result with the status `{self.status}` holds no policy")
+        return self._policy
+
+    def report(self, path: str | os.PathLike[str], *, simulate: bool = True) -> None:
+        """Write one self-contained HTML page: the bounds over time, the first decisions and nature's choice.
+
+        With `simulate`, a few seconds of paths in sample add the spread of the objective and of the states.
+        """
+        from ..report.solved import PATHS, SECONDS, write_report
+
+        require_writable(path)
+        simulation, notes = None, []
+        if simulate and self._policy and self.moves:
+            try:
+                simulation = self._policy.simulate(PATHS, time_limit=SECONDS)
+            except DroError as error:
+                notes.append(f"note: the policy could not be simulated for this report: {error.message}")
+        write_report(self, path, self._name, self._policy, simulation, notes)
+
+    def _repr_html_(self) -> str:
+        from ..report.notebook import result_html
+
+        return result_html(self)
+
+    def __repr__(self) -> str:
+        return f"<drolang.Result {self.status}: objective {self.objective}, bound {self.bound}>"
+
+    def __str__(self) -> str:
+        from ..records.summary import summary
+
+        return summary(self)
+
+
+def _emptied(graph: PolicyGraph, status: str) -> list[Diagnostic]:
+    """The blocks that had a part in making a model infeasible."""
+    message = "decisions that lead to stage {} leave no distribution in this block, and so are forbidden"
+    blocks = graph.emptied_blocks() if status == "infeasible" else {}
+    return [
+        Diagnostic("note", message.format(number), span, hint="loosen the block's constraints")
+        for span, numbers in blocks.items()
+        for number in numbers
+    ]
