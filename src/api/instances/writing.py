@@ -12,7 +12,7 @@ from ...backends.formats.programs import write_program
 from ...backends.methods.auto import make_plan
 from ...backends.methods.continuous.method import OPEN, is_open
 from ...backends.methods.extensive.method import EXTENSIVE
-from ...backends.methods.robust.affine import counterpart
+from ...backends.methods.robust.rules.affine import counterpart
 from ...compiler.extensive import extensive_form
 from ...compiler.ir.graph import PolicyGraph
 from ...compiler.ir.names import NamedProgram

@@ -14,6 +14,7 @@ from ...compiler.ir.graph import PolicyGraph
 from ...compiler.ir.names import NamedProgram
 from ...compiler.lowering.pipeline import lower
 from ...dsl.members import Floats
+from ...solvers.checks import directions
 from ...solvers.program import Program, Rows
 from .candidates import Line
 from .pinning import pinned
@@ -45,13 +46,13 @@ def find_ray(written: PolicyGraph, trials: Trials) -> list[Ray]:
 
 def _directions(program: Program) -> Program:
     """The columns are the steps up, then the steps down."""
-    rows, width, every = program.rows, len(program.cost), np.arange(len(program.cost))
+    cone, width = directions(program), len(program.cost)
+    rows, every = cone.rows, np.arange(width)
     row = np.concatenate([rows.row_of_entry, np.full(width, len(rows))])
     column, value = np.append(rows.columns, every), np.append(rows.values, program.cost / np.abs(program.cost).max())
-    low, high = (np.where(np.isfinite(side), 0.0, side) for side in (rows.lower, rows.upper))
     entries = np.tile(row, 2), np.append(column, column + width), np.append(value, -value)
-    room = np.where(np.isfinite(np.append(program.upper, program.lower)), 0.0, np.inf)
-    limits = Rows.from_entries(*entries, np.append(low, -np.inf), np.append(high, -1.0))
+    room = np.where(np.append(cone.upper, cone.lower) == 0, 0.0, np.inf)
+    limits = Rows.from_entries(*entries, np.append(rows.lower, -np.inf), np.append(rows.upper, -1.0))
     return Program(np.ones(2 * width), np.zeros(2 * width), room, np.zeros(2 * width, bool), limits)
 
 

@@ -8,9 +8,9 @@ from ...compiler.robust.form import has_sets
 from ..run.options import Options, choose
 from .continuous.method import OPEN, POINTS, is_open
 from .extensive.method import EXTENSIVE
-from .robust.affine import AFFINE
-from .robust.best import RULES
 from .robust.ccg.method import CCG
+from .robust.rules.affine import AFFINE
+from .robust.rules.best import RULES
 from .robust.vertices import VERTICES
 from .sddp.cuts.families import CUT_FAMILIES
 from .sddp.method import CUTS, MULTICUT, REFORMULATION

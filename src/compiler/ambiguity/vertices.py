@@ -2,13 +2,12 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
-
 import numpy as np
 
 from ...dsl.members import Floats
 from ..ir.pieces import Piece
 from ..ir.probe import Probe
+from .hull import affine_hull
 
 MOST_VERTICES = 200
 _FLAT = 1e-8
@@ -25,9 +24,10 @@ def vertices(piece: Piece) -> Floats | None:
         probe.minimum(outcomes, -direction)
         return np.maximum(probe.point()[: piece.size], 0.0)
 
-    points, basis = _spanning(furthest, piece.size)
+    ends, basis = affine_hull(furthest, piece.size, _FLAT)
+    points = [end for k, end in enumerate(ends) if (np.abs(ends[:k] - end).max(1) > _FLAT).all()]
     if len(basis) <= 1:
-        return np.array([furthest(sign * axis) for axis in basis for sign in (1, -1)] or points)
+        return np.array([furthest(sign * axis) for axis in basis for sign in (1, -1)] or points[:1])
     from scipy.spatial import ConvexHull, QhullError
 
     settled: set[bytes] = set()
@@ -46,19 +46,3 @@ def vertices(piece: Piece) -> Floats | None:
         if len(points) == count:
             return np.array(points)[np.sort(hull.vertices)]
     return None
-
-
-def _spanning(furthest: Callable[[Floats], Floats], size: int) -> tuple[list[Floats], Floats]:
-    """Points that span the set's affine hull, and an orthonormal basis of its directions."""
-    points, basis, rest = [furthest(np.zeros(size))], list[Floats](), np.eye(size)
-    while len(rest):
-        moves = [furthest(sign * rest[0]) - points[0] for sign in (1, -1)]
-        move = max(moves, key=lambda step: float(abs(step @ rest[0])))
-        if abs(move @ rest[0]) <= _FLAT:
-            rest = rest[1:]
-            continue
-        points.append(points[0] + move)
-        turn = np.linalg.svd((rest @ move)[None])[2]
-        basis.append(turn[0] @ rest)
-        rest = turn[1:] @ rest
-    return points, np.array(basis).reshape(len(basis), size)

@@ -28,10 +28,15 @@ def count_extremes(sides: Floats, norm: float) -> float:
     return float(np.prod(ways + 1) if norm == 1 else np.prod(ways) * ways.sum() + 1)
 
 
+def useful_range(box: Box, sample: Floats, sides: Floats) -> tuple[Floats, Floats]:
+    """The part of the box to which nature may want to move a sample: only up where `sides` is 1, only down at -1."""
+    return np.where(sides > 0, sample, box.lower), np.where(sides < 0, sample, box.upper)
+
+
 def extremes(box: Box, sample: Floats, sides: Floats, norm: float) -> Floats:
     """Where `sides` is 1 the function never falls as that coordinate rises, so lower values are left out; -1 is the
     reverse. For norm 2 the points are those of norm inf, and prove nothing."""
-    lower, upper = np.where(sides > 0, sample, box.lower), np.where(sides < 0, sample, box.upper)
+    lower, upper = useful_range(box, sample, sides)
     if norm == 1:
         return grid(list(zip(lower, sample, upper)))
     corners = grid([[side] if side else [-1.0, 1.0] for side in sides])

@@ -27,7 +27,7 @@ from .extremes import count_extremes, extremes
 from .radii import around
 
 _MOST_POINTS = 5_000
-_MOST_POINTS_IN_TWO_STAGES = 800
+MOST_POINTS_IN_TWO_STAGES = 800
 
 
 def attitude_of(stage: Stage) -> str:
@@ -68,7 +68,7 @@ def made_finite(written: PolicyGraph, linear: PolicyGraph) -> tuple[PolicyGraph,
         if (box := stage.box) is None:
             continue
         curvature, norm = curvature_of(linear, position), box.norm
-        most = _MOST_POINTS if len(after) > 2 or stage.nodes[0].risk else _MOST_POINTS_IN_TWO_STAGES
+        most = _MOST_POINTS if len(after) > 2 or stage.nodes[0].risk else MOST_POINTS_IN_TWO_STAGES
         if attitude_of(stage) == "neutral":
             points, note = box.samples, "just the samples"
         elif reason := why_not_finite(stage, curvature):

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from itertools import combinations, product
 from math import comb
 
 import numpy as np
@@ -11,14 +10,14 @@ from ...dsl.errors import ModelError
 from ...dsl.members import Bools, Floats, Ints
 from ..ir.graph import PolicyGraph
 from ..ir.probe import Probe
+from .cones import extreme_rays
 from .form import Polytope, has_sets, path_polytope
 
 _ROOM = 1e-6
 _NARROW = 1e-3
-_SLACK = 1e-10
 _MOST_COMPARED = 200
-_MOST_BASES = 5_000
-_MOST_TRIED = 1_000_000
+_MOST_BASES, _MOST_SOLUTIONS = 5_000, 1_000_000
+"""A part with more basic solutions is refused unseen, since `auto` must learn quickly whether `vertices` applies."""
 
 
 def require_a_path(graph: PolicyGraph) -> None:
@@ -105,40 +104,47 @@ def _undominated(matrix: Floats, side: Floats) -> tuple[Floats, Floats]:
     return matrix[kept], side[kept]
 
 
-def vertices(unit: Polytope, most: int) -> Floats | None:
-    """All the vertices of a scaled polytope, or None if they are more than `most`, or too costly to list."""
+def vertices(polytope: Polytope, most: int) -> Floats | None:
+    """All the vertices, or None if they are more than `most`.
+
+    With each coordinate scaled to `u` in [0, 1], they are the extreme rays of the cone of all `t (1, u)`, `t >= 0`.
+    """
+    lower, upper, matrix, side = polytope
+    steps = np.diag(upper - lower)[upper > lower]
+    faces = np.column_stack([side - matrix @ lower, -matrix @ steps.T])
+    caps = np.hstack([np.ones((len(steps), 1)), -np.eye(len(steps))])
+    rays = extreme_rays(np.vstack([faces, caps]), most)
+    if rays is None or not len(rays):
+        return None
+    return np.asarray(np.clip(lower + (rays[:, 1:] / rays[:, :1]) @ steps, lower, upper))
+
+
+def vertices_by_parts(polytope: Polytope, most: int) -> Floats | None:
+    """The same, as the product of the vertices of the parts that no row links; None also if a part is too complex.
+
+    A part's values are exact copies in all the vertices that share them, so paths that begin alike are equal there.
+    """
+    unit, moving = scaled(polytope), polytope.upper > polytope.lower
     left, points = np.ones(len(unit.lower), bool), np.zeros((1, len(unit.lower)))
     while left.any():
         part = linked(unit.matrix, np.arange(len(left)) == left.argmax())
         rows = unit.matrix[:, part].any(1)
-        own = _basic_points(*_undominated(unit.matrix[rows][:, part], unit.side[rows]))
-        if own is None or not 0 < len(own) * len(points) <= most:
+        matrix, side = _undominated(unit.matrix[rows][:, part], unit.side[rows])
+        if _is_too_complex(*matrix.shape):
             return None
+        own = vertices(Polytope(unit.lower[part], unit.upper[part], matrix, side), max(most, _MOST_BASES))
+        if own is None or len(own) * len(points) > most:
+            return None
+        own = own[np.unique(own.round(12), axis=0, return_index=True)[1]]
         points = np.repeat(points, len(own), axis=0)
         points[:, part] = np.tile(own, (len(points) // len(own), 1))
         left &= ~part
-    return points
+    paths = np.tile(polytope.lower, (len(points), 1))
+    paths[:, moving] += points * (polytope.upper - polytope.lower)[moving]
+    return paths
 
 
-def _basic_points(matrix: Floats, side: Floats) -> Floats | None:
-    """At a vertex, as many independent rows are tight as there are coordinates between their ends."""
-    height, size = matrix.shape
+def _is_too_complex(height: int, size: int) -> bool:
+    """Counts the basic solutions: a vertex has as many tight rows as coordinates strictly between their bounds."""
     bases = [comb(height, rank) * comb(size, rank) for rank in range(min(height, size) + 1)]
-    if sum(bases) > _MOST_BASES or sum(count * 2 ** (size - rank) for rank, count in enumerate(bases)) > _MOST_TRIED:
-        return None
-    found = []
-    for rank in range(len(bases)):
-        corners = (np.arange(2 ** (size - rank))[:, None] >> np.arange(size - rank) & 1).astype(float)
-        for rows, free in product(combinations(range(height), rank), combinations(range(size), rank)):
-            tight, inside = matrix[list(rows)], np.isin(np.arange(size), free)
-            if rank and np.linalg.matrix_rank(tight[:, inside]) < rank:
-                continue
-            points = np.empty((len(corners), size))
-            points[:, ~inside] = corners
-            points[:, inside] = np.linalg.solve(
-                tight[:, inside], (side[list(rows)] - corners @ tight[:, ~inside].T).T
-            ).T
-            is_within = (np.abs(points - 0.5) <= 0.5 + _SLACK).all(1) & (points @ matrix.T <= side + _SLACK).all(1)
-            found.append(points[is_within].clip(0, 1))
-    listed = np.vstack(found)
-    return np.asarray(listed[np.unique(listed.round(12) + 0.0, axis=0, return_index=True)[1]])
+    return sum(bases) > _MOST_BASES or sum(n * 2 ** (size - rank) for rank, n in enumerate(bases)) > _MOST_SOLUTIONS

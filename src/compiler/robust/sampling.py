@@ -5,6 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from ...dsl.members import Floats
+from ..ambiguity.hull import affine_hull
 from ..ir.probe import Probe
 from .form import Polytope
 from .polytopes import scaled
@@ -23,8 +24,14 @@ def sample_paths(polytope: Polytope, count: int, random: np.random.Generator) ->
 
 
 def _walked(unit: Polytope, count: int, random: np.random.Generator) -> Floats:
-    centre, axes = _hull(unit)
-    size = len(centre)
+    probe, size = Probe(unit.program()), len(unit.lower)
+
+    def furthest(direction: Floats) -> Floats:
+        probe.minimum(np.arange(size), -direction)
+        return probe.point()
+
+    corners, axes = affine_hull(furthest, size, _FLAT)
+    centre = corners.mean(0)
     matrix = np.vstack([unit.matrix, np.eye(size), -np.eye(size)])
     side = np.concatenate([unit.side, np.ones(size), np.zeros(size)])
     rates, slack = axes @ matrix.T, np.tile(side - matrix @ centre, (count, 1))
@@ -37,18 +44,3 @@ def _walked(unit: Polytope, count: int, random: np.random.Generator) -> Floats:
         moved[:, axis] += (length := random.uniform(behind, ahead))
         slack -= length[:, None] * rate
     return np.asarray(centre + moved @ axes)
-
-
-def _hull(unit: Polytope) -> tuple[Floats, Floats]:
-    """A point inside, and orthonormal directions that span the polytope, which may be flat."""
-    probe, size = Probe(unit.program()), len(unit.lower)
-    corners, axes, untried = [], list[Floats](), np.eye(size)
-    while len(untried):
-        for sign in (1.0, -1.0):
-            probe.minimum(np.arange(size), sign * untried[0])
-            corners.append(probe.point())
-        across = untried @ (corners[-2] - corners[-1])
-        is_flat = abs(across[0]) < _FLAT
-        axes += [] if is_flat else [across @ untried / np.linalg.norm(across)]
-        untried = untried[1:] if is_flat else np.linalg.svd(across[None])[2][1:] @ untried
-    return np.mean(corners, 0), np.array(axes).reshape(len(axes), size)

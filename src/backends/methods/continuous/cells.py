@@ -14,10 +14,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ....compiler.continuous.balls import Ball
-from ....compiler.continuous.extremes import grid
+from ....compiler.continuous.extremes import grid, useful_range
 from ....dsl.members import Floats
-from ...run.context import Context
-from ...run.incumbent import gap_between
 from .findings import Findings
 from .recourse import Recourse
 from .transport import Choice, best_transport, is_near
@@ -43,7 +41,7 @@ def by_cells(recourse: Recourse, ball: Ball, findings: Findings) -> Choice:
     cells: list[_Cell] = []
     fresh = []
     for source, sample in enumerate(ball.samples):
-        ends = zip(np.where(sides > 0, sample, box.lower), np.where(sides < 0, sample, box.upper))
+        ends = zip(*useful_range(box, sample, sides))
         halves = [[(at, end) for end in pair if end != at] or [(at, at)] for at, pair in zip(sample, ends)]
         fresh += [(source, grid(axes)) for axes in product(*halves)]
     tried, choice = 0, Choice(inf)
@@ -73,19 +71,12 @@ def _choose(recourse: Recourse, ball: Ball, cells: list[_Cell]) -> tuple[Choice,
     values, lengths = np.array([recourse.at(p).cost for p in points]), ball.distance(points - ball.samples[source])
     attained, _ = best_transport(ball, source, values, lengths)
     choice = Choice(float(weights @ costs), points, attained)
-    if is_near(float(attained @ values), choice.value, _tolerance(recourse.context)):
+    if is_near(float(attained @ values), choice.value, recourse.tolerance):
         return choice, set()
     best = np.full(len(ball.mass), -inf)
     np.maximum.at(best, source, values - price * lengths)
     excess = ball.mass[source] * (costs - price * distances - best[source])
     return choice, set(owner[(weights > 0) | (excess > max(excess.max() / 2, 0.0))].tolist())
-
-
-def _tolerance(context: Context) -> float:
-    """While the whole gap is wide, the state in hand is unlikely to be the best, and a rough bound will do."""
-    return max(
-        min(gap_between(context.incumbent.objective, context.incumbent.bound) / 50, 1e-2), context.options.gap / 4, 1e-8
-    )
 
 
 def is_feasible_throughout(recourse: Recourse, findings: Findings) -> bool:

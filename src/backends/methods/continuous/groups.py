@@ -11,7 +11,7 @@ from math import inf
 import numpy as np
 
 from ....compiler.continuous.balls import Ball
-from ....compiler.continuous.extremes import grid
+from ....compiler.continuous.extremes import grid, useful_range
 from ....dsl.members import Floats, Ints
 from .findings import Findings
 from .recourse import Recourse
@@ -43,8 +43,7 @@ def by_groups(recourse: Recourse, ball: Ball, findings: Findings) -> Choice:
 
 def _moves(findings: Findings, sample: Floats, group: Ints) -> Floats:
     """The extreme points that differ from the sample only within a group."""
-    box, sides = findings.box, findings.sides
-    lower, upper = np.where(sides > 0, sample, box.lower), np.where(sides < 0, sample, box.upper)
+    lower, upper = useful_range(findings.box, sample, findings.sides)
     own = grid(list(zip(lower[group], sample[group], upper[group])))
     points = np.tile(sample, (len(own), 1))
     points[:, group] = own

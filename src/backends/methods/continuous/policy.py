@@ -12,6 +12,7 @@ from ....compiler.ir.graph import PolicyGraph
 from ....dsl.members import Floats
 from ...policies.record import Decision, Scatter
 from ...run.context import Context
+from ...run.incumbent import gap_between
 from ...separation.oracle import SeparationOracle
 from .findings import Findings
 from .receptive import best_case
@@ -25,6 +26,13 @@ _NO_STATE = np.zeros(0)
 def relaxation(graph: PolicyGraph, findings: dict[int, Findings]) -> PolicyGraph:
     stages = (findings[k].relaxed() if k in findings else stage for k, stage in enumerate(graph.stages))
     return PolicyGraph(tuple(stages), graph.maximize)
+
+
+def _tolerance(context: Context) -> float:
+    """While the whole gap is wide, the state in hand is unlikely to be the best, and a rough bound will do."""
+    return max(
+        min(gap_between(context.incumbent.objective, context.incumbent.bound) / 50, 1e-2), context.options.gap / 4, 1e-8
+    )
 
 
 class RelaxedPolicy:
@@ -95,13 +103,13 @@ class RelaxedPolicy:
 
     def _recourse(self, position: int, state: Floats) -> Recourse:
         rest, proven = self.relaxed.stages[position + 1 :], partial(self._proven, position, 0)
-        return Recourse(self._stages[position], rest, state, self._context, proven)
+        return Recourse(self._stages[position], rest, state, self._context.solvers, proven, _tolerance(self._context))
 
     def _respond(self, position: int, state: Floats, outcome: int) -> Response:
         if (key := (position, int(outcome), state.tobytes())) not in self._lazy:
             rest = PolicyGraph(self.relaxed.stages[position:], False)
-            solver, columns, _ = open_below(rest, state, int(outcome), self._context)
-            self._lazy[key] = respond(solver, columns, self._context, self._context.options.gap / 4)
+            solver, columns, _ = open_below(rest, state, int(outcome), self._context.solvers)
+            self._lazy[key] = respond(solver, columns, self._context.solvers, self._context.options.gap / 4)
         return self._lazy[key]
 
     def _proven(self, position: int, outcome: int, response: Response) -> float:

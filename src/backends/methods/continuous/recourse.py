@@ -16,9 +16,8 @@ from ....compiler.ir.graph import PolicyGraph
 from ....compiler.ir.stage import Stage
 from ....compiler.ir.system import Builder
 from ....dsl.members import Floats, Ints
-from ....solvers import Solver, Status
+from ....solvers import Solver, Solvers, Status
 from ....solvers.program import Rows
-from ...run.context import Context
 
 
 class Response(NamedTuple):
@@ -33,17 +32,17 @@ class UnboundedError(Exception):
     """A relaxation has no least cost, which proves nothing about the problem."""
 
 
-def respond(solver: Solver, columns: Ints, context: Context, gap: float = 1e-9, relax: bool = False) -> Response:
-    found = context.solvers.complete(solver, relax=relax, values=columns, gap=gap)
+def respond(solver: Solver, columns: Ints, solvers: Solvers, gap: float = 1e-9, relax: bool = False) -> Response:
+    found = solvers.complete(solver, relax=relax, values=columns, gap=gap)
     if found.status is Status.UNBOUNDED:
         raise UnboundedError
     return Response(found.values, found.objective, found.bound)
 
 
-def open_below(graph: PolicyGraph, state: Floats, outcome: int, context: Context) -> tuple[Solver, Ints, int]:
+def open_below(graph: PolicyGraph, state: Floats, outcome: int, solvers: Solvers) -> tuple[Solver, Ints, int]:
     """A solver for a problem that is entered in a state, the columns of its first stage, and its number of rows."""
     named, first = extensive_form(graph.below(0, state, outcome))
-    return context.solvers.open(named.program), first[0], len(named.program.rows)
+    return solvers.open(named.program), first[0], len(named.program.rows)
 
 
 class Recourse:
@@ -54,12 +53,14 @@ class Recourse:
         stage: Stage,
         rest: tuple[Stage, ...],
         state: Floats,
-        context: Context,
+        solvers: Solvers,
         proven: Callable[[Response], float],
+        tolerance: float,
     ) -> None:
-        self.stage, self.box, self.context, self.proven = stage, box_of(stage), context, proven
+        self.stage, self.box, self.solvers, self.proven = stage, box_of(stage), solvers, proven
+        self.tolerance = tolerance
         self._rest, self._state = rest, state
-        self._solver, self._columns, height = open_below(PolicyGraph((stage, *rest), False), state, 0, context)
+        self._solver, self._columns, height = open_below(PolicyGraph((stage, *rest), False), state, 0, solvers)
         count = len(self.box.products)
         self._ties, self._known = height + np.arange(count), dict[bytes, Response]()
         if count:
@@ -95,19 +96,19 @@ class Recourse:
         self._solver.set_bounds(self._columns[self.box.columns], values, values)
         if len(self._ties):
             self._solver.set_entries(self._ties, self._columns[self.box.factors], -values[self.box.coordinate])
-        return respond(self._solver, self._columns, self.context, relax=relax)
+        return respond(self._solver, self._columns, self.solvers, relax=relax)
 
     def mover(self, directions: Floats) -> Callable[[Floats, float], Response]:
         """A function that moves a sample where it is best, at a price on distance that only `bound` includes."""
         builder = Builder.extending(with_free_values(self.stage).system)
         centres, distance = add_distance(builder, self.box.columns, 0.0, directions)
         graph = PolicyGraph((replace(self.stage, system=builder.build()), *self._rest), False)
-        solver, columns, _ = open_below(graph, self._state, 0, self.context)
+        solver, columns, _ = open_below(graph, self._state, 0, self.solvers)
 
         def move(sample: Floats, price: float) -> Response:
             solver.set_bounds(columns[centres], sample, sample)
             solver.set_costs(columns[distance], np.array([price]))
-            point, cost, bound = respond(solver, columns, self.context)
+            point, cost, bound = respond(solver, columns, self.solvers)
             if point is None:
                 return Response(None, cost, bound)
             return Response(point[: self.stage.system.width], cost - price * float(point[distance[0]]), bound)

@@ -87,6 +87,6 @@ def _highest(recourse: Recourse, ball: Ball, findings: Findings, planes: Floats)
         builder.add_rows(Constraints.alike(Block("plane", len(planes)), terms, -planes[:, -1]))
     spent = (np.zeros(count, np.intp), np.concatenate(distances), ball.mass)
     builder.add_rows(Constraints.of(Block("radius", 1), [spent], upper=ball.radius))
-    found = respond(open_solver("highs", builder.build().program(0)), np.concatenate(moved), recourse.context)
+    found = respond(open_solver("highs", builder.build().program(0)), np.concatenate(moved), recourse.solvers)
     assert found.point is not None
     return -found.bound, np.clip(found.point.reshape(count, len(box)), box.lower, box.upper)

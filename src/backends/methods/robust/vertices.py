@@ -18,8 +18,8 @@ from ....compiler.ir.obstacle import Obstacle
 from ....compiler.ir.stage import Stage
 from ....compiler.robust.form import Form, has_sets, robust_form, why_no_form
 from ....compiler.robust.layout import multiplied
-from ....compiler.robust.polytopes import scaled, vertices
-from ....compiler.robust.trees import entries_per_path, over_paths
+from ....compiler.robust.paths import ExtensiveForm, Paths, entries_per_path, with_leading_one
+from ....compiler.robust.polytopes import scaled, vertices_by_parts
 from ....dsl.members import Floats
 from ....solvers import Status, Stop
 from ...policies.look_ahead import LookAhead
@@ -57,22 +57,14 @@ def why_not(graph: PolicyGraph, options: Options) -> Obstacle | None:
 
 def all_paths(graph: PolicyGraph, options: Options) -> Floats | None:
     """The vertices of the whole polytope, unless they are too many."""
-    form = robust_form(graph)
-    assert form.polytope is not None
-    most = min(_MOST_ENTRIES, options.size_limit) // entries_per_path(form)
-    if (unit := _unit_vertices(graph, most)) is None:
-        return None
-    lower, upper = form.polytope[:2]
-    paths = np.tile(lower, (len(unit), 1))
-    paths[:, upper > lower] += unit * (upper - lower)[upper > lower]
-    return paths
+    return _vertices(graph, min(_MOST_ENTRIES, options.size_limit) // entries_per_path(robust_form(graph)))
 
 
 @memoised
-def _unit_vertices(graph: PolicyGraph, most: int) -> Floats | None:
+def _vertices(graph: PolicyGraph, most: int) -> Floats | None:
     polytope = robust_form(graph).polytope
     assert polytope is not None
-    return vertices(scaled(polytope), most)
+    return vertices_by_parts(polytope, most)
 
 
 def on_vertices(stage: Stage, points: Floats) -> Stage:
@@ -101,7 +93,8 @@ def run(graph: PolicyGraph, context: Context) -> None:
     form, paths = robust_form(graph), all_paths(graph, context.options)
     assert paths is not None
     context.incumbent.offer_policy(np.inf, policy := _policy(graph, form, paths))
-    program, columns, costs = over_paths(form, paths)
+    tree = ExtensiveForm(form, Paths.through(form, with_leading_one(paths)))
+    (_, costs), columns, program = tree.minimise_worst(), tree.x, tree.draft.program()
     solver, every = context.solvers.open(program), np.arange(len(program.cost))
     found = context.solvers.attempt(solver, values=every, duals=costs, gap=context.options.gap / 2)
     context.log.iterations += 1

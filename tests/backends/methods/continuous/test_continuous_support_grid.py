@@ -96,7 +96,7 @@ def test_cells_bracket_integer_recourse(seed):
 @pytest.mark.parametrize("seed", range(3))
 def test_generated_points_equal_the_whole_list(seed, kind, monkeypatch):
     listed = pair(kind, seed, 4, 1, state=">= 0, <= 4")[0].solve()
-    monkeypatch.setattr("drolang.compiler.continuous.finite._MOST_POINTS_IN_TWO_STAGES", 0)
+    monkeypatch.setattr("drolang.compiler.continuous.finite.MOST_POINTS_IN_TWO_STAGES", 0)
     generated = pair(kind, seed, 4, 1, state=">= 0, <= 4")[0].solve()
     assert (generated.method, generated.status) == ("points", "optimal")
     assert generated.objective == pytest.approx(listed.objective, rel=1e-5)

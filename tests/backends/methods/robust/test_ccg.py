@@ -7,10 +7,10 @@ import pytest
 from scipy.optimize import linprog
 
 import drolang
-from drolang.backends.methods.robust.ccg import recourse, region, slopes
-from drolang.backends.run.context import Context
-from drolang.backends.run.options import Options
-from drolang.compiler.ir.graph import Money
+from drolang.backends.methods.robust.ccg import slopes
+from drolang.compiler.robust import recourse, region
+from drolang.compiler.robust.form import Polytope
+from drolang.solvers import Solvers
 
 NOISE = 1e-5
 STORE = """
@@ -94,7 +94,7 @@ def test_rules_hold_on_every_path_with_either_adversary(seed, monkeypatch):
     data = store_data(seed) | {"budget": 1.6}
     model, random = drolang.parse(STORE % BOX, data), np.random.default_rng(seed)
     listed = model.solve(method="ccg")
-    monkeypatch.setattr(region, "_MOST_VERTICES", 0)
+    monkeypatch.setattr(region, "MOST_VERTICES", 0)
     searched = model.solve(method="ccg", solver="highs")
     assert searched.objective == pytest.approx(listed.objective)
     paths = np.vstack([list(product((0, 0.6, 1), repeat=3)), random.uniform(size=(50, 3))])
@@ -108,7 +108,7 @@ def test_rules_hold_on_every_path_with_either_adversary(seed, monkeypatch):
 def test_every_vertex_is_listed(seed):
     random = np.random.default_rng(seed)
     faces = np.column_stack([random.integers(0, 3, 3), random.integers(-2, 2, (3, 4))]).astype(float)
-    found = region.Region(np.eye(5)[0], np.ones(5), faces, Context(Options(), "ccg", Money())).vertices
+    found = region.Region(Polytope(np.zeros(4), np.ones(4), -faces[:, 1:], faces[:, 0]), Solvers("highs")).vertices
     sides, expected = np.vstack([faces, np.eye(5)[1:], np.eye(5)[0] - np.eye(5)[1:]]), set()
     for tight in map(np.array, combinations(sides, 4)):
         if abs(np.linalg.det(tight[:, 1:])) > 1e-9:
@@ -131,7 +131,7 @@ stage 2 {
 @pytest.mark.parametrize("relation", ["<=", "=="])
 @pytest.mark.parametrize("most", [0, 1200])
 def test_two_stages_are_exact(relation, most, monkeypatch):
-    monkeypatch.setattr(region, "_MOST_VERTICES", most)
+    monkeypatch.setattr(region, "MOST_VERTICES", most)
     result = drolang.parse(TWO_STAGES % relation).solve()
     assert (result.status, result.method, result.objective) == ("optimal", "ccg", pytest.approx(17))
 
@@ -190,7 +190,7 @@ def test_refusals(body, options, message):
 
 
 def test_rounding_under_a_steep_penalty_hides_no_cost(monkeypatch):
-    monkeypatch.setattr(region, "_MOST_VERTICES", 0)
+    monkeypatch.setattr(region, "MOST_VERTICES", 0)
     text = "stage 1 { }\nstage 2 { random d within [0, 1]; var u >= 0; u >= 1e-8 * d; minimize 1e6 * u }"
     assert drolang.parse(text).solve(method="ccg").objective >= 0.01 - 1e-9
 
@@ -234,9 +234,9 @@ def over_vertices(data, x=None):
 
 @pytest.mark.parametrize(("kind", "seed"), list(product(("complete", "network", "general"), range(2))))
 def test_steep_penalties_are_priced_as_at_the_vertices(kind, seed, monkeypatch):
-    monkeypatch.setattr(region, "_MOST_VERTICES", 0)
+    monkeypatch.setattr(region, "MOST_VERTICES", 0)
     if kind == "network":
-        monkeypatch.setattr(recourse, "_MOST_PIECES", 0)
+        monkeypatch.setattr(recourse, "MOST_PIECES", 0)
     data = steep_data(kind, seed)
     result = drolang.parse(STEEP, data).solve(solver=("cbc", "highs")[seed % 2])
     assert (result.status, result.objective) == ("optimal", pytest.approx(over_vertices(data)))
@@ -246,7 +246,7 @@ def test_steep_penalties_are_priced_as_at_the_vertices(kind, seed, monkeypatch):
 @pytest.mark.parametrize("solver", ["cbc", "highs"])
 def test_a_penalty_that_rows_magnify_hides_no_cost(solver, monkeypatch):
     """One path costs 100 by missing a large row by very little, and no column near that row has a cost."""
-    monkeypatch.setattr(region, "_MOST_VERTICES", 0)
+    monkeypatch.setattr(region, "MOST_VERTICES", 0)
     result = drolang.parse("""
         stage 1 { }
         stage 2 {
@@ -262,8 +262,8 @@ def test_a_penalty_that_rows_magnify_hides_no_cost(solver, monkeypatch):
 
 @pytest.mark.parametrize("options", [{}, {"time_limit": 600}])
 def test_no_optimum_is_claimed_with_guessed_slopes(options, monkeypatch):
-    monkeypatch.setattr(region, "_MOST_VERTICES", 0)
-    monkeypatch.setattr(recourse, "_MOST_PIECES", 0)
+    monkeypatch.setattr(region, "MOST_VERTICES", 0)
+    monkeypatch.setattr(recourse, "MOST_PIECES", 0)
     result = drolang.parse(STEEP, data := steep_data("general", 0)).solve(**options)
     assert (result.status, result.objective) == ("feasible", pytest.approx(over_vertices(data)))
     assert "is not proven" in str(result.warnings[-1])
@@ -277,7 +277,7 @@ def test_limits_for_a_network_hold_at_every_basic_price(seed):
     matrix = np.vstack([rows[rows.any(1)], np.eye(4), -np.eye(4), random.normal(size=4)])
     needs = np.vstack([random.normal(size=(len(matrix) - 1, 3)), np.zeros(3)])
     block = recourse.Recourse(4, *np.nonzero(matrix), matrix[matrix != 0], needs)
-    (low, high), is_network = slopes._as_network(block)
+    (low, high), is_network = slopes.network_limits(block)
     assert is_network
     for basis in map(list, combinations(range(len(matrix) - 1), 4)):
         if abs(np.linalg.det(matrix[basis])) > 1e-9:

@@ -4,12 +4,14 @@ from __future__ import annotations
 
 import numpy as np
 
+from .....compiler.robust.chain import Chain
 from .....compiler.robust.form import Form
+from .....compiler.robust.paths import ExtensiveForm, Paths
+from .....compiler.robust.region import Region
 from .....dsl.members import Floats, Ints
 from ....run.context import Context
-from .chain import Chain
-from .paths import ExtensiveForm, Paths
-from .region import Region
+from .rounding import rounded_paths
+from .solvers import solvers_of
 from .wait_and_see import over_region, wait_and_see_costs
 
 _SAMPLES = 50
@@ -22,7 +24,7 @@ def prove_named_bound(chain: Chain, region: Region | None, known: list[Floats], 
     form, kind, count = chain.form, context.options.bound, context.options.samples
     random = np.random.default_rng(context.options.seed)
     if region is not None:
-        highest = over_region(chain, region, known, context)
+        highest = over_region(chain, region, known, context.options)
         if kind != "sample":
             context.incumbent.offer_bound(highest.value)
         if kind == "pi":
@@ -32,7 +34,7 @@ def prove_named_bound(chain: Chain, region: Region | None, known: list[Floats], 
         paths = _branching(form, region, [highest.path, *known], count or _SAMPLES, random)
     else:
         paths = Paths.of_tree(form)
-        costs = wait_and_see_costs(form, paths, context)
+        costs = wait_and_see_costs(form, paths, solvers_of(context))
         if kind != "sample":
             context.incumbent.offer_bound(costs.max())
         if kind == "pi":
@@ -40,16 +42,16 @@ def prove_named_bound(chain: Chain, region: Region | None, known: list[Floats], 
         others = random.permutation(np.delete(np.arange(paths.size), costs.argmax()))
         paths = paths.take(np.append(costs.argmax(), others)[:count])
     if kind == "sample":
-        context.incumbent.offer_bound(over_tree(form, paths, context))
+        context.incumbent.offer_bound(bound_on_paths(form, paths, context))
     else:
         _by_multipliers(chain, paths, kind == "dna", context)
 
 
-def over_tree(form: Form, paths: Paths, context: Context) -> float:
+def bound_on_paths(form: Form, paths: Paths, context: Context) -> float:
     """The model's value if nature has only these paths."""
     whole = ExtensiveForm(form, paths)
     whole.minimise_worst()
-    return context.solvers.attempt(whole.draft.open(context), gap=context.options.gap / 10).bound
+    return context.solvers.attempt(whole.draft.open(solvers_of(context)), gap=context.options.gap / 10).bound
 
 
 def _branching(form: Form, region: Region, known: list[Floats], count: int, random: np.random.Generator) -> Paths:
@@ -62,7 +64,7 @@ def _branching(form: Form, region: Region, known: list[Floats], count: int, rand
         past = list(points.values())[random.integers(len(points))][: random.choice(pasts)]
         if (path := region.search(np.append(0.0, random.normal(size=len(form.names))), past)) is not None:
             points.setdefault(path.round(9).tobytes(), path)
-    return Paths.through(form, list(points.values()))
+    return rounded_paths(form, list(points.values()))
 
 
 def _by_multipliers(chain: Chain, paths: Paths, decomposed: bool, context: Context) -> None:
@@ -75,10 +77,10 @@ def _by_multipliers(chain: Chain, paths: Paths, decomposed: bool, context: Conte
     """
     weights = np.full(paths.size, 1 / paths.size)
     for _ in range(_ROUNDS):
-        whole = ExtensiveForm(chain.form, paths, foresight=True)
+        whole = ExtensiveForm(chain.form, paths, wait_and_see=True)
         _decorrelate(chain, whole, weights)
         rows = _limit_totals(whole, weights) if decomposed else whole.minimise_worst()[1]
-        solver = whole.draft.open(context)
+        solver = whole.draft.open(solvers_of(context))
         relaxed = context.solvers.complete(solver, relax=True, duals=rows)
         context.incumbent.offer_bound(relaxed.bound)
         if chain.form.integer.any():

@@ -7,17 +7,17 @@ from math import inf
 
 import numpy as np
 
+from .....compiler.robust.chain import Chain, Role
+from .....compiler.robust.recourse import Recourse
+from .....compiler.robust.region import Region
 from .....dsl.errors import SolverError, UsageError
 from .....dsl.members import Floats, Ints
 from .....solvers import Status, Stop
 from ....run.context import Context
-from .adversary import Finding, worst_for_all, worst_paths
-from .chain import Chain, Role
 from .master import Candidate, Master
-from .paths import Paths
-from .recourse import Recourse
-from .region import Region
 from .report import adopt
+from .rounding import rounded_paths
+from .separation import Finding, worst_for_all, worst_paths
 from .steps import cells
 
 _STEP_ROUNDS = 40
@@ -120,11 +120,13 @@ class Generation:
 
     def _master(self, roles: Ints, like: Candidate | None = None) -> Master:
         """A master that is unbounded may only lack paths, unless it has every vertex and its costs are convex."""
-        chain, region = self._chain, self._region
-        random = np.random.default_rng(self._context.options.seed)
+        chain, region, options = self._chain, self._region, self._context.options
+        random = np.random.default_rng(options.seed)
         for _ in range(_WIDENINGS):
-            paths = Paths.through(chain.form, self.known)
-            master = Master(chain, roles, paths, (region.lower, region.upper), self._context, like, self._done)
+            paths = rounded_paths(chain.form, self.known)
+            master = Master(
+                chain, roles, paths, (region.lower, region.upper), region.solvers, options, like, self._done
+            )
             if master.found.status is not Status.UNBOUNDED:
                 return master
             if region.vertices is None:
@@ -143,7 +145,8 @@ class Generation:
                 functions[list(policy.steps), 0] = levels
             recourses = [Recourse.of(self._chain, policy.roles != Role.FREE, functions) for functions in choices]
             if len(recourses) == 1:
-                findings.append(worst_paths(recourses[0], part, target, self.known if part is self._region else []))
+                known = self.known if part is self._region else []
+                findings.append(worst_paths(recourses[0], part, target, known, self._context.options))
             elif (pieces := recourses[0].pieces()) is not None:
                 findings.append(worst_for_all(recourses, pieces, part, target))
             else:

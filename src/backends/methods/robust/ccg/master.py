@@ -9,10 +9,11 @@ from itertools import islice, permutations, product
 
 import numpy as np
 
+from .....compiler.robust.chain import Chain, Role
+from .....compiler.robust.paths import ExtensiveForm, Paths
 from .....dsl.members import Floats, Ints
-from ....run.context import Context
-from .chain import Chain, Role
-from .paths import ExtensiveForm, Paths
+from .....solvers import Solvers
+from ....run.options import Options
 from .steps import Steps, require_steps, widest_steps
 
 _ORDERS = 24
@@ -52,12 +53,13 @@ class Master:
         roles: Ints,
         paths: Paths,
         span: tuple[Floats, Floats],
-        context: Context,
+        solvers: Solvers,
+        options: Options,
         like: Candidate | None = None,
         done: Sequence[Candidate] = (),
     ) -> None:
-        self._chain, self._roles, self._context, self.paths = chain, roles, context, paths
-        self._like = like
+        self._chain, self._roles, self._solvers, self.paths = chain, roles, solvers, paths
+        self._like, self._count = like, options.adaptability or 1
         self._whole = ExtensiveForm(chain.form, paths)
         self._worst, self._limits = self._whole.minimise_worst()
         lower, upper = span
@@ -77,10 +79,10 @@ class Master:
         else:
             for policy in done:
                 self._rule_out(policy)
-        self._solver = self._whole.draft.open(context, repeated=bool(self._settings))
+        self._solver = self._whole.draft.open(solvers, repeated=bool(self._settings))
         self._integers, *self._ranges = self._whole.draft.integers()
         self._every = np.arange(self._whole.draft.width)
-        self.found = context.solvers.complete(self._solver, values=self._every, gap=context.options.gap / 10)
+        self.found = solvers.complete(self._solver, values=self._every, gap=options.gap / 10)
 
     def _hold(self, columns: Ints, first: Ints, known: int) -> None:
         draft, roles, x, points = (
@@ -110,7 +112,7 @@ class Master:
 
         Settings yet to be chosen can be numbered in the order of their first use, so node n picks among n + 1.
         """
-        draft, count = self._whole.draft, self._context.options.adaptability or 1
+        draft, count = self._whole.draft, self._count
         lower, upper = self._chain.lower[planned], self._chain.upper[planned]
         settings = draft.columns((count, len(planned)), lower, upper, True)
         picked = draft.columns((len(x), count), 0.0, 1.0 if self._like else np.tri(len(x), count), True)
@@ -141,7 +143,7 @@ class Master:
         if (values := self.found.values) is None:
             return None
         self._solver.set_bounds(self._integers, values[self._integers], values[self._integers])
-        duals = self._context.solvers.complete(self._solver, relax=True, duals=self._limits).duals
+        duals = self._solvers.complete(self._solver, relax=True, duals=self._limits).duals
         return None if duals is None else np.abs(duals) / np.abs(duals).sum()
 
     @cached_property
@@ -164,24 +166,24 @@ class Master:
             functions[ruled, : slopes.shape[1]] = values[slopes]
         functions[chain.form.integer] = functions[chain.form.integer].round()
         functions[np.abs(functions) < 1e-14] = 0.0
-        settings = np.zeros((self._context.options.adaptability or 1, chain.form.width))
+        settings = np.zeros((self._count, chain.form.width))
         for planned, columns in self._settings:
             settings[:, planned] = values[columns].round()
         steps = {}
         for j in np.flatnonzero(self._roles == Role.STEPPED).tolist():
             levels, scaling = values[self._whole.x[:, j]].round(), self._scaling[: chain.known[j] - 1]
-            steps[j] = widest_steps(self.paths.points, levels, scaling, self._context)
+            steps[j] = widest_steps(self.paths.points, levels, scaling, self._solvers)
         return Candidate(self._roles, functions + 0.0, steps, settings + 0.0)
 
     def replay(self) -> tuple[Floats, Floats]:
         """The decisions and the total on each path, once every path does its best under the rules found."""
         whole, values = self._whole, self._values
         self._solver.set_bounds(self._integers, *self._ranges)
-        stepped = np.unique(whole.x[:, :-1][:, self._roles == Role.STEPPED])
+        stepped = np.unique(whole.x[:, self._roles == Role.STEPPED])
         held = np.concatenate([stepped, *(columns.ravel() for _, columns in self._slopes + self._settings)])
         self._solver.set_bounds(held, values[held], values[held])
         self._solver.set_costs(whole.totals, np.ones(len(whole.totals)))
         better = self._solver.solve(values=self._every).values
         if better is not None:
             values = better
-        return values[whole.x[:, :-1]], values[whole.totals]
+        return values[whole.x], values[whole.totals]

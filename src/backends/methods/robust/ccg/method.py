@@ -9,7 +9,10 @@ import numpy as np
 from .....compiler.extensive import size_of
 from .....compiler.ir.graph import PolicyGraph
 from .....compiler.ir.obstacle import Obstacle
+from .....compiler.robust.chain import Chain, Role
 from .....compiler.robust.form import Form, has_sets, robust_form, why_no_form
+from .....compiler.robust.paths import Paths
+from .....compiler.robust.region import Region
 from .....dsl.errors import SolverError, UsageError
 from .....dsl.members import Floats, Ints
 from .....solvers import Status, Stop
@@ -17,13 +20,12 @@ from ....run.context import Context
 from ....run.method import Method
 from ....run.options import Options
 from ..naming import fixed_note
-from .bounds import over_tree, prove_named_bound
-from .chain import Chain, Role
+from .bounds import bound_on_paths, prove_named_bound
 from .generation import Generation
 from .master import Master
-from .paths import Paths
-from .region import Region
 from .report import adopt
+from .rounding import rounded_paths
+from .solvers import solvers_of
 from .steps import MOST_LEVELS
 
 _MOST_CHOICES = 256
@@ -69,10 +71,7 @@ def why_not(graph: PolicyGraph, options: Options) -> Obstacle | None:
 
 
 def region_of(form: Form, context: Context) -> Region | None:
-    if form.polytope is None:
-        return None
-    lower, upper, matrix, side = form.polytope
-    return Region(np.append(1.0, lower), np.append(1.0, upper), np.column_stack([side, -matrix]), context)
+    return None if form.polytope is None else Region(form.polytope, solvers_of(context))
 
 
 def run(graph: PolicyGraph, context: Context) -> None:
@@ -85,8 +84,8 @@ def run(graph: PolicyGraph, context: Context) -> None:
     if context.options.bound is not None:
         prove_named_bound(chain, region, known, context)
     elif not proves_bound or region is None:
-        paths = Paths.of_tree(chain.form) if region is None else Paths.through(chain.form, known)
-        context.incumbent.offer_bound(over_tree(chain.form, paths, context))
+        paths = Paths.of_tree(chain.form) if region is None else rounded_paths(chain.form, known)
+        context.incumbent.offer_bound(bound_on_paths(chain.form, paths, context))
     context.report()
     context.clock.check()
     if context.incumbent.objective == inf and is_unfinished:
@@ -110,7 +109,9 @@ def prove_asked_bound(graph: PolicyGraph, context: Context) -> None:
 def _on_tree(chain: Chain, roles: Ints, context: Context) -> None:
     """The master holds every path at once, so its value is the policy's."""
     paths = Paths.of_tree(chain.form)
-    master = Master(chain, roles, paths, (paths.points.min(0), paths.points.max(0)), context)
+    master = Master(
+        chain, roles, paths, (paths.points.min(0), paths.points.max(0)), solvers_of(context), context.options
+    )
     if master.found.status is Status.UNBOUNDED:
         raise Stop("unbounded")
     if master.found.status is Status.OPTIMAL:

@@ -7,16 +7,19 @@ from dataclasses import replace
 
 import numpy as np
 
+from .....compiler.robust.chain import Role
 from .....compiler.robust.form import Form
+from .....compiler.robust.paths import ExtensiveForm
 from .....dsl.members import Floats
+from .....solvers import Solvers
 from ....policies.record import Decision
 from ....policies.rule import Rule
 from ....policies.ruled import RulePolicy
 from ....run.context import Context
 from ..naming import coordinate_keys, linear_rules, named_path
-from .chain import Role
 from .master import Candidate, Master
-from .paths import ExtensiveForm, Paths
+from .rounding import rounded_paths
+from .solvers import solvers_of
 
 
 def adopt(
@@ -34,7 +37,7 @@ def adopt(
     order = np.argsort(-totals, kind="stable")
     starts = [order[(outcomes[order, 0] == w).argmax()] for w in first.stage.nodes[0].outcomes]
     decisions = [Decision(first.point(x[k], points[k, 1:])) for k in starts]
-    if worst is not None and first.seen and (along := _along(form, policy, worst, context)) is not None:
+    if worst is not None and first.seen and (along := _along(form, policy, worst, solvers_of(context))) is not None:
         decisions = [Decision(first.point(along, worst[1:]))]
     path = named_path(form, (points[order[0]] if worst is None else worst)[1:])
     if form.polytope is None:
@@ -48,14 +51,14 @@ def adopt(
     context.incumbent.offer_policy(value, ruled)
 
 
-def _along(form: Form, policy: Candidate, path: Floats, context: Context) -> Floats | None:
+def _along(form: Form, policy: Candidate, path: Floats, solvers: Solvers) -> Floats | None:
     """The decisions, on one path, of a policy that has one setting."""
-    whole, values = ExtensiveForm(form, Paths.through(form, [path]), weights=1.0), policy.functions @ path
+    whole, values = ExtensiveForm(form, rounded_paths(form, [path]), weights=1.0), policy.functions @ path
     for column, steps in policy.steps.items():
         values[column] = steps.at(path)
-    x, ruled = whole.x[0, :-1], policy.roles != Role.FREE
+    x, ruled = whole.x[0], policy.roles != Role.FREE
     whole.draft.hold(x[ruled], values[ruled])
-    found = whole.draft.solve(context).values
+    found = whole.draft.solve(solvers).values
     return None if found is None else found[x]
 
 

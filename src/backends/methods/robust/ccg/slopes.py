@@ -10,11 +10,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .....compiler.robust.draft import Draft
+from .....compiler.robust.recourse import Recourse
 from .....dsl.members import Floats
-from .....solvers import Status
-from ....run.context import Context
-from .draft import Draft
-from .recourse import Recourse
+from .....solvers import Solvers, Status
 
 
 class Slopes(NamedTuple):
@@ -24,27 +23,27 @@ class Slopes(NamedTuple):
     is_proven: bool
 
 
-def slopes_of(recourse: Recourse, context: Context) -> Slopes:
+def slopes_of(recourse: Recourse, solvers: Solvers) -> Slopes:
     ends, is_proven = np.tile(recourse.needs[-1, 1:], (2, 1)), True
     for block in recourse.blocks():
         if block.needs[:, 1:].any() and block.value[block.row == len(block.needs) - 1].any():
-            if (own := _over_all_prices(block, context)) is None and (own := _over_basic_prices(block)) is None:
-                own, is_network = _as_network(block)
+            if (own := _over_all_prices(block, solvers)) is None and (own := _over_basic_prices(block)) is None:
+                own, is_network = network_limits(block)
                 is_proven &= is_network
             ends += own
     return Slopes(ends, is_proven)
 
 
-def _over_all_prices(block: Recourse, context: Context) -> Floats | None:
+def _over_all_prices(block: Recourse, solvers: Solvers) -> Floats | None:
     """Two LPs for each random value. They are bounded if the rows can be met wherever it lies, in its set or not."""
     draft, ends = Draft(), np.zeros((2, block.needs.shape[1] - 1))
     prices = block.place_prices(draft)
-    solver = draft.open(context, repeated=True)
+    solver = draft.open(solvers, repeated=True)
     for k in np.flatnonzero(block.needs[:, 1:].any(0)):
         size = np.abs(block.needs[:, k + 1]).max()
         for end, sign in enumerate((1.0, -1.0)):
             solver.set_costs(prices, sign * block.needs[:, k + 1] / size)
-            if (found := context.solvers.complete(solver)).status is not Status.OPTIMAL:
+            if (found := solvers.complete(solver)).status is not Status.OPTIMAL:
                 return None
             ends[end, k] = sign * size * found.bound
     return ends
@@ -58,7 +57,7 @@ def _over_basic_prices(block: Recourse) -> Floats | None:
     return np.array([slopes.min(0), slopes.max(0)])
 
 
-def _as_network(block: Recourse) -> tuple[Floats, bool]:
+def network_limits(block: Recourse) -> tuple[Floats, bool]:
     """Limits, and whether they hold: they do if the rows scale to entries of 1 and -1, two to a column or to a row.
 
     Bounds and repeated rows do not count. No entry of a basis' inverse then passes 1, so no price of a scaled row

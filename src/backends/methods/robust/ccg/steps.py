@@ -10,11 +10,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .....compiler.robust.draft import Draft
+from .....compiler.robust.region import Region
 from .....dsl.errors import SolverError
 from .....dsl.members import Floats, Ints
-from ....run.context import Context
-from .draft import Draft
-from .region import Region
+from .....solvers import Solvers
 
 MOST_LEVELS = 50
 _MARGIN = 1e-4
@@ -53,7 +53,7 @@ def require_steps(draft: Draft, columns: Ints, scaled: Floats, lowest: float, hi
     draft.put(counted[:, None], reached, -1.0)
 
 
-def widest_steps(points: Floats, values: Floats, scaling: Floats, context: Context) -> Steps:
+def widest_steps(points: Floats, values: Floats, scaling: Floats, solvers: Solvers) -> Steps:
     """The rule that gives `values` at `points` with the widest margin. `scaling @ p` are the scaled random values."""
     levels, level = np.unique(values, return_inverse=True)
     if len(levels) == 1:
@@ -66,7 +66,7 @@ def widest_steps(points: Floats, values: Floats, scaling: Floats, context: Conte
         draft.put(rows[:, None], slopes, sign * points[chosen] @ scaling.T)
         draft.put(rows, thresholds[which[chosen]], -sign)
         draft.put(rows, margin, -1.0)
-    found = draft.solve(context).values
+    found = draft.solve(solvers).values
     assert found is not None
     function = found[slopes] @ scaling
     steps = Steps(np.append(0.0, function[1:]), found[thresholds] - function[0], levels)

@@ -7,14 +7,16 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .....compiler.robust.chain import Chain
 from .....compiler.robust.form import Form
+from .....compiler.robust.paths import ExtensiveForm, Paths
+from .....compiler.robust.recourse import Recourse
+from .....compiler.robust.region import Region
 from .....dsl.members import Floats
-from ....run.context import Context
-from .adversary import worst_for_all, worst_paths
-from .chain import Chain
-from .paths import ExtensiveForm, Paths
-from .recourse import Recourse
-from .region import Region
+from .....solvers import Solvers
+from ....run.options import Options
+from .rounding import rounded_paths
+from .separation import worst_for_all, worst_paths
 
 _BATCH = 50
 _ROUNDS = 60
@@ -28,28 +30,28 @@ class WaitAndSee(NamedTuple):
     is_highest: bool
 
 
-def wait_and_see_costs(form: Form, paths: Paths, context: Context) -> Floats:
+def wait_and_see_costs(form: Form, paths: Paths, solvers: Solvers) -> Floats:
     """A proven bound on the least cost of each path. LPs are solved many at once."""
     costs: list[float] = []
     for start in range(0, paths.size, _BATCH):
         batch, found = paths.take(slice(start, start + _BATCH)), None
         if not form.integer.any():
-            whole = ExtensiveForm(form, batch, foresight=True, weights=1.0)
-            found = whole.draft.solve(context)
+            whole = ExtensiveForm(form, batch, wait_and_see=True, weights=1.0)
+            found = whole.draft.solve(solvers)
         if found is None or found.values is None:
-            costs += [_alone(form, batch.take(slice(k, k + 1)), context)[0] for k in range(batch.size)]
+            costs += [_alone(form, batch.take(slice(k, k + 1)), solvers)[0] for k in range(batch.size)]
         else:  # no one path is further from its optimum than all are together
             costs += (found.values[whole.totals] - (found.objective - found.bound)).tolist()
     return np.array(costs)
 
 
-def _alone(form: Form, path: Paths, context: Context) -> tuple[float, Floats | None]:
-    whole = ExtensiveForm(form, path, foresight=True, weights=1.0)
-    found = whole.draft.solve(context)
-    return found.bound, None if found.values is None else found.values[whole.x[0, :-1]]
+def _alone(form: Form, path: Paths, solvers: Solvers) -> tuple[float, Floats | None]:
+    whole = ExtensiveForm(form, path, wait_and_see=True, weights=1.0)
+    found = whole.draft.solve(solvers)
+    return found.bound, None if found.values is None else found.values[whole.x[0]]
 
 
-def over_region(chain: Chain, region: Region, known: list[Floats], context: Context) -> WaitAndSee:
+def over_region(chain: Chain, region: Region, known: list[Floats], options: Options) -> WaitAndSee:
     """Alternates between a path's best decisions and the worst path for those found so far.
 
     With the integer columns and those with random coefficients held at any values, the rest is a convex recourse that
@@ -62,7 +64,7 @@ def over_region(chain: Chain, region: Region, known: list[Floats], context: Cont
         latest = {}
         for path in fresh:
             tried.add(path.round(9).tobytes())
-            value, x = _alone(form, Paths.through(form, [path]), context)
+            value, x = _alone(form, rounded_paths(form, [path]), region.solvers)
             if value == inf:
                 return WaitAndSee(inf, path, True)
             if x is not None:
@@ -74,7 +76,7 @@ def over_region(chain: Chain, region: Region, known: list[Floats], context: Cont
         choices |= latest
         if not choices:
             break
-        finding = worst_paths(leading, region, best.value, [best.path])
+        finding = worst_paths(leading, region, best.value, [best.path], options)
         fresh = [path for path in finding.paths if path.round(9).tobytes() not in tried]
         enough = best.value + 2e-6 * max(1.0, abs(best.value))
         if finding.value > enough and not fresh and (pieces := leading.pieces()) is not None:

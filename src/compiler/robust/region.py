@@ -6,23 +6,28 @@ from functools import cached_property
 
 import numpy as np
 
-from .....compiler.robust.polytopes import in_units, units_of
-from .....dsl.members import Floats, Ints
-from ....run.context import Context
+from ...dsl.errors import SolverError
+from ...dsl.members import Floats, Ints
+from ...solvers import Solvers
 from .draft import Draft
-from .rays import extreme_rays
+from .form import Polytope
+from .paths import with_leading_one
+from .polytopes import in_units, units_of, vertices
 
-_MOST_VERTICES = 1200
+MOST_VERTICES = 1200
+"""Separation solves two LPs at each vertex. A set with more is searched by a MIP instead."""
 
 
 class Region:
     """The paths p with `lower <= p <= upper` and `faces @ p >= 0`. The bounds are finite, and 1 at position 0."""
 
-    def __init__(self, lower: Floats, upper: Floats, faces: Floats, context: Context) -> None:
-        self.lower, self.upper, self.faces, self.context = lower, upper, faces, context
-        self.units, draft = units_of(lower, upper), Draft()
+    def __init__(self, polytope: Polytope, solvers: Solvers) -> None:
+        self.polytope, self.solvers = polytope, solvers
+        self.lower, self.upper = np.append(1.0, polytope.lower), np.append(1.0, polytope.upper)
+        self.faces = np.column_stack([polytope.side, -polytope.matrix])
+        self.units, draft = units_of(self.lower, self.upper), Draft()
         self._columns = self.place(draft)
-        self._solver = draft.open(context, repeated=True)
+        self._solver = draft.open(solvers, repeated=True) if len(self.faces) else None
 
     def place(self, draft: Draft) -> Ints:
         """Add a path of the region to a program. Its columns count in `units`."""
@@ -33,22 +38,27 @@ class Region:
         return path
 
     def cut(self, faces: Floats) -> Region:
-        return Region(self.lower, self.upper, np.vstack([self.faces, faces]), self.context)
+        """The part of the region in which also `faces @ p >= 0`."""
+        faces = np.vstack([self.faces, faces])
+        return Region(self.polytope._replace(matrix=-faces[:, 1:], side=faces[:, 0]), self.solvers)
 
     def search(self, direction: Floats, past: Floats | None = None) -> Floats | None:
         """The path that goes furthest in a direction, among those that begin with `past`, if there is one."""
         lower, upper = self.lower.copy(), self.upper.copy()
         if past is not None:
             lower[: len(past)] = upper[: len(past)] = past
+        if self._solver is None:
+            return np.where(direction > 0, upper, lower) + 0.0
         direction = direction * self.units
         self._solver.set_bounds(self._columns, lower / self.units, upper / self.units)
         self._solver.set_costs(self._columns, -direction / (np.abs(direction[1:]).max(initial=0.0) or 1.0))
-        found = self.context.solvers.complete(self._solver, values=self._columns).values
+        found = self.solvers.complete(self._solver, values=self._columns).values
         return None if found is None else np.clip(found * self.units, lower, upper) + 0.0
 
-    def furthest(self, direction: Floats) -> Floats:
-        found = self.search(np.append(0.0, direction[1:]))
-        assert found is not None
+    def furthest(self, direction: Floats, past: Floats | None = None) -> Floats:
+        """As `search`, where a path is known to exist."""
+        if (found := self.search(np.append(0.0, direction[1:]), past)) is None:
+            raise SolverError("no path of the uncertainty set could be found", hint="rescale the data")
         return found
 
     def ranges(self, functions: Floats) -> tuple[Floats, Floats]:
@@ -68,13 +78,9 @@ class Region:
 
     @cached_property
     def vertices(self) -> Floats | None:
-        """All of them, or None if they are too many. They are the rays of a cone over the unit box."""
-        moving = np.flatnonzero(self.upper > self.lower)
-        if len(moving) > _MOST_VERTICES // 10:
+        """All of them, or None if they are too many. A high dimension nearly always gives too many, and is not
+        tried."""
+        if (self.upper > self.lower).sum() > MOST_VERTICES // 10:
             return None
-        to_path = np.vstack([self.lower, np.diag(self.upper - self.lower)[moving]])
-        caps = np.hstack([np.ones((len(moving), 1)), -np.eye(len(moving))])
-        rays = extreme_rays(np.vstack([self.faces @ to_path.T, caps]), _MOST_VERTICES)
-        if rays is None or not len(rays):
-            return None
-        return np.asarray(np.clip((rays / rays[:, :1]) @ to_path, self.lower, self.upper))
+        found = vertices(self.polytope, MOST_VERTICES)
+        return None if found is None else with_leading_one(found)

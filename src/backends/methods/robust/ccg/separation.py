@@ -7,12 +7,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .....compiler.robust.draft import Draft
+from .....compiler.robust.recourse import Recourse
+from .....compiler.robust.region import Region
 from .....dsl.errors import SolverError
 from .....dsl.members import Floats, Ints
 from .....solvers import Status
-from .draft import Draft
-from .recourse import PathTest, Recourse
-from .region import Region
+from ....run.options import Options
 from .slopes import slopes_of
 
 TOLERANCE = 1e-7
@@ -34,15 +35,57 @@ class Finding(NamedTuple):
     is_priced: bool = True
 
 
-def worst_paths(recourse: Recourse, region: Region, target: float, known: list[Floats]) -> Finding:
+class PathTest:
+    """Tries a recourse on one path at a time."""
+
+    def __init__(self, recourse: Recourse, target: float, region: Region) -> None:
+        self._solvers, self._target = region.solvers, target
+        self.needs, self.sizes = recourse.aiming(target, region)
+        self._scale = self.sizes.max()
+        self._is_idle = np.bincount(recourse.row, minlength=len(self.needs)) == 0
+        self._is_idle[-1] = False
+        self._rows = np.arange(len(self.needs))
+        self._elastic = self._draft(recourse, self.sizes / self._scale).open(region.solvers, repeated=True)
+        self._exact = self._draft(recourse, 1.0 * (self._rows == self._rows[-1]), -inf).open(
+            region.solvers, repeated=True
+        )
+
+    def _draft(self, recourse: Recourse, relief: Floats, least: float = 0.0) -> Draft:
+        draft = Draft()
+        draft.columns(recourse.width)
+        draft.put(draft.rows(len(relief), 0.0), draft.columns(1, least, cost=1.0), relief)
+        draft.put(recourse.row, recourse.column, recourse.value)
+        return draft
+
+    def violation(self, path: Floats, with_cost: bool = True) -> tuple[float, Floats]:
+        """The least s >= 0 such that `W y + s sizes >= needs @ p` can be met, and a direction in which it grows."""
+        lower = self.needs @ path
+        lower[-1] = lower[-1] if with_cost else -inf
+        self._elastic.set_row_bounds(self._rows, lower, np.full(len(lower), inf))
+        found = self._solvers.complete(self._elastic, duals=self._rows)
+        assert found.duals is not None
+        return max(0.0, found.objective / self._scale), np.abs(found.duals) @ self.needs
+
+    def cost(self, path: Floats, violation: float = 0.0) -> float:
+        """The least total cost. If rounding has left rows violated, they are eased, and what that saves is charged."""
+        lower, eased = np.where(self._is_idle, -inf, self.needs @ path), np.append(violation * self.sizes[:-1], 0.0)
+        for relief in np.zeros(len(lower)), eased:
+            self._exact.set_row_bounds(self._rows, lower - relief, np.full(len(lower), inf))
+            found = self._solvers.complete(self._exact, duals=self._rows)
+            if found.duals is not None:
+                return found.objective + float(np.abs(found.duals) @ relief) + self._target
+        return found.objective
+
+
+def worst_paths(recourse: Recourse, region: Region, target: float, known: list[Floats], options: Options) -> Finding:
     """The least cost is convex in the path, so it is highest at a vertex. `known` are paths of the region.
 
     A violation too small for one MIP to see can still be dear under a steep penalty, so a second bounds the cost.
     """
-    test = PathTest(recourse, target, region, region.context)
+    test = PathTest(recourse, target, region)
     if region.vertices is not None:
         return _among(test, region.vertices)
-    drawn = np.random.default_rng([region.context.options.seed, len(known)]).normal(size=(_STARTS, len(region.lower)))
+    drawn = np.random.default_rng([options.seed, len(known)]).normal(size=(_STARTS, len(region.lower)))
     starts = [*known[-_STARTS:], *map(region.furthest, drawn)]
     climbed = sorted((_climb(test, region, start) for start in starts), key=lambda end: -end[0])
     if climbed[0][0] > TOLERANCE:
@@ -53,8 +96,8 @@ def worst_paths(recourse: Recourse, region: Region, target: float, known: list[F
     seen = _among(test, np.array([path, *known]))
     if seen.value == inf:
         return seen
-    slopes = slopes_of(recourse, region.context)
-    bound, dearest = _dearest(recourse, slopes.ends, region)
+    slopes = slopes_of(recourse, region.solvers)
+    bound, dearest = _dearest(recourse, slopes.ends, region, options.gap)
     is_priced = slopes.is_proven and bool(dearest)
     seen = _among(test, np.array([*dearest, *seen.paths]))
     least = -inf if is_priced else target + max(violation, 0.0) * test.sizes[-1]
@@ -93,20 +136,20 @@ def _most_violated(recourse: Recourse, test: PathTest, region: Region) -> tuple[
     draft.put(draft.rows(recourse.width, 0.0, 0.0)[recourse.column], prices[recourse.row], recourse.value)
     draft.put(draft.rows(1, upper=scale), prices, test.sizes)
     _add_best_path(draft, region, prices, needs, spread)
-    found = draft.solve(region.context, gap=TOLERANCE / 10)
+    found = draft.solve(region.solvers, gap=TOLERANCE / 10)
     if found.values is None:
         raise SolverError("the uncertainty set is too thin to be searched", hint="write near-equalities as equalities")
     return -found.bound / scale, region.furthest(found.values[prices] @ needs)
 
 
-def _dearest(recourse: Recourse, slopes: Floats, region: Region) -> tuple[float, list[Floats]]:
+def _dearest(recourse: Recourse, slopes: Floats, region: Region, gap: float) -> tuple[float, list[Floats]]:
     """A bound on the least cost of every path where its slopes lie between these, and the path found, if any."""
     draft, needs = Draft(), recourse.needs
     prices, room = recourse.place_prices(draft, -needs[:, 0]), _SLOPE_ROOM * np.abs(slopes).max(0)
     draft.put(draft.rows(len(room), slopes[0] - room, slopes[1] + room), prices[:, None], needs[:, 1:])
     _add_best_path(draft, region, prices, needs, (np.abs(slopes).max(0) + room) @ (region.upper - region.lower)[1:])
     try:
-        found = draft.solve(region.context, gap=min(TOLERANCE, region.context.options.gap / 10))
+        found = draft.solve(region.solvers, gap=min(TOLERANCE, gap / 10))
     except SolverError:
         return -inf, []
     if found.status is not Status.OPTIMAL or found.values is None:
@@ -175,6 +218,6 @@ def _highest_least(violations: list[Floats], region: Region) -> tuple[float, lis
         draft.put(rows, least)
         draft.put(rows[:, None], path, -each * region.units)
         draft.put(rows, picked, room)
-    found = draft.solve(region.context, gap=1e-5, repeated=True)
+    found = draft.solve(region.solvers, gap=1e-5, repeated=True)
     paths = [] if found.values is None else [found.values[path] * region.units]
     return max(0.0, -found.bound / _MAGNIFIED), [np.clip(own, region.lower, region.upper) + 0.0 for own in paths]

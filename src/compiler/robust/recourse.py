@@ -8,14 +8,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .....dsl.members import Bools, Floats, Ints
-from ....run.context import Context
+from ...dsl.members import Bools, Floats, Ints
 from .chain import Chain
+from .cones import extreme_rays
 from .draft import Draft
-from .rays import extreme_rays
 from .region import Region
 
-_MOST_PIECES = 400
+MOST_PIECES = 400
 
 
 class Recourse(NamedTuple):
@@ -62,10 +61,10 @@ class Recourse(NamedTuple):
 
         By Farkas' lemma, the rows can be met if and only if `r @ needs @ p <= 0` for each.
         """
-        if len(self.needs) > _MOST_PIECES:
+        if len(self.needs) > MOST_PIECES:
             return None
         matrix = self.matrix().T
-        return extreme_rays(matrix[np.argsort((matrix != 0).sum(1), kind="stable")], _MOST_PIECES, equal=True)
+        return extreme_rays(matrix[np.argsort((matrix != 0).sum(1), kind="stable")], MOST_PIECES, equal=True)
 
     def place_prices(self, draft: Draft, cost: Floats | float = 0.0) -> Ints:
         """Add the dual of the least cost to a program. A row with no free column gets no price."""
@@ -92,43 +91,3 @@ class Recourse(NamedTuple):
             columns, own = np.unique(self.column[mine], return_inverse=True)
             needs = self.needs[rows] * (rows < last)[:, None]
             yield Recourse(len(columns), np.searchsorted(rows, self.row[mine]), own, self.value[mine], needs)
-
-
-class PathTest:
-    """Tries a recourse on one path at a time."""
-
-    def __init__(self, recourse: Recourse, target: float, region: Region, context: Context) -> None:
-        self._context, self._target = context, target
-        self.needs, self.sizes = recourse.aiming(target, region)
-        self._scale = self.sizes.max()
-        self._is_idle = np.bincount(recourse.row, minlength=len(self.needs)) == 0
-        self._is_idle[-1] = False
-        self._rows = np.arange(len(self.needs))
-        self._elastic = self._draft(recourse, self.sizes / self._scale).open(context, repeated=True)
-        self._exact = self._draft(recourse, 1.0 * (self._rows == self._rows[-1]), -inf).open(context, repeated=True)
-
-    def _draft(self, recourse: Recourse, relief: Floats, least: float = 0.0) -> Draft:
-        draft = Draft()
-        draft.columns(recourse.width)
-        draft.put(draft.rows(len(relief), 0.0), draft.columns(1, least, cost=1.0), relief)
-        draft.put(recourse.row, recourse.column, recourse.value)
-        return draft
-
-    def violation(self, path: Floats, with_cost: bool = True) -> tuple[float, Floats]:
-        """The least s >= 0 such that `W y + s sizes >= needs @ p` can be met, and a direction in which it grows."""
-        lower = self.needs @ path
-        lower[-1] = lower[-1] if with_cost else -inf
-        self._elastic.set_row_bounds(self._rows, lower, np.full(len(lower), inf))
-        found = self._context.solvers.complete(self._elastic, duals=self._rows)
-        assert found.duals is not None
-        return max(0.0, found.objective / self._scale), np.abs(found.duals) @ self.needs
-
-    def cost(self, path: Floats, violation: float = 0.0) -> float:
-        """The least total cost. If rounding has left rows violated, they are eased, and what that saves is charged."""
-        lower, eased = np.where(self._is_idle, -inf, self.needs @ path), np.append(violation * self.sizes[:-1], 0.0)
-        for relief in np.zeros(len(lower)), eased:
-            self._exact.set_row_bounds(self._rows, lower - relief, np.full(len(lower), inf))
-            found = self._context.solvers.complete(self._exact, duals=self._rows)
-            if found.duals is not None:
-                return found.objective + float(np.abs(found.duals) @ relief) + self._target
-        return found.objective

@@ -5,16 +5,16 @@ from __future__ import annotations
 from dataclasses import replace
 from math import inf
 
-from ....compiler.ir.graph import PolicyGraph
-from ....compiler.ir.obstacle import Obstacle
-from ....compiler.robust.form import has_sets
-from ....dsl.errors import SolverError, UsageError
-from ....solvers import Stop
-from ...run.context import Context
-from ...run.method import Method
-from ...run.options import Options
+from .....compiler.ir.graph import PolicyGraph
+from .....compiler.ir.obstacle import Obstacle
+from .....compiler.robust.form import has_sets
+from .....dsl.errors import SolverError, UsageError
+from .....solvers import Stop
+from ....run.context import Context
+from ....run.method import Method
+from ....run.options import Options
+from ..ccg import method as ccg
 from . import affine
-from .ccg import method as ccg
 
 _ROUNDS = 8
 _PATIENCE = 60.0

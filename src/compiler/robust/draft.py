@@ -7,10 +7,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from .....dsl.members import Floats, Ints
-from .....solvers import Solution, Solver, open_solver
-from .....solvers.program import Program, Rows
-from ....run.context import Context
+from ...dsl.members import Floats, Ints
+from ...solvers import Solution, Solver, Solvers
+from ...solvers.program import Program, Rows
 
 
 class Draft:
@@ -55,17 +54,17 @@ class Draft:
         _, lower, upper, integer = _stacked(self._columns, float, float, float, bool)
         return np.flatnonzero(integer), lower[integer], upper[integer]
 
-    def open(self, context: Context, repeated: bool = False) -> Solver:
+    def program(self) -> Program:
         cost, lower, upper, integer = _stacked(self._columns, float, float, float, bool)
         row, column, value = _stacked(self._entries, np.intp, np.intp, float)
         rows = Rows.from_entries(row, column, value, *_stacked(self._rows, float, float))
-        name = context.options.solver
-        if name == "cbc" and (context.options.adaptability or 1) > 1 and integer.any():
-            name = "highs"  # it proves every MIP anyway, and on those of settings CBC's search only adds time
-        return open_solver(name, Program(cost, lower, upper, integer, rows), repeated=repeated)
+        return Program(cost, lower, upper, integer, rows)
 
-    def solve(self, context: Context, gap: float = 1e-9, repeated: bool = False) -> Solution:
-        return context.solvers.complete(self.open(context, repeated), values=np.arange(self.width), gap=gap)
+    def open(self, solvers: Solvers, repeated: bool = False) -> Solver:
+        return solvers.open(self.program(), repeated=repeated)
+
+    def solve(self, solvers: Solvers, gap: float = 1e-9, repeated: bool = False) -> Solution:
+        return solvers.complete(self.open(solvers, repeated), values=np.arange(self.width), gap=gap)
 
 
 def _flat(*arrays: ArrayLike) -> list[NDArray[Any]]:

@@ -6,23 +6,24 @@ from typing import Any
 
 import numpy as np
 
-from ....compiler.ir.graph import PolicyGraph
-from ....compiler.ir.obstacle import Obstacle
-from ....compiler.robust.counterpart import over_polytope
-from ....compiler.robust.form import Form, Level, has_sets, robust_form, why_no_form
-from ....compiler.robust.layout import Counterpart, multiplied
-from ....compiler.robust.trees import ancestors, over_tree
-from ....dsl.errors import UsageError
-from ....dsl.members import Floats
-from ....solvers import Status, Stop, open_solver
-from ...policies.record import Decision
-from ...policies.ruled import RulePolicy
-from ...run.context import Context
-from ...run.method import Method
-from ...run.options import Options
-from .ccg.method import prove_asked_bound
-from .naming import fixed_note, linear_rules, named_path
-from .path_bounds import Paths, bound_by_paths
+from .....compiler.ir.graph import PolicyGraph
+from .....compiler.ir.obstacle import Obstacle
+from .....compiler.robust.counterpart import over_polytope
+from .....compiler.robust.form import Form, Level, has_sets, robust_form, why_no_form
+from .....compiler.robust.layout import Counterpart, multiplied
+from .....compiler.robust.region import Region
+from .....compiler.robust.trees import ancestors, over_tree
+from .....dsl.errors import UsageError
+from .....dsl.members import Floats
+from .....solvers import Status, Stop
+from ....policies.record import Decision
+from ....policies.ruled import RulePolicy
+from ....run.context import Context
+from ....run.method import Method
+from ....run.options import Options
+from ..ccg.method import prove_asked_bound
+from ..naming import fixed_note, linear_rules, named_path
+from .path_bounds import bound_by_paths, costliest_path
 from .violations import cost_of_violations
 
 _MOST_FOR_SIMPLEX = 5_000
@@ -79,7 +80,7 @@ def find_rules(graph: PolicyGraph, context: Context) -> Floats | None:
     form, (named, layout) = robust_form(graph), counterpart(graph)
     program, options = named.program, context.options
     is_large = form.polytope is not None and len(program.rows.values) > _MOST_FOR_SIMPLEX
-    solver = open_solver(options.solver, program, interior=is_large)
+    solver = context.solvers.open(program, interior=is_large)
     found = context.solvers.attempt(solver, values=np.arange(len(program.cost)), gap=options.gap / 2)
     context.log.iterations += 1
     if found.status is Status.INFEASIBLE:
@@ -95,11 +96,11 @@ def find_rules(graph: PolicyGraph, context: Context) -> Floats | None:
 def _report(form: Form, context: Context, constant: Floats, slopes: Floats) -> Floats:
     """The objective is the rules' own cost on their worst path, not the solver's figure."""
     if form.polytope:
-        paths = Paths(form.polytope, context)
-        path = paths.dearest(_cost_slopes(form, constant, slopes))
+        region = Region(form.polytope, context.solvers.unhurried())
+        path = costliest_path(region, _cost_slopes(form, constant, slopes))
         x = constant + slopes @ path
         cost = sum(float(own.cost.total(x, path, 1)[0]) for own in form.stages)
-        cost += cost_of_violations(form, constant, slopes, paths)
+        cost += cost_of_violations(form, constant, slopes, region)
         decisions, named = [Decision(form.stages[0].point(x, path))], named_path(form, path)
     else:
         cost, path, named = _worst_leaf(form, levels := form.tree(), constant, slopes)

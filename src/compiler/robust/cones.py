@@ -7,7 +7,7 @@ from functools import reduce
 import numpy as np
 from numpy.typing import NDArray
 
-from .....dsl.members import Floats, Ints
+from ...dsl.members import Floats, Ints
 
 Bits = NDArray[np.uint8]
 
@@ -27,8 +27,7 @@ def extreme_rays(rows: Floats, most: int, equal: bool = False) -> Floats | None:
         values = rays @ row
         values[np.abs(values) <= _ZERO * (rays @ np.abs(row))] = 0.0
         above, below = np.flatnonzero(values > 0), np.flatnonzero(values < 0)
-        tight = bit - _union_sizes(slack[above], slack[below])
-        first, second = np.nonzero(tight >= (0 if equal else rays.shape[1] - 2))
+        first, second = _close_pairs(slack[above], slack[below], bit - (0 if equal else rays.shape[1] - 2))
         if len(first) > 20 * most:
             return None
         first, second = above[first], below[second]
@@ -44,11 +43,15 @@ def extreme_rays(rows: Floats, most: int, equal: bool = False) -> Floats | None:
     return rays
 
 
-def _union_sizes(some: Bits, others: Bits) -> Ints:
-    sizes = np.zeros((len(some), len(others)), np.intp)
-    for word, other in zip(some.view(np.uint64).T, others.view(np.uint64).T):
-        sizes += np.bitwise_count(word[:, None] | other)
-    return sizes
+def _close_pairs(some: Bits, others: Bits, most: int) -> tuple[Ints, Ints]:
+    """The pairs of one of `some` and one of `others` whose union has at most `most` members."""
+    pairs: list[Ints] = [np.zeros((0, 2), np.intp)]
+    for start in range(0, len(some), _CHUNK):
+        words = zip(some[start : start + _CHUNK].view(np.uint64).T, others.view(np.uint64).T)
+        sizes = sum(np.bitwise_count(word[:, None] | other).astype(np.int32) for word, other in words)
+        pairs.append(np.argwhere(sizes <= most) + np.array([start, 0]))
+    first, second = np.vstack(pairs).T
+    return first, second
 
 
 def _subset_counts(sets: Bits, members: Bits) -> Ints:

@@ -8,8 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .....compiler.robust.form import Form, Terms
-from .....dsl.members import Bools, Floats, Ints
+from ...dsl.members import Bools, Floats, Ints
+from .form import Form, Terms
 
 
 class Role(IntEnum):
