@@ -2,22 +2,22 @@
 
 from __future__ import annotations
 
-import tempfile
 from collections.abc import Iterator
 from pathlib import Path
 from random import Random
 from statistics import mean
 
-from .harness import Case, Folder, Run, table
+from .harness import Bench, Case, Run, check_agreement, table
+from .instances import write
 
-INSTANCES = {
-    "newsvendor, 25 paths": "newsvendor small exact",
-    "newsvendor, 1,000 paths": "newsvendor 4 10 3 b200 exact",
-    "location, 3 stages": "location 3 3 3 ccg",
-    "location, 4 stages": "location 4 5 5 ccg",
-    "capital, 2 stages": "capital t2 one plan",
-    "capital, 3 stages": "capital t3 one plan",
-}
+INSTANCES = (
+    ("newsvendor, 25 paths", "budgeted_newsvendor", "newsvendor_small", {"T": 3, "budget": 120}),
+    ("newsvendor, 1,000 paths", "budgeted_newsvendor", "newsvendor_4_10_3", {"T": 4, "budget": 200}),
+    ("location, 3 stages", "staged_location", "location_3_3_3", {"T": 3, "budget": 1.5}),
+    ("location, 4 stages", "staged_location", "location_4_5_5", {"T": 4, "budget": 2}),
+    ("capital, 2 stages", "capital_budgeting", "capital_small", {"T": 2}),
+    ("capital, 3 stages", "capital_budgeting", "capital_small", {"T": 3}),
+)
 RULES = {"affine": ("--method", "affine"), "ccg": ("--method", "ccg"), "2 settings": ("--adaptability", 2)}
 BOUNDS = ("pi", "na", "dna", "sample")
 SECONDS = 20
@@ -25,9 +25,9 @@ SAMPLES = 50
 TREES = 10
 
 
-def _bound(folder: Folder, case: Case, kind: str, samples: int) -> Run:
+def _bound(bench: Bench, case: Case, kind: str, samples: int) -> Run:
     drawn = () if kind == "pi" else ("--samples", samples)
-    return folder.solve(case, "--method", "affine", "--bound", kind, *drawn, "--time-limit", SECONDS)
+    return bench.solve(case, "--method", "affine", "--bound", kind, *drawn, "--time-limit", SECONDS)
 
 
 def _gap(found: Run, key: str, other: float) -> str:
@@ -36,14 +36,16 @@ def _gap(found: Run, key: str, other: float) -> str:
     return f"{abs(value - other) / abs(other):.2%}" + "*" * (found.result["status"] == "limit")
 
 
-def _instances(folder: Folder) -> Iterator[tuple[object, ...]]:
+def _instances(bench: Bench) -> Iterator[tuple[object, ...]]:
     """A rule is measured against the best bound of any run, and a bound against the best policy."""
-    for label, name in INSTANCES.items():
-        (case,) = folder.cases("robust", name)
+    for label, name, data, settings in INSTANCES[: bench.size(None, 1)]:
+        case = {"model": name, "data": data, "set": settings}
         kinds = list(RULES)[: 3 if label.startswith("capital") else 2]
-        rules = [folder.solve(case, *RULES[kind], "--time-limit", SECONDS) for kind in kinds]
-        bounds = [_bound(folder, case, kind, SAMPLES) for kind in BOUNDS]
-        results = [found.result for found in (*rules, *bounds, folder.solve(case, "--time-limit", SECONDS))]
+        rules = [bench.solve(case, *RULES[kind], "--time-limit", SECONDS) for kind in kinds]
+        bounds = [_bound(bench, case, kind, SAMPLES) for kind in BOUNDS]
+        runs = [*rules, *bounds, bench.solve(case, "--time-limit", SECONDS)]
+        check_agreement(label, runs)
+        results = [found.result for found in runs]
         policies, limits = ([r[key] for r in results if r.get(key) is not None] for key in ("objective", "bound"))
         policy, bound = min(((p, b) for p in policies for b in limits), key=lambda pair: abs(pair[0] - pair[1]))
         cells = [_gap(found, "objective", bound) for found in rules] + [""] * (len(RULES) - len(rules))
@@ -60,27 +62,27 @@ def _write_tree(data: Path, stages: int, branches: int, items: int, random: Rand
         "demand": [("node", *names), *((n, *(random.randint(5, 45) * (n > 1) for _ in names)) for n in nodes)],
     }
     for name, rows in files.items():
-        (data / f"{name}.csv").write_text("".join(",".join(map(str, row)) + "\n" for row in rows))
+        write(data, name, rows[0], rows[1:])
 
 
-def _trees(folder: Folder, data: Path) -> Iterator[tuple[object, ...]]:
+def _trees(bench: Bench) -> Iterator[tuple[object, ...]]:
     """Every bound sees the whole tree, and is measured against the optimum."""
-    for stages, branches, items in (3, 5, 2), (4, 4, 3):
+    for stages, branches, items in bench.size([(3, 5, 2), (4, 4, 3)], [(3, 2, 2)]):
         settings = {"T": stages, "budget": 30 * items * (stages - 1)}
-        case = {"model": folder.model("budgeted_newsvendor"), "data": data, "set": settings}
+        case = {"model": "budgeted_newsvendor", "data": "tree", "set": settings}
         paths, gaps = branches ** (stages - 1), []
-        for seed in range(TREES):
-            _write_tree(data, stages, branches, items, Random(seed))
-            exact = folder.solve(case, "--method", "extensive").result["objective"]
-            bounds = [_bound(folder, case, kind, paths).result["bound"] for kind in BOUNDS[:3]]
-            gaps.append([(bound - exact) / abs(exact) for bound in bounds])
+        for seed in range(bench.size(TREES, 1)):
+            _write_tree(bench.scratch / "tree", stages, branches, items, Random(seed))
+            exact = bench.solve(case, "--method", "extensive")
+            bounds = [_bound(bench, case, kind, paths) for kind in BOUNDS[:3]]
+            check_agreement("a newsvendor tree", [exact, *bounds])
+            gaps.append([(found.value("bound") - exact.optimum) / abs(exact.optimum) for found in bounds])
         tighter, weaker = (sum(sign * (pi - na) > 1e-6 for pi, na, _ in gaps) for sign in (1, -1))
         yield stages, paths, items, *(f"{mean(column):.1%}" for column in zip(*gaps)), tighter, weaker
 
 
-def gaps(folder: Folder) -> None:
+def gaps(bench: Bench) -> None:
     title = f"The gap left by rules and bounds (* stopped at {SECONDS} s)"
-    table(title, ("Model", "Best policy", "Best bound", *RULES, *BOUNDS), _instances(folder))
-    with tempfile.TemporaryDirectory() as scratch:
-        header = ("Stages", "Paths", "Items", *BOUNDS[:3], "na tighter than pi", "na weaker")
-        table(f"Mean gaps on {TREES} random newsvendor trees", header, _trees(folder, Path(scratch)))
+    table(title, ("Model", "Best policy", "Best bound", *RULES, *BOUNDS), _instances(bench))
+    header = ("Stages", "Paths", "Items", *BOUNDS[:3], "na tighter than pi", "na weaker")
+    table("Mean gaps on random newsvendor trees", header, _trees(bench))

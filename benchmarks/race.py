@@ -1,19 +1,31 @@
-"""Solves until the bound reaches a target. Usage: race.py MODEL DATA TARGET KEYWORDS_AS_JSON"""
+"""Solves until the bound reaches a target, which `dro solve` has no flag for."""
+
+from __future__ import annotations
 
 import json
 import os
 import sys
+from math import inf
 
-import drolang
+PATIENCE = 300
+"""Seconds after which a target counts as out of reach."""
 
-if __name__ == "__main__":
-    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-    path, data, target, keywords = sys.argv[1:]
+
+def main(path: str, data: list[str], settings: dict[str, str], target: float, keywords: dict[str, object]) -> None:
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # as `dro` does, before NumPy loads
+    import drolang
+
     seconds = {}
 
-    def note(progress):
-        seconds[progress.iterations] = progress.seconds
-        return progress.bound >= float(target)
+    def has_ended(progress: drolang.Progress) -> bool:
+        seconds.setdefault(progress.iterations, progress.seconds)
+        is_reached = progress.bound is not None and progress.bound >= target
+        return is_reached or (target < inf and progress.seconds > PATIENCE)
 
-    result = drolang.load(path, data).solve(solver="highs", progress=note, **json.loads(keywords))
-    print(json.dumps({"bound": result.bound, "iterations": result.iterations, "seconds_at": seconds}))
+    result = drolang.load(path, data, settings=settings).solve(progress=has_ended, **keywords)
+    found = {name: getattr(result, name) for name in ("bound", "objective", "iterations")}
+    print(json.dumps({**found, "seconds_at": list(seconds.items())}))
+
+
+if __name__ == "__main__":
+    main(*json.loads(sys.argv[1]))

@@ -1,38 +1,43 @@
-"""Affine rules against RSOME, whole process, both on HiGHS. The larger sizes have ten times the rules' coefficients."""
+"""Affine rules against RSOME. RSOME solves with HiGHS, so here, and only here, we do too."""
 
 from __future__ import annotations
 
 import json
-import tempfile
 from collections.abc import Iterator
-from pathlib import Path
 
-from .harness import Folder, dro, run, table
+from .harness import Bench, check_equal, rival, table
+from .instances import store_sites
 
-MODELS = {"production": ("seasonal_production", (24, 76)), "transshipment": ("store_transshipment", (5, 11, 20))}
+MODELS = {"production": "seasonal_production", "transshipment": "store_transshipment"}
+HEADER = ("Model", "Size", "Objective", "Ours, s", "RSOME, s", "Times as fast")
+LIMIT = 600
 
 
 def _data(kind: str, size: int) -> dict[str, object]:
-    from .rsome_rules import sites
-
     if kind == "production":
         return {"T": size, "total_capacity": 13600 * size / 24}
-    return {"Stores": list(range(1, size + 1)), **dict(zip(("east", "north"), sites(size)))}
+    return {"Stores": list(range(1, size + 1)), **dict(zip(("east", "north"), store_sites(size)))}
 
 
-def _rows(folder: Folder, data: Path) -> Iterator[tuple[object, ...]]:
-    for kind, (name, sizes) in MODELS.items():
-        for size in sizes:
-            data.write_text(json.dumps(_data(kind, size)))
-            ours = dro(
-                "solve", folder.model(name), "--data", data, "--method", "affine", "--solver", "highs", limit=600
-            )
-            theirs = run("-m", "benchmarks.rsome_rules", kind, size, limit=600)
-            values = (f"{found.result.get('objective') or float('nan'):.8g}" for found in (ours, theirs))
-            yield name, size, *values, ours.seconds, theirs.seconds, theirs.seconds / ours.seconds
+def _rows(bench: Bench, kind: str, *sizes: int) -> Iterator[tuple[object, ...]]:
+    for size in sizes:
+        (data := bench.scratch / "rules.json").write_text(json.dumps(_data(kind, size)))
+        ours = bench.solve({"model": MODELS[kind]}, "--data", data, "--method", "affine", "--solver", "highs")
+        theirs = rival("rsome_rules", kind, size, limit=LIMIT)
+        cells = MODELS[kind], size, f"{ours.value('objective'):.8g}", ours.seconds
+        if theirs.seconds >= LIMIT:
+            yield *cells, f"stopped at {LIMIT}", f"over {LIMIT / ours.seconds:.0f}"
+        else:
+            check_equal(kind, ours.value("objective"), theirs.value("objective"))
+            yield *cells, theirs.seconds, theirs.seconds / ours.seconds
 
 
-def rules(folder: Folder) -> None:
-    with tempfile.TemporaryDirectory() as scratch:
-        header = ("Model", "Size", "Ours", "RSOME", "Ours, s", "RSOME, s", "Speed-up")
-        table("Affine rules against RSOME", header, _rows(folder, Path(scratch) / "data.json"))
+def rules(bench: Bench) -> None:
+    sizes = bench.size({"production": (24,), "transshipment": (5, 11, 20)}, {"production": (6,), "transshipment": (3,)})
+    rows = (row for kind in sizes for row in _rows(bench, kind, *sizes[kind]))
+    table("Affine rules against RSOME, both on HiGHS", HEADER, rows)
+
+
+def long_rules(bench: Bench) -> None:
+    """76 periods have ten times the rules' coefficients of 24."""
+    table("Long affine rules against RSOME, both on HiGHS", HEADER, _rows(bench, "production", bench.size(76, 8)))

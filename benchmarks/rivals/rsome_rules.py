@@ -1,10 +1,15 @@
-"""Two robust models in RSOME, whose default solver is HiGHS: `python -m benchmarks.rsome_rules NAME SIZE`."""
+"""Two robust models in RSOME, whose default solver is HiGHS.
+
+Usage: python -m benchmarks.rivals.rsome_rules {production,transshipment} SIZE
+"""
 
 import json
 import sys
 
 import numpy as np
 from rsome import ro
+
+from ..instances import store_sites
 
 
 def production(periods: int) -> ro.Model:
@@ -20,7 +25,7 @@ def production(periods: int) -> ro.Model:
 
 
 def transshipment(stores: int) -> ro.Model:
-    east, north = sites(stores)
+    east, north = store_sites(stores)
     distance = np.hypot(np.subtract.outer(east, east), np.subtract.outer(north, north))
     model = ro.Model()
     demand, stock, move = model.rvar(stores), model.dvar(stores), model.ldr((stores, stores))
@@ -29,10 +34,6 @@ def transshipment(stores: int) -> ro.Model:
     model.minmax(20 * stock.sum() + (distance * move).sum(), paths)
     model.st(stock + move.sum(axis=0) - move.sum(axis=1) >= demand, move >= 0, stock >= 0, stock <= 20)
     return model
-
-
-def sites(stores: int) -> list[list[float]]:
-    return np.random.default_rng(0).uniform(0, 10, (2, stores)).round(2).tolist()
 
 
 if __name__ == "__main__":
