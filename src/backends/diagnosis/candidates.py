@@ -1,4 +1,4 @@
-"""What a problem demands, piece by piece, and the problem that demands only some of it."""
+"""The candidates for an irreducible infeasible subsystem (IIS), and the model that keeps only some of them."""
 
 from __future__ import annotations
 
@@ -34,13 +34,14 @@ def aimless(graph: PolicyGraph) -> PolicyGraph:
 
 
 class Candidates:
-    """Numbers the rows, the rows of cases, and the columns of each stage. A column demands its bounds and its type.
+    """The IIS candidates: each stage's rows, rows of cases, and columns. A column stands for its bounds and
+    integrality.
 
     `start` has the place in the text of the statement behind each, or -1 for what only defines a helper column.
     """
 
     def __init__(self, graph: PolicyGraph) -> None:
-        self._problem = graph
+        self._graph = graph
         starts = [_starts(stage) for stage in graph.stages]
         self.start = joined(starts)
         self.position = np.repeat(np.arange(len(starts)), list(map(len, starts)))
@@ -50,18 +51,19 @@ class Candidates:
         self._ends = np.cumsum(list(map(len, starts)))[:-1]
 
     def only(self, kept: Bools) -> PolicyGraph:
+        """The graph with all other candidates relaxed."""
         stages: list[Stage] = []
-        for stage, mask in zip(self._problem.stages, np.split(kept | (self.start < 0), self._ends)):
+        for stage, mask in zip(self._graph.stages, np.split(kept | (self.start < 0), self._ends)):
             stage = _relaxed(stage, *_parts(stage, mask))
             if stages:  # the mask made a copy
                 stage.system.integer[stage.incoming] = stages[-1].system.integer[stages[-1].outgoing]
             stages.append(stage)
-        return PolicyGraph(tuple(stages), self._problem.maximize)
+        return PolicyGraph(tuple(stages), self._graph.maximize)
 
     def lines(self, kept: Bools) -> list[Line]:
-        """The statements behind the kept demands, and the disjunctions that they lie in or read."""
+        """The statements behind the kept candidates, and the disjunctions that they lie in or read."""
         found: dict[Span, tuple[dict[int, None], dict[str, None]]] = {}
-        for stage, mask in zip(self._problem.stages, np.split(kept & (self.start >= 0), self._ends)):
+        for stage, mask in zip(self._graph.stages, np.split(kept & (self.start >= 0), self._ends)):
             rows, cases, _ = _parts(stage, mask)
             named = [locate(_blocks(stage), k) for k in np.flatnonzero(mask).tolist()]
             named += [locate(stage.disjunctions.blocks, k) for k in _disjunctions(stage, rows, cases).tolist()]

@@ -21,6 +21,7 @@ from .subtrees import along, nodes_of, suspects
 from .trials import Trials, needed
 
 _MOST_ROWS = 20_000
+"""With more candidates left, they are not narrowed one by one: each trial is a solve."""
 
 
 class Conflict(NamedTuple):
@@ -47,11 +48,11 @@ def _infeasible_paths(graph: PolicyGraph, trials: Trials) -> Ints | None:
 
 
 def find_conflict(written: PolicyGraph, trials: Trials) -> Conflict | None:
-    whole = pinned(aimless(written))
-    if (paths := _infeasible_paths(whole, trials)) is None:
+    graph_without_costs = pinned(aimless(written))
+    if (paths := _infeasible_paths(graph_without_costs, trials)) is None:
         return None
-    paths = _fewest(whole, _shortest(whole, paths, trials), trials)
-    candidates = Candidates(graph := along(whole, paths))
+    paths = _fewest(graph_without_costs, _shortest(graph_without_costs, paths, trials), trials)
+    candidates = Candidates(graph := along(graph_without_costs, paths))
     state = entering(graph, trials)
     kept, is_minimal = _fewest_candidates(candidates, trials)
     nodes = np.column_stack([node for _, node in nodes_of(paths)])
@@ -98,7 +99,7 @@ def _fewest_candidates(candidates: Candidates, trials: Trials) -> tuple[Bools, b
 
 
 def _narrowed(kept: Bools, kind: Bools, keys: Ints, fails: Callable[[Bools], bool | None]) -> tuple[Bools, bool]:
-    """Drop groups of demands of one kind that share a key."""
+    """Drop groups of candidates of one kind that share a key."""
 
     def mask(groups: list[Ints]) -> Bools:
         marked = kept & ~kind

@@ -19,6 +19,7 @@ from .candidates import Candidates
 from .trials import Trials
 
 _ROOM = 1e5
+"""How far a state may be shifted where a disjunction needs bounds for its big-M."""
 
 
 class Entering(NamedTuple):

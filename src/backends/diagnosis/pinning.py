@@ -18,10 +18,11 @@ from ...dsl.members import Floats
 from .subtrees import along
 
 _DIRECTIONS = 60
+"""The random directions in which vertices are sought. Each costs an LP; a missed vertex can only hide a conflict."""
 
 
 def pinned(graph: PolicyGraph) -> PolicyGraph:
-    """A problem with finitely many outcomes, each of which the written one has too."""
+    """A graph with finitely many outcomes, all of which the written one has too. If it is infeasible, so is that."""
     if has_sets(graph):
         return _on_vertices(graph)
     stages = [_on_corners(stage) if stage.box else stage for stage in graph.stages]

@@ -1,6 +1,8 @@
-"""The variables that run away in an unbounded model: a direction that breaks no constraint and lowers the cost.
+"""Finds a ray of an unbounded model, and names the variables that move along it.
 
-Of all such directions it takes the shortest in the 1-norm, which moves few variables.
+    min |r|_1   subject to   cost @ r <= -1,   r in the recession cone of the extensive form
+
+The 1-norm favours rays that move few variables.
 """
 
 from __future__ import annotations
@@ -21,7 +23,9 @@ from .pinning import pinned
 from .trials import Trials
 
 _UNSEEN = 1e-7
+"""A step below this share of the largest is within a solver's tolerance, and is not reported."""
 _MOST_ENTRIES = 5_000_000
+"""A larger extensive form is not built just to explain a status."""
 
 
 class Ray(NamedTuple):

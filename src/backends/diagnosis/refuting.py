@@ -1,4 +1,4 @@
-"""A method with no policy in hand may be working on an infeasible model, since sampling can miss the worst paths."""
+"""Tests for infeasibility while a method has no policy yet, since sampling can miss the infeasible paths."""
 
 from __future__ import annotations
 
@@ -12,12 +12,11 @@ from .subtrees import along, suspects
 from .trials import Trials
 
 _MOST_SECONDS = 5.0
-"""The suspects are few enough to be solved in a second or two. One that takes longer is a hard MIP, and no quick
-proof."""
+"""The test takes its time from the method, and finds nothing on a feasible model, so it is kept short."""
 
 
 class Refuter:
-    """Ends a method as infeasible if no policy exists on the likeliest suspects."""
+    """Ends a method as infeasible if no policy exists on the paths that are likeliest to be infeasible."""
 
     def __init__(self, graph: PolicyGraph, context: Context) -> None:
         self._graph, self._context = graph, context

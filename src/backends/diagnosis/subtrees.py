@@ -18,6 +18,7 @@ from ...compiler.ir.varied import Varied, finite_part, lift
 from ...dsl.members import Floats, Ints, distinct
 
 _MOST_NODES, _MOST_ENTRIES = 2_000, 400_000
+"""A diagnosis solves many subtrees within seconds, so each must be a small program."""
 
 
 def nodes_of(paths: Ints) -> Iterator[tuple[Ints, Ints]]:
@@ -72,16 +73,16 @@ def is_small(graph: PolicyGraph) -> bool:
 
 
 def all_paths(graph: PolicyGraph) -> Ints:
-    paths, graph_node = np.zeros((1, 0), np.intp), np.zeros(1, np.intp)
+    paths, node = np.zeros((1, 0), np.intp), np.zeros(1, np.intp)
     for stage in graph.stages:
-        children = [stage.nodes[k].outcomes for k in graph_node.tolist()]
+        children = [stage.nodes[k].outcomes for k in node.tolist()]
         paths = np.column_stack([paths.repeat(list(map(len, children)), 0), np.concatenate(children)])
-        graph_node = stage.follows[paths[:, -1]]
+        node = stage.follows[paths[:, -1]]
     return paths
 
 
 def suspects(graph: PolicyGraph) -> Iterator[Ints]:
-    """Sets of paths to try: the whole of a small tree. Otherwise extreme paths, then ever others beside them."""
+    """Sets of paths to try: all of a small tree. Otherwise extreme paths, and then those with more and more others."""
     if is_small(graph):
         yield all_paths(graph)
         return
@@ -121,9 +122,9 @@ def _totals(stage: Stage) -> list[Floats]:
 
 
 def _best_path(graph: PolicyGraph, scores: list[Floats]) -> list[int]:
-    path, graph_node = [], 0
+    path, node = [], 0
     for stage, score in zip(graph.stages, scores):
-        outcomes = stage.nodes[graph_node].outcomes
+        outcomes = stage.nodes[node].outcomes
         path.append(int(outcomes[score[outcomes].argmax()]))
-        graph_node = stage.follows[path[-1]]
+        node = stage.follows[path[-1]]
     return path

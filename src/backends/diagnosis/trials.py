@@ -51,11 +51,13 @@ class Trials:
 
 
 def needed(items: Sequence[Item], fails: Callable[[list[Item]], bool | None]) -> tuple[list[Item], bool]:
-    """A part of `items` that still fails, and whether none can be left out of it. The first are the first to go.
+    """A deletion filter (Chinneck and Dravnieks, 1991): a part of `items` that still fails, and whether it is minimal.
 
     Halves are dropped while that is proven to keep the failure, so few items are found among many in few trials.
+    Earlier items are dropped first.
     """
-    kept, is_minimal, pending = np.ones(len(items), bool), True, [np.arange(len(items))] * bool(items)
+    kept, is_minimal = np.ones(len(items), bool), True
+    pending = [np.arange(len(items))] if items else []
     while pending:
         kept[part := pending.pop()] = False
         if answer := fails([items[k] for k in np.flatnonzero(kept).tolist()]):

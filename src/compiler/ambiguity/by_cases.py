@@ -1,4 +1,4 @@
-"""Embeds a set as a disjunction: a case for each state that shapes it, or for each vertex that nature may pick."""
+"""Embeds a set as a disjunction: a case for each state of a decision-dependent set, or for each vertex."""
 
 from __future__ import annotations
 
@@ -30,7 +30,8 @@ class Cases:
         return self.limits is not None
 
     def _add_choice(self, builder: Builder, state: Ints) -> Ints:
-        """Whole bits leave only the matching cases open, so the choice need be integer only among those."""
+        """A column for each case. A binary state already forces them to 0 or 1, unless several cases share a
+        setting."""
         count, is_free = len(self.nodes), len(np.unique(self.settings, axis=0)) < len(self.settings)
         chosen = builder.add_columns(Block("case", count), 0.0, 1.0, is_free)
         builder.add_rows(Constraints.of(Block("case", 1), [(np.zeros(count, np.intp), chosen, 1.0)], 1.0, 1.0))
@@ -40,7 +41,11 @@ class Cases:
         return chosen
 
     def add_value(self, builder: Builder, costs: Ints, state: Ints) -> tuple[Ints, Floats]:
-        """Split the costs among the cases as Balas does, and value each share by its own set."""
+        """The hull formulation (Balas, 1979): `costs = sum_k share[k]`, with `low chosen[k] <= share[k] <= high
+        chosen[k]`.
+
+        The value is the sum of each share's measure under its own set, which is 0 for the cases that are not chosen.
+        """
         assert self.limits is not None
         block, (low, high) = Block("cost", len(costs)), self.limits
         shares, terms = [], [(np.zeros(0, np.intp), np.zeros(0))]
@@ -54,7 +59,7 @@ class Cases:
         return np.concatenate([columns for columns, _ in terms]), np.concatenate([values for _, values in terms])
 
     def add_distribution(self, builder: Builder, size: int, scale: int, state: Ints) -> Ints:
-        """The whole of `scale`, which is at most 1, goes to the case that is open."""
+        """All of `scale`, which is at most 1, goes to the chosen case."""
         chosen, block = self._add_choice(builder, state), Block("P", size)
         shares = builder.add_columns(Block("share", len(chosen)), 0.0)
         builder.add_rows(Constraints.alike(Block("share", len(chosen)), [(shares, 1.0), (chosen, -1.0)], upper=0.0))

@@ -1,4 +1,4 @@
-"""Yu and Shen's reformulation: one dual for all states, whose multipliers are multiplied by the state's bits.
+"""A decision-dependent set as one dual, with products of multipliers and the state's bits (Yu and Shen, 2020).
 
 Any function of bits is a polynomial in them, whose coefficients follow from its values at all settings. So the dual's
 numbers become polynomials, and each product of a multiplier and a monomial is made exact by the multiplier's declared
@@ -22,7 +22,7 @@ from ..lowering.products import mccormick
 
 
 def _stacked(systems: Sequence[System]) -> Constraints | None:
-    """The rows of systems of one shape, as those of one system with an outcome for each."""
+    """The rows of systems with the same sparsity, as those of one system with an outcome for each."""
     first, count = systems[0], len(systems)
     if any((system.width, len(system.rows)) != (first.width, len(first.rows)) for system in systems):
         return None
@@ -63,7 +63,7 @@ class Products:
 
     @staticmethod
     def of(entries: Ints, envelopes: Sequence[System], promises: Floats, empty: Floats) -> Products | None:
-        """None unless the envelopes have one shape, and every row that moves has a promise."""
+        """None unless the envelopes have the same sparsity, and each row that varies has a bound on its multiplier."""
         if (rows := _stacked(envelopes)) is None:
             return None
         limits = np.append(promises, np.full(len(rows) + 1 - len(promises), np.inf))

@@ -17,8 +17,9 @@ from ...dsl.members import Floats
 from ..ir.system import Cone, System
 
 THIN = 1e-7
-"""A set whose cones, scaled to numbers of size 1, leave less room than this is widened to have that much."""
+"""A set with less room inside its cones is widened to this, since an interior point method needs an interior."""
 _TOLERANCE = 1e-10
+"""Clarabel's tolerance. It is far below `THIN`, so that the widened set still has an interior for the solver."""
 
 
 def _inwards(cone: Cone) -> Floats:

@@ -16,7 +16,7 @@ from .envelopes import envelopes_of
 def add_worst_case(builder: Builder, node: Node, costs: Ints, state: Ints) -> tuple[Ints, Floats]:
     """Columns and coefficients of an expression whose least value is the largest measure of the columns `costs`.
 
-    For each piece, the largest `w @ costs` over its envelope equals the least value of the dual.
+    For each piece, `max {w @ costs : A w <= b}` over its envelope equals `min {b @ m : A' m = costs, m >= 0}`.
     """
     if node.embedding:
         return node.embedding.add_value(builder, costs, state)

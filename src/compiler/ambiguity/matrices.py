@@ -11,6 +11,7 @@ from ..ir.names import Block
 from ..ir.system import Builder, Cone, Constraints
 
 _DEPENDENT = 1e-14
+"""A smaller pivot in the QR factorisation is rounding, so its row depends on the others."""
 
 
 def _cone(kind: str, affine: Floats, probabilities: Ints) -> Cone:
@@ -69,7 +70,7 @@ class Semidefinite:
 def without_null_space(matrix: Floats) -> Floats:
     """The matrix less the rows and columns that, in every distribution, are the same mixture of the others.
 
-    It is positive semidefinite just if the whole is, and unlike the whole it may be definite, as a conic solver needs.
+    It is positive semidefinite just if the full matrix is. Unlike that, it may be definite, as a conic solver needs.
     """
     from scipy.linalg import qr
 

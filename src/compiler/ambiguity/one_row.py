@@ -1,7 +1,8 @@
-"""Quick bounds on the largest mean over a set of linear rows, from the one row that matters most.
+"""Quick upper bounds on the largest mean over a set of linear rows, by Lagrangian relaxation of one row `a @ p <= b`.
 
-For any price on a row, the mean is at most the largest priced value plus the price times the row's side. A receptive
-cut needs a largest mean for each bit of the state, and stays valid with a bound in its place.
+    max_p p @ v  <=  max_w (v[w] - price (a[w] - b))    for any price >= 0
+
+A receptive cut needs a largest mean for each bit of the state, and stays valid with an upper bound in its place.
 """
 
 from __future__ import annotations
@@ -12,7 +13,9 @@ from ...dsl.members import Floats
 from ..ir.pieces import Piece
 
 _FEWEST_ENTRIES = 5_000
+"""For a smaller set the exact LP is cheap enough."""
 _HALVINGS = 24
+"""Bisection finds the price to 2^-24 of its range. Any price gives a valid bound."""
 
 
 class OneRow:

@@ -11,12 +11,15 @@ from ..ir.rounding import difference
 from ..ir.system import Constraints
 
 _ROUNDING = 1e-14
+"""A smaller share of the row's largest number is rounding."""
 _LINEAR = 1e-7
+"""The share of a row's largest number that an LP solver's feasibility tolerance hides."""
 _CONIC = 1e-6
+"""The same for cones, which are solved less exactly."""
 
 
 def _check(slacks: Floats, span: Span, faint: float) -> None:
-    """Each row's mean must not be negative. It is lost if some outcome breaks it faintly and none meets it clearly."""
+    """Each row needs `p @ slacks >= 0`. Refuse one that an outcome breaks within tolerance and none meets beyond it."""
     scale = np.abs(slacks).max(1, keepdims=True)
     breaks_faintly = (-faint * scale < slacks) & (slacks < -_ROUNDING * scale)
     if (breaks_faintly.any(1) & (slacks < faint * scale).all(1)).any():

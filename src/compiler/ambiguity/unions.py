@@ -20,6 +20,7 @@ from .conic import THIN, ConicSet
 from .scales import check_rows
 
 _TOLERANCE = 1e-9
+"""Rows are scaled to entries of at most 1, so a smaller miss is rounding."""
 
 
 def pieces_of(block: Description) -> tuple[Piece, ...]:

@@ -10,7 +10,9 @@ from ..ir.probe import Probe
 from .hull import affine_hull
 
 MOST_VERTICES = 200
+"""Each vertex becomes a case of a disjunction. Above six dimensions far fewer are allowed, as facets multiply."""
 _FLAT = 1e-8
+"""Probabilities that differ by less are the same, up to an LP's error."""
 
 
 def vertices(piece: Piece) -> Floats | None:

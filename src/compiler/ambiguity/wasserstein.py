@@ -13,6 +13,7 @@ from ..ir.names import Block
 from ..ir.system import Builder, Constraints
 
 _BATCH_ENTRIES = 1 << 18
+"""Arrays are processed in batches of 2 MB, to limit the memory used."""
 
 
 class _Move(NamedTuple):

@@ -43,7 +43,7 @@ def first_directions(size: int, norm: float) -> Floats:
     """Rows `g` with `g @ |z| <= norm(z)` for all `z`. For the norms 1 and inf, the largest of these is the norm."""
     if norm == 1:
         return np.ones((1, size))
-    return np.vstack([np.eye(size), np.full((int(norm == 2), size), size**-0.5)])
+    return np.vstack([np.eye(size), np.full(size, size**-0.5)]) if norm == 2 else np.eye(size)
 
 
 def add_distance(builder: Builder, columns: Ints, centre: Numbers, directions: Floats) -> tuple[Ints, Ints]:

@@ -1,4 +1,4 @@
-"""What a linear stage's rows prove about its value as a function of its continuous random values."""
+"""The curvature and monotonicity of a stage's value in its continuous random values, as far as its rows prove them."""
 
 from __future__ import annotations
 

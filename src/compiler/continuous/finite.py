@@ -27,7 +27,9 @@ from .extremes import count_extremes, extremes
 from .radii import around
 
 _MOST_POINTS = 5_000
+"""Each point becomes an outcome of the stage. With more, points are generated as they are needed."""
 MOST_POINTS_IN_TWO_STAGES = 800
+"""The limit is lower with two stages, where generation is cheap: a round evaluates only the first stage's states."""
 
 
 def attitude_of(stage: Stage) -> str:
@@ -57,9 +59,10 @@ def all_extremes(stage: Stage, curvature: Curvature, norm: float) -> Floats:
 
 
 def made_finite(written: PolicyGraph, linear: PolicyGraph) -> tuple[PolicyGraph, PolicyGraph]:
-    """Both problems, with points in the place of each box for which a short list of them is exact.
+    """The graph as written and as lowered, with points in the place of each box for which a short list of them is
+    exact.
 
-    A stage that is still open keeps its box in the linear problem. In the written one all do.
+    A stage that has no such list keeps its box in the lowered graph. In the written one all stages do.
     """
     if not any(stage.box for stage in linear.stages) or has_sets(linear):
         return written, linear

@@ -1,4 +1,4 @@
-"""Radii that depend on the incoming state."""
+"""Decision-dependent radii: those that depend on the incoming state."""
 
 from __future__ import annotations
 
@@ -20,10 +20,11 @@ from .balls import ball_of, box_of
 from .extremes import grid
 
 _MOST_SETTINGS = 4096
+"""Each setting of the states gets a column, and its own grounding of the set. This allows 12 binary states."""
 
 
 def around(node: Node, points: Floats, nominal: Floats, norm: float) -> Node:
-    """The support on other points, with a ball of the same radius in every state."""
+    """The node with `points` as its support, and a ball of the same radius in every state."""
     simplex = Piece.between(np.zeros(len(points)), np.ones(len(points)))
     moved = replace(node, outcomes=np.arange(len(points)), nominal=nominal, pieces=(simplex,))
     if (dependent := node.dependent) is None:
@@ -43,7 +44,8 @@ def around(node: Node, points: Floats, nominal: Floats, norm: float) -> Node:
 
 
 def add_radius(builder: Builder, stage: Stage, node: Node, own: Bools) -> tuple[Ints, Floats]:
-    """Columns and coefficients of an expression that equals the radius, with a column for each state that shapes it.
+    """Columns and coefficients of an expression that equals the radius, with a column for each state that it depends
+    on.
 
     In the outcomes `own`, a state that leaves the ball empty is infeasible.
     """

@@ -1,4 +1,4 @@
-"""The stages along a path as one system, and the part that each of its columns plays in a policy."""
+"""The stages along one path as a single system, and the kind of rule that each of its columns follows in `ccg`."""
 
 from __future__ import annotations
 
@@ -22,7 +22,7 @@ class Role(IntEnum):
     STEPPED = 3
     """Its lower bound, plus the number of thresholds that such an affine function reaches."""
     PLANNED = 4
-    """Taken from one of the stage's settings."""
+    """Taken from one of the stage's K settings, which are chosen in advance (K-adaptability)."""
 
 
 class Inequalities(NamedTuple):
@@ -36,7 +36,10 @@ class Inequalities(NamedTuple):
 
 
 class Chain:
-    """A path is the vector of all random values after a leading 1, and column j knows its first `known[j]` entries."""
+    """A path p is the vector of all random values after a leading 1, and column j knows its first `known[j]` entries.
+
+    `is_blind` marks the here-and-now columns, which are decided before anything random is seen.
+    """
 
     def __init__(self, form: Form) -> None:
         self.form = form

@@ -1,4 +1,4 @@
-"""Lists the extreme rays of a polyhedral cone."""
+"""Lists the extreme rays of a polyhedral cone by the double description method (Fukuda and Prodon, 1996)."""
 
 from __future__ import annotations
 
@@ -12,7 +12,9 @@ from ...dsl.members import Floats, Ints
 Bits = NDArray[np.uint8]
 
 _CHUNK = 64
+"""Rays are compared with all others this many at a time, to limit the memory used."""
 _ZERO = 1e-10
+"""A smaller share of the sum of its terms' sizes is rounding, so the ray is tight at that row."""
 
 
 def extreme_rays(rows: Floats, most: int, equal: bool = False) -> Floats | None:

@@ -1,4 +1,4 @@
-"""Affine rules over a polytope, by duality.
+"""The robust counterpart of affine rules, by LP duality (Ben-Tal, Goryashko, Guslitzer and Nemirovski, 2004).
 
 Before: `a0(y) + a(y) @ u <= b` for every `u` in `[0, 1]` with `G u <= h`, where `y` holds the rules' coefficients.
 After: `a0(y) + sum(p) + h @ m <= b` and `p + G' m >= a(y)`, for some `p, m >= 0`. The two are equal, and each row takes

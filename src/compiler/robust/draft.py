@@ -1,4 +1,4 @@
-"""A program that is put together from arrays of any shape."""
+"""Builds a program from arrays that broadcast. Unlike `ir.system.Builder`, it has no names and no outcomes."""
 
 from __future__ import annotations
 

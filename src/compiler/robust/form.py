@@ -163,8 +163,8 @@ def _is_worst_case(node: Node) -> bool:
         return not node.dependent
     piece = node.pieces[0]
     lower, upper = piece.system.lower.base[: piece.size], piece.system.upper.base[: piece.size]
-    is_whole = not (piece.balls or len(piece.system.rows)) and (lower <= 0).all() and (upper >= 1).all()
-    return node.attitude == "robust" and bool(is_whole)
+    is_simplex = not (piece.balls or len(piece.system.rows)) and (lower <= 0).all() and (upper >= 1).all()
+    return node.attitude == "robust" and bool(is_simplex)
 
 
 @memoised

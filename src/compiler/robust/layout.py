@@ -19,6 +19,7 @@ from ..ir.system import Builder
 from .form import Form
 
 _NOISE = 1e-14
+"""A smaller slope, over a random value's full range, is rounding."""
 
 
 @dataclass(frozen=True)

@@ -1,4 +1,8 @@
-"""A finite list of paths, and the model written out over them."""
+"""The model over a tree of listed paths.
+
+Before: nature picks any path. After: she picks a listed one, and paths share their decisions for as long as they share
+their history. That weakens her, so the least worst cost is a lower bound. Histories are compared exactly.
+"""
 
 from __future__ import annotations
 

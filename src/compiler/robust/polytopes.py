@@ -1,4 +1,4 @@
-"""Questions about the polytope of paths."""
+"""The geometry of an uncertainty set: emptiness, scaling, independent parts and vertices."""
 
 from __future__ import annotations
 
@@ -14,8 +14,11 @@ from .cones import extreme_rays
 from .form import Polytope, has_sets, path_polytope
 
 _ROOM = 1e-6
+"""Less slack than this, ten times a solver's tolerance, does not prove an interior point."""
 _NARROW = 1e-3
+"""In a narrower range, a solver's absolute tolerance of 1e-7 would leave fewer than four digits."""
 _MOST_COMPARED = 200
+"""Comparing rows takes quadratic time and only saves work, so it is skipped for more."""
 _MOST_BASES, _MOST_SOLUTIONS = 5_000, 1_000_000
 """A part with more basic solutions is refused unseen, since `auto` must learn quickly whether `vertices` applies."""
 

@@ -1,4 +1,4 @@
-"""What is left to decide along a path once some columns follow given affine functions of it."""
+"""The recourse LP: what is left to decide along a path once some columns follow given affine rules."""
 
 from __future__ import annotations
 
@@ -15,6 +15,7 @@ from .draft import Draft
 from .region import Region
 
 MOST_PIECES = 400
+"""A limit on the rows and on the extreme rays of the dual cone, whose number can grow exponentially."""
 
 
 class Recourse(NamedTuple):

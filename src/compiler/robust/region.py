@@ -1,4 +1,5 @@
-"""A polytope of paths. A path is the vector of all random values, after a leading 1."""
+"""The polytope oracle: optimises over an uncertainty set. A path is the vector of all random values, after a leading
+1."""
 
 from __future__ import annotations
 

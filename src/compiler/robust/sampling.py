@@ -11,7 +11,9 @@ from .form import Polytope
 from .polytopes import scaled
 
 _STEPS_A_DIMENSION = 20
+"""The sweeps over all axes that a walk makes, to forget that it began at the centre. It is a heuristic."""
 _FLAT = 1e-7
+"""A width below the solver's feasibility tolerance counts as none."""
 
 
 def sample_paths(polytope: Polytope, count: int, random: np.random.Generator) -> Floats:

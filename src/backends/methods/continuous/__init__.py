@@ -1,1 +1,9 @@
-"""`points`: two proven bounds for continuous supports, tightened by generating points and prices."""
+"""`points`: Wasserstein balls on continuous supports that no short list of points replaces exactly.
+
+For samples s with masses q, a radius r and a cost Q, a robust nature's value is
+
+    min over price >= 0 of   price r + sum_s q_s max_d (Q(d) - price |d - s|)
+
+(Mohajerin Esfahani and Kuhn, 2018). A finite relaxation gives the lower bound. Bounding the true value at the states
+that its policy reaches gives the upper bound, and new points for the relaxation.
+"""

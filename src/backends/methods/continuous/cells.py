@@ -21,7 +21,9 @@ from .recourse import Recourse
 from .transport import Choice, best_transport, is_near
 
 _MOST_CORNERS = 4_000
+"""Each corner costs a solve or more, and a cell has 2^n. The bound is valid wherever the splitting stops."""
 _NARROWEST = 1e-7
+"""A solver's feasibility tolerance: it cannot tell the halves of a narrower cell apart."""
 
 
 class _Cell(NamedTuple):
@@ -107,7 +109,8 @@ def _are_feasible(recourse: Recourse, findings: Findings, corners: Floats) -> bo
 
 
 def _costs(recourse: Recourse, findings: Findings, corners: Floats) -> Floats:
-    """The decisions held are those of the dearest corner, or of the centre if they do better."""
+    """Upper bounds at the corners, with the decisions held as at the costliest corner, or at the centre if that is
+    better."""
     values = np.array([recourse.value(corner) for corner in corners])
     if findings.curvature.is_convex or len(corners) == 1:
         return values

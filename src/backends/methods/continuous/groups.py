@@ -1,7 +1,7 @@
-"""A robust nature before a last stage that falls apart into independent groups of coordinates.
+"""Separation for a robust nature in a last stage that decomposes into independent groups of coordinates.
 
 The cost and the distance in norm 1 are then both sums over the groups. So each group of each sample moves on its own,
-and the extreme points to try are the sum of those of the groups, not their product.
+and the number of extreme points to try is the sum over the groups, not the product.
 """
 
 from __future__ import annotations

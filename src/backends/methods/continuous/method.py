@@ -25,7 +25,9 @@ from .recourse import UnboundedError
 
 OPEN = "no short list of points is known to equal a continuous support"
 _PATIENCE = 8
+"""The loop ends once this many rounds have narrowed the gap by less than a tenth."""
 _MOST_ENTRIES = 500_000
+"""The relaxation is solved anew at each state that the policy reaches, so it must stay small."""
 
 
 def is_open(graph: PolicyGraph) -> bool:

@@ -29,7 +29,7 @@ def relaxation(graph: PolicyGraph, findings: dict[int, Findings]) -> PolicyGraph
 
 
 def _tolerance(context: Context) -> float:
-    """While the whole gap is wide, the state in hand is unlikely to be the best, and a rough bound will do."""
+    """While the method's gap is wide, the state in hand is unlikely to be the best, and a rough bound will do."""
     return max(
         min(gap_between(context.incumbent.objective, context.incumbent.bound) / 50, 1e-2), context.options.gap / 4, 1e-8
     )
@@ -42,7 +42,7 @@ class RelaxedPolicy:
         self._stages, self._findings, self._context = graph.stages, findings, context
         self.relaxed = relaxation(graph, findings)
         self._choices: dict[tuple[int, int, bytes], Choice] = {}
-        self._lazy: dict[tuple[int, int, bytes], Response] = {}
+        self._responses: dict[tuple[int, int, bytes], Response] = {}
 
     def bound(self) -> float:
         """The least cost of the relaxation."""
@@ -70,11 +70,11 @@ class RelaxedPolicy:
     def _decision(self, outcome: int, point: Floats) -> Decision:
         if len(self._stages) == 1:
             return Decision(point)
-        stage, history = self._stages[1], int(self._stages[0].follows[outcome])
-        node, state = stage.nodes[history], self._state_after(0, point)
+        stage, node_index = self._stages[1], int(self._stages[0].follows[outcome])
+        node, state = stage.nodes[node_index], self._state_after(0, point)
         if stage.box is None:
-            return Decision(point, self._costs(1, history, state))
-        _, points, weights = self._choice(1, history, state)
+            return Decision(point, self._costs(1, node_index, state))
+        _, points, weights = self._choice(1, node_index, state)
         if points is None or weights is None:
             return Decision(point)
         samples, used = stage.box.samples[node.outcomes], weights > 0
@@ -84,21 +84,21 @@ class RelaxedPolicy:
         nominal = np.bincount(of_samples, node.nominal, len(points)).astype(float)
         return Decision(point, scatter=Scatter(points, chosen, nominal))
 
-    def _choice(self, position: int, history: int, state: Floats) -> Choice:
-        if (key := (position, history, state.tobytes())) not in self._choices:
-            if (node := self._stages[position].nodes[history].at(state)) is None:
+    def _choice(self, position: int, node_index: int, state: Floats) -> Choice:
+        if (key := (position, node_index, state.tobytes())) not in self._choices:
+            if (node := self._stages[position].nodes[node_index].at(state)) is None:
                 self._choices[key] = Choice(inf)
             elif (findings := self._findings.get(position)) is not None:
-                oracle = worst_case if findings.is_robust else best_case
-                self._choices[key] = oracle(self._recourse(position, state), ball_of(findings.box, node), findings)
+                nature = worst_case if findings.is_robust else best_case
+                self._choices[key] = nature(self._recourse(position, state), ball_of(findings.box, node), findings)
             else:
                 self._choices[key] = Choice(
-                    SeparationOracle(node).distribution(self._costs(position, history, state)).high
+                    SeparationOracle(node).distribution(self._costs(position, node_index, state)).high
                 )
         return self._choices[key]
 
-    def _costs(self, position: int, history: int, state: Floats) -> Floats:
-        outcomes = self._stages[position].nodes[history].outcomes.tolist()
+    def _costs(self, position: int, node_index: int, state: Floats) -> Floats:
+        outcomes = self._stages[position].nodes[node_index].outcomes.tolist()
         return np.array([self._proven(position, w, self._respond(position, state, w)) for w in outcomes])
 
     def _recourse(self, position: int, state: Floats) -> Recourse:
@@ -106,11 +106,11 @@ class RelaxedPolicy:
         return Recourse(self._stages[position], rest, state, self._context.solvers, proven, _tolerance(self._context))
 
     def _respond(self, position: int, state: Floats, outcome: int) -> Response:
-        if (key := (position, int(outcome), state.tobytes())) not in self._lazy:
+        if (key := (position, int(outcome), state.tobytes())) not in self._responses:
             rest = PolicyGraph(self.relaxed.stages[position:], False)
             solver, columns, _ = open_below(rest, state, int(outcome), self._context.solvers)
-            self._lazy[key] = respond(solver, columns, self._context.solvers, self._context.options.gap / 4)
-        return self._lazy[key]
+            self._responses[key] = respond(solver, columns, self._context.solvers, self._context.options.gap / 4)
+        return self._responses[key]
 
     def _proven(self, position: int, outcome: int, response: Response) -> float:
         """An upper bound on the cost of a response, and of following the policy after it."""

@@ -1,4 +1,4 @@
-"""The decisions of a stage with a box, at one incoming state, for any random values."""
+"""The subproblem of a stage with a continuous support, at one incoming state, for any random values."""
 
 from __future__ import annotations
 
@@ -46,7 +46,10 @@ def open_below(graph: PolicyGraph, state: Floats, outcome: int, solvers: Solvers
 
 
 class Recourse:
-    """`rest` holds finite relaxations of the later stages, and `proven` gives a response's cost under the true ones."""
+    """`rest` holds finite relaxations of the later stages, and `proven` gives a response's cost under the true ones.
+
+    `tolerance` is the relative gap at which a bound on nature's value at this state is good enough.
+    """
 
     def __init__(
         self,
@@ -78,7 +81,7 @@ class Recourse:
         return self.proven(self.at(values))
 
     def holding(self, held: Ints, model: Response, corners: Floats) -> Floats:
-        """The same at each of the corners, with some columns kept as they are in another response."""
+        """Upper bounds on the cost at each of the corners, with the columns `held` fixed as they are in `model`."""
         if model.point is None:
             return np.full(len(corners), inf)
         system, columns = self.stage.system, self._columns[held]
@@ -99,7 +102,8 @@ class Recourse:
         return respond(self._solver, self._columns, self.solvers, relax=relax)
 
     def mover(self, directions: Floats) -> Callable[[Floats, float], Response]:
-        """A function that moves a sample where it is best, at a price on distance that only `bound` includes."""
+        """A function of a sample s and a price that solves `min_d Q(d) + price |d - s|`. Only `bound` includes the
+        price."""
         builder = Builder.extending(with_free_values(self.stage).system)
         centres, distance = add_distance(builder, self.box.columns, 0.0, directions)
         graph = PolicyGraph((replace(self.stage, system=builder.build()), *self._rest), False)

@@ -1,4 +1,4 @@
-"""Upper bounds on what a robust nature can do at one state. Each notes the points that it finds worst."""
+"""Separation for a robust nature at one state: an upper bound on her value, and the points that she uses."""
 
 from __future__ import annotations
 
@@ -19,6 +19,7 @@ from .recourse import Recourse, respond
 from .transport import Choice, best_transport, is_near
 
 _MOST_ROUNDS = 100
+"""A guard against stalling. The upper bound is valid after every round."""
 
 
 def worst_case(recourse: Recourse, ball: Ball, findings: Findings) -> Choice:
@@ -49,7 +50,8 @@ def by_listing(recourse: Recourse, ball: Ball, findings: Findings, places: list[
 
 
 def _by_planes(recourse: Recourse, ball: Ball, findings: Findings) -> Choice:
-    """With random costs alone, each response is a plane above the concave value, and no sample needs to split."""
+    """Kelley's cutting planes. With random costs alone the value is concave in d, and each response gives a plane
+    above it."""
     box, cost = findings.box, findings.stage.system.cost.base
     planes: list[Floats] = []
     points, top = ball.samples, inf

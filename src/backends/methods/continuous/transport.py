@@ -10,6 +10,7 @@ from ....compiler.continuous.balls import Ball
 from ....dsl.members import Floats, Ints
 
 TOLERANCE = 1e-8
+"""Two bounds this close, relative to their size, differ only by a solver's error."""
 
 
 class Choice(NamedTuple):
@@ -21,9 +22,11 @@ class Choice(NamedTuple):
 
 
 def best_transport(ball: Ball, source: Ints, gain: Floats, distance: Floats) -> tuple[Floats, float]:
-    """The weights on the moves that gain most, and the price of distance. Each sample needs a move of length 0.
+    """The weights on the moves that gain most, and the dual price of distance. Each sample needs a move of length 0.
 
-    The gain is concave in the distance spent. The slope of a chord finds a point above it, until there is none.
+        max w @ gain   subject to   w @ distance <= radius,   w >= 0,   each sample's moves sum to its mass
+
+    The optimum is concave in the radius. The slope of a chord is a price that finds a point above it, until none does.
     """
 
     def weights(order: Ints) -> Floats:

@@ -1,1 +1,1 @@
-"""Decision rules for models in which nature picks the worst path."""
+"""Methods for robust models, in which nature picks the worst path: `vertices`, `affine`, `ccg` and `rules`."""

@@ -32,6 +32,7 @@ from ...values.tree import remaining_trees
 from .naming import named_path
 
 _MOST_ENTRIES = 2_000_000
+"""A larger tree is left to decision rules, whose programs do not grow with the number of vertices."""
 
 
 def why_not(graph: PolicyGraph, options: Options) -> Obstacle | None:
@@ -81,7 +82,7 @@ def _policy(graph: PolicyGraph, form: Form, paths: Floats) -> LookAhead:
     return LookAhead(future=remaining_trees(finite), points=points)
 
 
-def _dearest_path(form: Form, decisions: Floats, paths: Floats) -> float:
+def _highest_cost(form: Form, decisions: Floats, paths: Floats) -> float:
     """The highest total cost, given a row of decisions for each path."""
     x, values = (np.column_stack([part, np.ones(len(paths))]) for part in (decisions, paths))
     costs = [(x[:, own.cost.column] * values[:, own.cost.coordinate]) @ own.cost.value.base for own in form.stages]
@@ -89,7 +90,7 @@ def _dearest_path(form: Form, decisions: Floats, paths: Floats) -> float:
 
 
 def run(graph: PolicyGraph, context: Context) -> None:
-    """The worst path is one with a positive multiplier: the program leaves the costs of others loose."""
+    """The worst path is read from the duals: on a path with no weight, the program's decisions need not be the best."""
     form, paths = robust_form(graph), all_paths(graph, context.options)
     assert paths is not None
     context.incumbent.offer_policy(np.inf, policy := _policy(graph, form, paths))
@@ -104,11 +105,11 @@ def run(graph: PolicyGraph, context: Context) -> None:
     if found.values is None:
         raise Stop("limit")
     first, priced = form.stages[0], found
-    cost = _dearest_path(form, found.values[columns], paths)
+    cost = _highest_cost(form, found.values[columns], paths)
     decision = Decision(first.point(found.values[columns[0]], paths[0]))
     context.incumbent.offer_policy(cost, replace(policy, first=[decision]))
-    if len(whole := np.flatnonzero(program.integer)):
-        solver.set_bounds(whole, found.values[whole].round(), found.values[whole].round())
+    if len(integers := np.flatnonzero(program.integer)):
+        solver.set_bounds(integers, found.values[integers].round(), found.values[integers].round())
         priced = context.solvers.attempt(solver, relax=True, duals=costs)
     if priced.duals is not None:
         worst = int(np.abs(priced.duals).argmax())

@@ -16,7 +16,9 @@ from ....dsl.members import Floats, Ints
 from .pricing import Recourse
 
 _MOST_ENTRIES = 4_000_000
+"""32 MB for any one dense array."""
 _SLACK = 1e-9
+"""A row that is missed by less is met: at an integer point, such a miss is rounding."""
 
 
 @dataclass(frozen=True)

@@ -19,15 +19,17 @@ from .pricing import Pricer, Recourse
 from .scores import Scores
 
 _RELAXED, _EXACT = 1, 2
+"""How far a step's stage cost is known: 0 by cuts alone, then by its LP relaxation, then exactly."""
 _NO_MARGIN = 1e-12
 """A share of a value that rounding explains."""
 
 
 class Vertex:
-    """A state in one support. `value` is a proven bound, and once the vertex is closed, the true value is within
-    `margin` above it. A margin is left by conic sets, and by solves whose bound falls short of their cost.
+    """A node in one state. `value` is a lower bound. Once the vertex is closed, the true value is at most `margin`
+    more.
 
-    `costs` and `picks` hold, for each outcome, the bound on its cost and the step that attains it.
+    A margin is left by conic sets, and by solves whose bound falls short of their cost. For each outcome, `costs` has
+    the lower bound on its cost, `picks` the step that attains it, and `weights` nature's probability.
     """
 
     __slots__ = ("costs", "is_closed", "key", "margin", "node", "picks", "sheet", "state", "value", "weights")
@@ -42,7 +44,8 @@ class Vertex:
 
 
 class _Sheet:
-    """The scores of an open vertex's successors: `now` for each outcome's stage, `ahead` for each next support."""
+    """Lower bounds for an open vertex's steps: `now[outcome]` on the stage cost, `ahead[next node]` on the
+    cost-to-go."""
 
     def __init__(self, start: Floats, now: Floats, ahead: dict[int, Floats], link_key: int, next_key: int) -> None:
         self.start, self.now, self.ahead, self.link_key, self.next_key = start, now, ahead, link_key, next_key
@@ -56,7 +59,7 @@ class _Sheet:
 
 
 class _Keys:
-    """Numbers some entries of whole points, so that a step adds the same to every point's number."""
+    """A mixed-radix key for some entries of integer points. It is linear, so a step adds the same to every key."""
 
     def __init__(self, entries: Ints, spans: Floats, steps: Floats) -> None:
         self.entries, self._units, unit = entries, list[int](), 1
@@ -76,7 +79,7 @@ class _Keys:
 
 
 class Vertices(ABC):
-    """The visited states of one stage, by support and key. `has_margins` once a closed one has a margin."""
+    """The visited states of one stage, by node and key. `has_margins` says that some closed one has a margin."""
 
     def __init__(self, stage: Stage, oracles: list[SeparationOracle], after: Vertices | None) -> None:
         self.stage, self.oracles, self.after = stage, oracles, after
@@ -135,7 +138,7 @@ class Layer(Vertices):
         sheet = vertex.sheet = vertex.sheet or self._open(vertex)
         outcomes = self._outcomes[vertex.node]
         self._look_ahead(sheet)
-        if vertex.value == -np.inf and self.stage.is_decision_dependent and self._glance(vertex, sheet, oracle):
+        if vertex.value == -np.inf and self.stage.is_decision_dependent and self._bound_by_cuts(vertex, sheet, oracle):
             return None
         costs, picks = np.full(len(outcomes), np.inf), [0] * len(outcomes)
         for position, outcome in enumerate(outcomes if len(self.moves) else ()):
@@ -156,7 +159,7 @@ class Layer(Vertices):
         return child
 
     def _add_margins(self, vertex: Vertex, sheet: _Sheet, oracle: SeparationOracle) -> None:
-        """Let nature weigh the outcomes' costs from above."""
+        """Set a closing vertex's margin, from nature's measure of the upper bounds on its outcomes' costs."""
         margins = [sheet.margins.get(pair, 0.0) for pair in enumerate(vertex.picks)]
         if self.after is not None and self.after.has_margins:
             margins = [
@@ -167,9 +170,9 @@ class Layer(Vertices):
             vertex.margin = max(oracle.distribution(vertex.costs + margins).high - vertex.value, 0.0)
         self.has_margins |= vertex.margin > _NO_MARGIN * (1 + abs(vertex.value))
 
-    def _glance(self, vertex: Vertex, sheet: _Sheet, oracle: SeparationOracle) -> bool:
-        """Bound a new vertex by the stage's cuts alone, if it has some. Many such vertices then need no solver at
-        all."""
+    def _bound_by_cuts(self, vertex: Vertex, sheet: _Sheet, oracle: SeparationOracle) -> bool:
+        """Bound a new vertex by the stage's cuts alone, if it has some. Many are then never chosen, and need no
+        solve."""
         outcomes = self._outcomes[vertex.node]
         if not (len(self.moves) and self.cuts[outcomes[0]].size):
             return False
@@ -181,7 +184,11 @@ class Layer(Vertices):
         return vertex.value < np.inf
 
     def likeliest_child(self, vertex: Vertex) -> Vertex | None:
-        """Under a receptive nature an outcome with no weight needs only to be feasible, as it is if all are alike."""
+        """The open child with the most probability, or None if all that matter are closed.
+
+        Under a receptive nature, an outcome with no weight need only be feasible. If all outcomes have the same
+        constraints, another outcome proves that, and its child is skipped.
+        """
         if self.after is None or vertex.sheet is None:
             return None
         spared = self._same_choices and self.oracles[vertex.node].node.is_receptive
@@ -244,12 +251,13 @@ class Layer(Vertices):
         ahead = {}
         for node in {self._follows[outcome] for outcome in outcomes} if self.after else ():
             assert self.after is not None
-            get, floor = self.after.vertices[node].get, self._pool.lower_bounds[node]
-            known = [child.value if (child := get(key + change)) else floor for change in self._next.of_step]
-            ahead[node] = np.maximum(known, floor) + barred
+            get, lower_bound = self.after.vertices[node].get, self._pool.lower_bounds[node]
+            known = [child.value if (child := get(key + change)) else lower_bound for change in self._next.of_step]
+            ahead[node] = np.maximum(known, lower_bound) + barred
         return _Sheet(start, self._lower_bounds[outcomes, None] + barred, ahead, self._links.of(start), key)
 
     def _look_ahead(self, sheet: _Sheet) -> None:
+        """Raise the sheet's bounds on the cost-to-go by the cuts that it has not yet seen."""
         if self._pool_seen < self._pool.size:
             for target, constant, slope in zip(*self._pool.since(self._pool_seen)):
                 if target < len(self._future):
@@ -287,6 +295,8 @@ class Layer(Vertices):
             self._price(sheet, position, outcome, step)
 
     def _price(self, sheet: _Sheet, position: int, outcome: int, step: int) -> None:
+        """Raise a step's stage cost by one level: to its LP relaxation, which also gives a cut, or to its exact
+        value."""
         now, point = sheet.now[position], sheet.start + self.moves.steps[step]
         key, direct = sheet.link_key + self._links.of_step[step], float(self._direct[outcome] @ point)
         value, level, margin = self._priced[outcome].get(key, (0.0, 0, 0.0))

@@ -16,8 +16,10 @@ _MOST_KEPT_ENTRIES = 2_000_000
 
 
 class Leaves(Vertices):
-    """Where the set depends on the state, cuts on its value are weak. The latest cuts on each outcome's cost are kept
-    instead, and a new vertex is first bounded by nature's choice over those."""
+    """Under a decision-dependent set, cuts on the node's value are weak, so the latest cuts on each outcome are kept.
+
+    A new vertex is first bounded by nature's measure of `max_k (constant[k, w] + slope[k, w] @ x)` over the outcomes w.
+    """
 
     def __init__(self, step: BackwardStep) -> None:
         super().__init__(step.subproblem.stage, step.oracles, None)

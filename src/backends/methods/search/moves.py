@@ -20,6 +20,7 @@ MOST_MOVES, _MOST_SCORES = 200_000, 4_000_000
 _MOST_ENTRIES = 20_000_000
 """160 MB for any one array of the listing."""
 _SLACK = 1e-9
+"""A row that is missed by less is met: at an integer point, such a miss is rounding."""
 
 
 def _tightened(rows: Rows, lower: Floats, upper: Floats) -> Ranges:
@@ -30,7 +31,7 @@ def _tightened(rows: Rows, lower: Floats, upper: Floats) -> Ranges:
 
 
 def integer_points(rows: Rows, lower: Floats, upper: Floats, most: int) -> Floats | None:
-    """Every whole point within the bounds that meets the rows, or None if there may be more than `most`.
+    """Every integer point within the bounds that meets the rows, or None if there may be more than `most`.
 
     Points grow by one column at a time, and one is dropped as soon as no completion of it can meet some row.
     """
@@ -77,8 +78,8 @@ class Moves:
     """The successors of a state are those of `start(state) + steps` that meet `checks` and the bounds.
 
     A point lists the columns `columns`: the incoming state, then the states that are decided. `source` gives for each
-    the entry of the incoming state from which it starts, or -1 for zero. `settled` marks the stage's rows that need no
-    further thought.
+    the entry of the incoming state from which it starts, or -1 for zero. `settled` marks the stage's rows that hold at
+    every successor.
     """
 
     columns: Ints
@@ -133,12 +134,12 @@ class Moves:
 
 
 def list_moves(stage: Stage, most: int) -> Moves | None:
-    """Moves over all the whole states that the stage decides, or failing that, over those that it passes on."""
+    """Moves over all the integer states that the stage decides, or failing that, over those that it passes on."""
     system = stage.system
     spans = (system.upper.highest() - system.lower.lowest())[stage.decided]
     passed = np.isin(stage.decided, stage.outgoing)
-    whole = passed | (system.integer[stage.decided] & np.isfinite(spans) & (spans > 0))
-    for chosen in [whole] if (whole == passed).all() else [whole, passed]:
+    integer = passed | (system.integer[stage.decided] & np.isfinite(spans) & (spans > 0))
+    for chosen in [integer] if (integer == passed).all() else [integer, passed]:
         if (
             moves := _moves_over(stage, chosen, min(most, _MOST_ENTRIES // (1 + len(stage.incoming) + chosen.sum())))
         ) is not None:

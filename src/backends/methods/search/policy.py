@@ -46,7 +46,8 @@ class SearchPolicy(LookAhead):
 
 
 class _Ahead(Vertices):
-    """The next stage, as a stage on other data sees it. A vertex first takes its known bound, then its exact value."""
+    """The trained next stage, seen from a stage on other data. A vertex takes its known bound first, then its exact
+    value."""
 
     def __init__(self, policy: SearchPolicy, site: Site, target: int) -> None:
         super().__init__(stage := site.trained.linear.stages[target], [], None)

@@ -23,33 +23,33 @@ class Recourse:
     """
 
     def __init__(self, stage: Stage, moves: Moves) -> None:
-        whole, every = stage.system, np.arange(stage.outcomes)
-        states = whole.marking(moves.columns)
-        random = np.flatnonzero(states & whole.marking(whole.lower.where, whole.upper.where))
-        bounds = Constraints.from_bounds("bound", random, whole.lower[random], whole.upper[random])
-        rows = Constraints.join([whole.rows.select(~moves.settled), bounds])
-        held = whole.marking(rows.column, *(lazy.columns for lazy in whole.lazy))
+        system, every = stage.system, np.arange(stage.outcomes)
+        states = system.marking(moves.columns)
+        random = np.flatnonzero(states & system.marking(system.lower.where, system.upper.where))
+        bounds = Constraints.from_bounds("bound", random, system.lower[random], system.upper[random])
+        rows = Constraints.join([system.rows.select(~moves.settled), bounds])
+        held = system.marking(rows.column, *(lazy.columns for lazy in system.lazy))
         self.linked: Ints = np.flatnonzero(held[moves.columns])
-        self.direct: Floats = whole.cost[moves.columns].across(every)
+        self.direct: Floats = system.cost[moves.columns].across(every)
         is_idle = (
             ~held
-            & (whole.cost.lowest() == 0)
-            & (whole.cost.highest() == 0)
-            & (whole.lower.highest() <= whole.upper.lowest())
+            & (system.cost.lowest() == 0)
+            & (system.cost.highest() == 0)
+            & (system.lower.highest() <= system.upper.lowest())
         )
         local = np.flatnonzero(~states & ~is_idle)
-        builder, place = Builder(whole.outcomes), np.full(whole.width, -1)
+        builder, place = Builder(system.outcomes), np.full(system.width, -1)
         linking = moves.columns[self.linked]
         place[linking] = builder.add_columns(
-            take_blocks(whole.blocks, np.sort(linking)), moves.lower[self.linked], moves.upper[self.linked]
+            take_blocks(system.blocks, np.sort(linking)), moves.lower[self.linked], moves.upper[self.linked]
         )
         place[local] = builder.add_columns(
-            take_blocks(whole.blocks, local), whole.lower[local], whole.upper[local], whole.integer[local]
+            take_blocks(system.blocks, local), system.lower[local], system.upper[local], system.integer[local]
         )
-        builder.add_cost(place[local], whole.cost[local])
-        builder.add_constant(whole.constant)
+        builder.add_cost(place[local], system.cost[local])
+        builder.add_constant(system.constant)
         builder.add_rows(rows.on(place))
-        builder.lazy += [lazy.on(place) for lazy in whole.lazy]
+        builder.lazy += [lazy.on(place) for lazy in system.lazy]
         self.system: System = builder.build()
 
 
@@ -60,20 +60,20 @@ class Pricer:
         self._linked, self._direct = recourse.linked, recourse.direct
         self._fixed = np.arange(len(recourse.linked))
         self.live = LiveSystem(recourse.system, self._fixed, solvers)
-        self._whole = np.flatnonzero(recourse.system.integer) if recourse.system.integer.any() else None
+        self._integers = np.flatnonzero(recourse.system.integer) if recourse.system.integer.any() else None
 
     def relaxed(self, outcome: int, point: Floats) -> tuple[float, Floats | None, float]:
         """A bound from the relaxed recourse, and the whole stage's slope in the point.
 
-        The third number is by how much a solution costs more than the bound: infinity if the LP's is not whole.
+        The third number is by how much a solution costs more than the bound: infinity if the LP's is fractional.
         """
-        found = self.live.solve(self.live.select(outcome, point[self._linked]), True, self._whole, self._fixed)
+        found = self.live.solve(self.live.select(outcome, point[self._linked]), True, self._integers, self._fixed)
         if found.slopes is None:
             return found.bound, None, 0.0
         slope = self._direct[outcome].copy()
         slope[self._linked] += found.slopes
-        is_whole = found.values is None or np.abs(found.values - found.values.round()).max() < _ROUNDING
-        return found.bound, slope, found.objective - found.bound if is_whole else np.inf
+        is_integer = found.values is None or np.abs(found.values - found.values.round()).max() < _ROUNDING
+        return found.bound, slope, found.objective - found.bound if is_integer else np.inf
 
     def exact(self, outcome: int, point: Floats) -> tuple[float, float]:
         """A bound on the recourse, and by how much a solution costs more."""

@@ -7,7 +7,9 @@ import numpy as np
 from ....dsl.members import Floats, Ints
 
 _MOST_STORED_STEPS = 2_000
+"""With more steps, a cut's changes are computed again when needed, since storing them takes over 16 kB a cut."""
 _CHUNK = 2_000_000
+"""Cuts are applied in batches of 16 MB."""
 
 
 class Scores:

@@ -1,8 +1,12 @@
-"""A best-first search over discrete states, whose closing is the proof.
+"""A best-first search over discrete states, in the manner of AO* (Nilsson, 1980).
 
-A vertex is a node of the policy graph in one state. Each dive goes from the root into the likeliest open child, and
-raises lower bounds on the way back. A vertex is closed when the children that it chooses are, since its value then
-rests on exact costs alone. Benders cuts give a first bound to the successors that have not been visited.
+A vertex is a node of the policy graph in one incoming state x. Its value is
+
+    V(node, x) = nature's measure, over the outcomes w, of   min over successors y of   cost(x, y, w) + V(next, y).
+
+Each dive goes from the root into the likeliest open child, and raises lower bounds on the way back. A vertex is closed
+when the children that it chooses are, since its value then rests on exact costs alone. Benders cuts give a first lower
+bound to the successors that have not been visited. The search ends when the root is closed.
 """
 
 from __future__ import annotations
@@ -46,7 +50,7 @@ class Search:
         stages = graph.stages
         has_leaves = len(stages) > 1 and len(moves[-1].columns) == len(stages[-1].incoming)
         self.layers: list[Vertices] = [Leaves(engine.steps[-1])] if has_leaves else []
-        for k in reversed(range(len(stages) - has_leaves)):
+        for k in reversed(range(len(stages) - len(self.layers))):
             after = self.layers[0] if self.layers else None
             first = Layer(stages[k], moves[k], lower_bounds[k], engine.oracles[k], pools[k], after, solvers)
             self.layers.insert(0, first)
@@ -60,7 +64,8 @@ class Search:
         self.future = {k: ValueTable(own, self.layers[k].valued) for k, own in engine.outer(linear, False).items()}
 
     def _restore(self, values: Mapping[int, Valued]) -> None:
-        """The root's children reopen, to get the costs of their outcomes."""
+        """Take the values of an earlier search. The root's children are reopened, to get the costs of their
+        outcomes."""
         for position, valued in values.items():
             for node, state, value, margin in zip(valued.nodes.tolist(), *valued[1:]):
                 if (vertex := self._vertex(position, node, state)) is not None:
@@ -83,9 +88,10 @@ class Search:
         return vertex.value
 
     def dive(self, team: Team | None, start: int = 0, vertex: Vertex | None = None) -> None:
-        """Every other new state gets a Benders cut: at all of them, the cuts cost more than they save.
+        """Go down from a vertex through open children, and update them on the way back.
 
-        Other processes make those cuts while this one goes on searching. One alone keeps pace with every third.
+        Every second new state gets a Benders cut: at all of them, the cuts cost more than they save. A `team` makes the
+        cuts while this process searches. A single worker can only keep pace with every third state.
         """
         spacing = 3 if team and team.size == 1 else 2
         path: list[tuple[Vertex, bool]] = []
@@ -130,6 +136,5 @@ class Search:
 
 
 def _takes_cuts(layer: Vertices) -> bool:
-    """The last stage makes its own cuts. Under a set that depends on the state, cuts are too weak to repay their
-    LPs."""
+    """The last stage makes its own cuts. Under a decision-dependent set, cuts are too weak to be worth their LPs."""
     return isinstance(layer, Layer) and not layer.stage.is_decision_dependent

@@ -1,4 +1,9 @@
-"""Bounds that no policy passes. Each relaxes the model: to fewer paths, or to decisions that see some of the future."""
+"""The lower bounds that `--bound` names (Daryalal, Arslan and Bodur, section 3).
+
+- `pi`: the wait-and-see bound, in which decisions know the path from the start.
+- `sample`: the model on a tree of some paths.
+- `na`, `dna`: the nonanticipative dual with affine multipliers, and its decomposable form, on those paths.
+"""
 
 from __future__ import annotations
 
@@ -15,12 +20,14 @@ from .solvers import solvers_of
 from .wait_and_see import over_region, wait_and_see_costs
 
 _SAMPLES = 50
+"""The paths of a polytope that are used without `--samples`. Each adds a copy of the model."""
 _ROUNDS = 6
+"""The distributions that `na` and `dna` try. Each gives a valid bound, and costs one LP or MIP."""
 _UNPROVEN = "the `pi` bound is valid, but it was not proven that no other path gives a tighter one"
 
 
 def prove_named_bound(chain: Chain, region: Region | None, known: list[Floats], context: Context) -> None:
-    """Prove the bound that `--bound` names. `known` are paths of the region, the most telling first."""
+    """Prove the bound that `--bound` names. `known` are paths of the region, those likeliest to be worst first."""
     form, kind, count = chain.form, context.options.bound, context.options.samples
     random = np.random.default_rng(context.options.seed)
     if region is not None:
@@ -49,9 +56,9 @@ def prove_named_bound(chain: Chain, region: Region | None, known: list[Floats], 
 
 def bound_on_paths(form: Form, paths: Paths, context: Context) -> float:
     """The model's value if nature has only these paths."""
-    whole = ExtensiveForm(form, paths)
-    whole.minimise_worst()
-    return context.solvers.attempt(whole.draft.open(solvers_of(context)), gap=context.options.gap / 10).bound
+    extensive = ExtensiveForm(form, paths)
+    extensive.minimise_worst()
+    return context.solvers.attempt(extensive.draft.open(solvers_of(context)), gap=context.options.gap / 10).bound
 
 
 def _branching(form: Form, region: Region, known: list[Floats], count: int, random: np.random.Generator) -> Paths:
@@ -70,17 +77,19 @@ def _branching(form: Form, region: Region, known: list[Floats], count: int, rand
 def _by_multipliers(chain: Chain, paths: Paths, decomposed: bool, context: Context) -> None:
     """The nonanticipative dual with affine multipliers, in its primal form, for a few distributions P in turn.
 
-    Each path has its own decisions, but under P a stage's decisions must be uncorrelated with every later random value,
-    given the history. A policy meets that for any P. `na` minimises the worst total. `dna` minimises the mean of an
-    upper limit on each total that is uncorrelated with the path, as a policy's worst total is. Either way, P then moves
-    towards the paths that set the value.
+    Each path has its own decisions x, and nonanticipativity is relaxed to
+
+        E_P[x_t (d_s - E_P[d_s | history up to t])] = 0    for all stages s > t,
+
+    which every policy meets for any P. `na` minimises the worst total cost. `dna` minimises `E_P[z]` over `z >= total
+    cost` with z uncorrelated with d, as a policy's worst total is. P then moves halfway to the paths' dual weights.
     """
     weights = np.full(paths.size, 1 / paths.size)
     for _ in range(_ROUNDS):
-        whole = ExtensiveForm(chain.form, paths, wait_and_see=True)
-        _decorrelate(chain, whole, weights)
-        rows = _limit_totals(whole, weights) if decomposed else whole.minimise_worst()[1]
-        solver = whole.draft.open(solvers_of(context))
+        extensive = ExtensiveForm(chain.form, paths, wait_and_see=True)
+        _decorrelate(chain, extensive, weights)
+        rows = _limit_totals(extensive, weights) if decomposed else extensive.minimise_worst()[1]
+        solver = extensive.draft.open(solvers_of(context))
         relaxed = context.solvers.complete(solver, relax=True, duals=rows)
         context.incumbent.offer_bound(relaxed.bound)
         if chain.form.integer.any():
@@ -100,19 +109,19 @@ def _centred(points: Floats, weights: Floats, node: Ints) -> Floats:
     return np.asarray(apart / np.abs(apart).max(0))
 
 
-def _decorrelate(chain: Chain, whole: ExtensiveForm, weights: Floats) -> None:
+def _decorrelate(chain: Chain, extensive: ExtensiveForm, weights: Floats) -> None:
     for position, own in enumerate(chain.form.stages):
-        node = whole.paths.nodes(chain.form, position)[1]
-        apart = _centred(whole.paths.points[:, own.seen + 1 :], weights, node)
-        rows = whole.draft.rows((len(own.columns), apart.shape[1]), 0.0, 0.0)
-        whole.draft.put(rows, whole.x[:, own.columns, None], apart[:, None, :])
+        node = extensive.paths.nodes(chain.form, position)[1]
+        apart = _centred(extensive.paths.points[:, own.seen + 1 :], weights, node)
+        rows = extensive.draft.rows((len(own.columns), apart.shape[1]), 0.0, 0.0)
+        extensive.draft.put(rows, extensive.x[:, own.columns, None], apart[:, None, :])
 
 
-def _limit_totals(whole: ExtensiveForm, weights: Floats) -> Ints:
-    draft = whole.draft
+def _limit_totals(extensive: ExtensiveForm, weights: Floats) -> Ints:
+    draft = extensive.draft
     limits, rows = draft.columns(len(weights), cost=weights), draft.rows(len(weights), 0.0)
     draft.put(rows, limits)
-    draft.put(rows, whole.totals, -1.0)
-    apart = _centred(whole.paths.points[:, 1:], weights, np.zeros(len(weights), np.intp))
+    draft.put(rows, extensive.totals, -1.0)
+    apart = _centred(extensive.paths.points[:, 1:], weights, np.zeros(len(weights), np.intp))
     draft.put(draft.rows(apart.shape[1], 0.0, 0.0), limits[:, None], apart)
     return rows

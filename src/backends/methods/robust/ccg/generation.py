@@ -1,4 +1,8 @@
-"""Column-and-constraint generation over a polytope: the master covers some paths, and nature adds those it misses."""
+"""Column-and-constraint generation over a polytope (Zeng and Zhao, 2013).
+
+The master problem finds the best rules on the paths known so far. The separation oracle looks for paths on which those
+rules are infeasible or cost more. Those join the master, until its value meets the best proven cost.
+"""
 
 from __future__ import annotations
 
@@ -21,16 +25,21 @@ from .separation import Finding, worst_for_all, worst_paths
 from .steps import cells
 
 _STEP_ROUNDS = 40
+"""Piecewise-constant rules need not converge in finitely many rounds, since a threshold can creep."""
 _MOST_PATHS = 4
+"""The cells that add a path in one round. Each path adds a copy of the model to the master."""
 _WIDENINGS = 4
+"""How often an unbounded master gets more paths before the method gives up."""
 _FIRST_STEPS = 3
+"""The rounds that newly chosen settings get. Most are dropped, so they get few."""
 _SETTINGS_GAP = 5e-5
-UNFINISHED = "the search for rules ended early, so better ones of the same kind may exist"
+"""With several settings the paths converge only in the limit, so a tighter gap is not pursued."""
+_UNFINISHED = "the search for rules ended early, so better ones of the same kind may exist"
 _UNPRICED = "the objective holds with rows met to 1e-7 of their size; what it costs to meet them exactly is not proven"
 
 
 class Generation:
-    """`known` holds the paths found so far, in order."""
+    """The loop. `known` holds the paths found so far, in order."""
 
     def __init__(self, chain: Chain, region: Region, context: Context) -> None:
         self._chain, self._region, self._context = chain, region, context
@@ -50,9 +59,10 @@ class Generation:
         return len(self.known) > before
 
     def run(self, roles: Ints, proves_bound: bool) -> None:
-        """Improve the policy until none with these roles is better. `proves_bound` says that they restrict nothing.
+        """Improve the policy until none with these roles is better.
 
-        Each choice of the integers that are fixed in advance, and of the settings, is pursued by easier masters.
+        `proves_bound` says that the roles restrict nothing, so that the master's value is a lower bound for the model.
+        After each MIP master, its integer choices are held while cheaper masters improve the rest.
         """
         context, integer = self._context, self._chain.form.integer
         if (roles == Role.PLANNED).any():
@@ -69,15 +79,16 @@ class Generation:
         self._give_up()
 
     def centre(self, roles: Ints) -> list[Floats]:
-        """Nature's best mix of the known paths, as one path. If only costs are random, no LP does better on it."""
+        """The mean of the known paths under the master's duals. If only costs are random, it is a saddle point."""
         weights = self._master(roles).weights()
         return [] if weights is None else [weights @ np.array(self.known)]
 
     def _pursue(self, like: Candidate) -> None:
-        """Among settings, paths only close in on where one takes over from another, and that takes many.
+        """Iterate with the fixed integers and the settings held as in `like`.
 
-        So settings get a few steps when first chosen, and are pursued to the end only if chosen again. Binary ones
-        are then ruled out of the master, which can forget their paths.
+        With several settings the worst paths lie where one setting takes over from another, and converge slowly. So
+        settings get a few rounds when first chosen, and are finished only if chosen again. Binary ones are then
+        excluded from the master by a no-good cut, and most of their paths are dropped.
         """
         chain, before = self._chain, len(self.known)
         is_planned = (like.roles == Role.PLANNED).any()
@@ -91,12 +102,13 @@ class Generation:
         self._chosen.add(key)
 
     def _advance(self, master: Master) -> bool:
-        """Try the master's policy. Returns whether that gave paths with which the master may yet beat the best."""
+        """Separate the master's policy, and offer it. Returns whether another round may beat the incumbent."""
         if master.found.status is Status.INFEASIBLE or self._reaches(master):
             return False
         policy, context = master.policy(), self._context
         target, is_planned = master.found.objective, (policy.roles == Role.PLANNED).any()
-        finding = self._worst(policy, target + is_planned * self._gap / 2 * max(1.0, abs(target)))
+        slack = self._gap / 2 * max(1.0, abs(target)) if is_planned else 0.0
+        finding = self._worst(policy, target + slack)
         if is_planned and finding.value < inf:
             finding = min(finding, self._worst(policy, target), key=lambda found: found.value)
         if finding.value < context.incumbent.objective:
@@ -112,7 +124,7 @@ class Generation:
 
     def _give_up(self) -> None:
         self.is_unfinished = True
-        self._context.log.note(UNFINISHED)
+        self._context.log.note(_UNFINISHED)
 
     def _reaches(self, master: Master) -> bool:
         best = self._context.incumbent.objective
@@ -136,7 +148,8 @@ class Generation:
         raise SolverError("the model seems unbounded: it is so on every path tried", hint="bound its variables")
 
     def _worst(self, policy: Candidate, target: float) -> Finding:
-        """Each cell of the piecewise-constant rules is searched with its boundary, so no path falls between them."""
+        """Separate a policy. Each cell of its piecewise-constant rules is searched with its boundary, so no path is
+        missed."""
         if (parts := cells(list(policy.steps.values()), self._region)) is None:
             return Finding(inf, [])
         findings, choices = [], policy.choices(self._chain.form.decided)

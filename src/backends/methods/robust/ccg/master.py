@@ -1,4 +1,9 @@
-"""The best policy of a given kind over some paths. It bounds only policies of that kind, never the model."""
+"""The master problem: the best policy of a given kind on finitely many paths.
+
+    min z   subject to   z >= total cost on p, and the model's rows on p,   for each listed path p
+
+where each column follows the kind of rule that its `Role` names. It bounds only policies of that kind, not the model.
+"""
 
 from __future__ import annotations
 
@@ -17,11 +22,12 @@ from ....run.options import Options
 from .steps import Steps, require_steps, widest_steps
 
 _ORDERS = 24
+"""Settings can be renumbered, so excluding a policy takes a row for each order. This caps those rows at 4!."""
 
 
 @dataclass(frozen=True)
 class Candidate:
-    """`functions[j] @ p` is a fixed or linear column j. `settings` has a row for each setting, for all stages."""
+    """A policy. A fixed or linear column j is `functions[j] @ p`. `settings` has a row for each of the K settings."""
 
     roles: Ints
     functions: Floats
@@ -60,8 +66,8 @@ class Master:
     ) -> None:
         self._chain, self._roles, self._solvers, self.paths = chain, roles, solvers, paths
         self._like, self._count = like, options.adaptability or 1
-        self._whole = ExtensiveForm(chain.form, paths)
-        self._worst, self._limits = self._whole.minimise_worst()
+        self._extensive = ExtensiveForm(chain.form, paths)
+        self._worst, self._limits = self._extensive.minimise_worst()
         lower, upper = span
         unit, width = np.eye(chain.size), np.where(upper > lower, upper - lower, 1.0)
         self._scaling = ((unit - np.outer(lower, unit[0])) / width[:, None])[1:]
@@ -69,26 +75,28 @@ class Master:
         self._sizes: list[Ints] = []
         self._slopes: list[tuple[Ints, Ints]] = []
         self._settings: list[tuple[Ints, Ints]] = []
-        for own, first in zip(chain.form.stages, self._whole.firsts):
+        for own, first in zip(chain.form.stages, self._extensive.firsts):
             self._hold(own.columns, first, own.seen + 1)
         if like is not None:
             held = np.flatnonzero(chain.form.integer & (roles == Role.FIXED))
-            self._whole.draft.hold(self._whole.x[:, held], like.functions[held, 0])
+            self._extensive.draft.hold(self._extensive.x[:, held], like.functions[held, 0])
             for planned, columns in self._settings:
-                self._whole.draft.hold(columns, like.settings[:, planned])
+                self._extensive.draft.hold(columns, like.settings[:, planned])
         else:
             for policy in done:
                 self._rule_out(policy)
-        self._solver = self._whole.draft.open(solvers, repeated=bool(self._settings))
-        self._integers, *self._ranges = self._whole.draft.integers()
-        self._every = np.arange(self._whole.draft.width)
+        self._solver = self._extensive.draft.open(solvers, repeated=bool(self._settings))
+        self._integers, *self._ranges = self._extensive.draft.integers()
+        self._every = np.arange(self._extensive.draft.width)
         self.found = solvers.complete(self._solver, values=self._every, gap=options.gap / 10)
 
     def _hold(self, columns: Ints, first: Ints, known: int) -> None:
+        """Tie one stage's columns to their rules. `first` has a path for each node, which knows `known` entries of
+        p."""
         draft, roles, x, points = (
-            self._whole.draft,
+            self._extensive.draft,
             self._roles[columns],
-            self._whole.x[first],
+            self._extensive.x[first],
             self.paths.points[first],
         )
         for ruled, size in (columns[roles == Role.FIXED], 1), (columns[roles == Role.LINEAR], known):
@@ -108,11 +116,14 @@ class Master:
             self._plan(planned, x[:, planned])
 
     def _plan(self, planned: Ints, x: Ints) -> None:
-        """Each node picks a setting, and differs from the others by at most the columns' range.
+        """K-adaptability (Hanasusanto, Kuhn and Wiesemann, 2015): each node picks one of K settings.
 
-        Settings yet to be chosen can be numbered in the order of their first use, so node n picks among n + 1.
+            |x[n] - setting[k]| <= (upper - lower) (1 - picked[n, k]),    sum over k of picked[n, k] = 1
+
+        To break symmetry, settings that are still free are numbered by first use, so node n picks among the first n +
+        1.
         """
-        draft, count = self._whole.draft, self._count
+        draft, count = self._extensive.draft, self._count
         lower, upper = self._chain.lower[planned], self._chain.upper[planned]
         settings = draft.columns((count, len(planned)), lower, upper, True)
         picked = draft.columns((len(x), count), 0.0, 1.0 if self._like else np.tri(len(x), count), True)
@@ -125,10 +136,10 @@ class Master:
         self._settings.append((planned, settings))
 
     def _rule_out(self, policy: Candidate) -> None:
-        """Some binary column must change, in each of several orders of the settings."""
-        chain, draft = self._chain, self._whole.draft
+        """No-good cuts: some binary column must differ from `policy`, in each of several orders of its settings."""
+        chain, draft = self._chain, self._extensive.draft
         fixed = np.flatnonzero(chain.form.integer & (self._roles == Role.FIXED))
-        columns = np.concatenate([self._whole.x[0, fixed], *(own.ravel() for _, own in self._settings)])
+        columns = np.concatenate([self._extensive.x[0, fixed], *(own.ravel() for _, own in self._settings)])
         count = len(policy.settings)
         lowest = np.concatenate([chain.lower[fixed], *(np.tile(chain.lower[own], count) for own, _ in self._settings)])
         orders = list(map(list, islice(permutations(range(count)), _ORDERS)))
@@ -139,7 +150,7 @@ class Master:
             draft.put(draft.rows(1, 1 + signs @ values), columns, signs)
 
     def weights(self) -> Floats | None:
-        """Each path's share in the optimum, with the integers held. It must be asked for before the policy."""
+        """The paths' dual weights, with the integers fixed. Call it before `policy`, which changes the program."""
         if (values := self.found.values) is None:
             return None
         self._solver.set_bounds(self._integers, values[self._integers], values[self._integers])
@@ -171,19 +182,19 @@ class Master:
             settings[:, planned] = values[columns].round()
         steps = {}
         for j in np.flatnonzero(self._roles == Role.STEPPED).tolist():
-            levels, scaling = values[self._whole.x[:, j]].round(), self._scaling[: chain.known[j] - 1]
+            levels, scaling = values[self._extensive.x[:, j]].round(), self._scaling[: chain.known[j] - 1]
             steps[j] = widest_steps(self.paths.points, levels, scaling, self._solvers)
         return Candidate(self._roles, functions + 0.0, steps, settings + 0.0)
 
     def replay(self) -> tuple[Floats, Floats]:
         """The decisions and the total on each path, once every path does its best under the rules found."""
-        whole, values = self._whole, self._values
+        extensive, values = self._extensive, self._values
         self._solver.set_bounds(self._integers, *self._ranges)
-        stepped = np.unique(whole.x[:, self._roles == Role.STEPPED])
+        stepped = np.unique(extensive.x[:, self._roles == Role.STEPPED])
         held = np.concatenate([stepped, *(columns.ravel() for _, columns in self._slopes + self._settings)])
         self._solver.set_bounds(held, values[held], values[held])
-        self._solver.set_costs(whole.totals, np.ones(len(whole.totals)))
+        self._solver.set_costs(extensive.totals, np.ones(len(extensive.totals)))
         better = self._solver.solve(values=self._every).values
         if better is not None:
             values = better
-        return values[whole.x], values[whole.totals]
+        return values[extensive.x], values[extensive.totals]

@@ -29,6 +29,7 @@ from .solvers import solvers_of
 from .steps import MOST_LEVELS
 
 _MOST_CHOICES = 256
+"""Separation has a recourse for each sequence of settings: K to the power of the number of stages."""
 
 
 def _roles(chain: Chain, options: Options) -> Ints:
@@ -37,6 +38,7 @@ def _roles(chain: Chain, options: Options) -> Ints:
 
 
 def _restrict_nothing(chain: Chain, roles: Ints) -> bool:
+    """Whether every column that follows a rule could not have adapted anyway."""
     return bool(((roles == Role.FREE) | chain.is_blind | (chain.lower == chain.upper)).all())
 
 

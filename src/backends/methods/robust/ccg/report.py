@@ -31,7 +31,7 @@ def adopt(
     context: Context,
     caveat: str | None = None,
 ) -> None:
-    """`worst` is the policy's dearest path, if that need not be one of the master's."""
+    """Offer a policy to the incumbent. `worst` is its costliest path, if that need not be one of the master's."""
     x, totals = master.replay()
     (points, outcomes), first = master.paths, form.stages[0]
     order = np.argsort(-totals, kind="stable")
@@ -53,12 +53,12 @@ def adopt(
 
 def _along(form: Form, policy: Candidate, path: Floats, solvers: Solvers) -> Floats | None:
     """The decisions, on one path, of a policy that has one setting."""
-    whole, values = ExtensiveForm(form, rounded_paths(form, [path]), weights=1.0), policy.functions @ path
+    extensive, values = ExtensiveForm(form, rounded_paths(form, [path]), weights=1.0), policy.functions @ path
     for column, steps in policy.steps.items():
         values[column] = steps.at(path)
-    x, ruled = whole.x[0], policy.roles != Role.FREE
-    whole.draft.hold(x[ruled], values[ruled])
-    found = whole.draft.solve(solvers).values
+    x, ruled = extensive.x[0], policy.roles != Role.FREE
+    extensive.draft.hold(x[ruled], values[ruled])
+    found = extensive.draft.solve(solvers).values
     return None if found is None else found[x]
 
 

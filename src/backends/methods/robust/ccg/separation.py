@@ -1,4 +1,9 @@
-"""Nature's search of a polytope for the paths on which a policy fails, or costs more than a target."""
+"""The separation oracle: finds the paths of a polytope on which a policy is infeasible, or costs more than a target.
+
+With the rules fixed, the least cost on a path p is an LP, whose dual is `max prices @ needs @ p` (see `Recourse`). Its
+maximum over p is found at the vertices if they are few. Otherwise local search tries first, and MIPs over the
+optimality conditions of p give the proof.
+"""
 
 from __future__ import annotations
 
@@ -17,17 +22,23 @@ from ....run.options import Options
 from .slopes import slopes_of
 
 TOLERANCE = 1e-7
+"""A row that is missed by a smaller share of its size counts as met. It is the solvers' feasibility tolerance."""
 _ADAPTIVE_TOLERANCE = 1e-6
+"""The same with several settings, whose big-M rows are only as exact as a solver's integrality tolerance."""
 _MAGNIFIED = 1e3
+"""Violations are scaled up by this in a MIP, to lift them above the solver's absolute tolerances."""
 _SLOPE_ROOM = 1e-3
+"""Limits on slopes are widened by this share, so that rounding cuts off no dual solution that meets them exactly."""
 _PATHS = 8
+"""The paths returned at once. More save rounds, but each enlarges the master."""
 _STARTS = 8
+"""Local search starts from this many known paths, and as many random vertices."""
 
 
 class Finding(NamedTuple):
     """The policy is feasible on every path and costs at most `value`, unless that is `inf`. Worst paths come first.
 
-    Unless `is_priced`, that cost may rest on rows that are missed within the tolerance, and meeting them may be dear.
+    Unless `is_priced`, rows may be missed within the tolerance, and the cost of meeting them exactly is not bounded.
     """
 
     value: float
@@ -78,9 +89,10 @@ class PathTest:
 
 
 def worst_paths(recourse: Recourse, region: Region, target: float, known: list[Floats], options: Options) -> Finding:
-    """The least cost is convex in the path, so it is highest at a vertex. `known` are paths of the region.
+    """Separate one recourse. Its least cost is convex in the path, so it is highest at a vertex.
 
-    A violation too small for one MIP to see can still be dear under a steep penalty, so a second bounds the cost.
+    `known` are paths of the region. A violation too small for the first MIP to see can still cost much under a steep
+    penalty, so a second MIP bounds the cost.
     """
     test = PathTest(recourse, target, region)
     if region.vertices is not None:
@@ -97,14 +109,15 @@ def worst_paths(recourse: Recourse, region: Region, target: float, known: list[F
     if seen.value == inf:
         return seen
     slopes = slopes_of(recourse, region.solvers)
-    bound, dearest = _dearest(recourse, slopes.ends, region, options.gap)
-    is_priced = slopes.is_proven and bool(dearest)
-    seen = _among(test, np.array([*dearest, *seen.paths]))
+    bound, costliest = _costliest(recourse, slopes.ends, region, options.gap)
+    is_priced = slopes.is_proven and bool(costliest)
+    seen = _among(test, np.array([*costliest, *seen.paths]))
     least = -inf if is_priced else target + max(violation, 0.0) * test.sizes[-1]
     return Finding(max(seen.value, bound, least), seen.paths, is_priced)
 
 
 def _among(test: PathTest, paths: Floats) -> Finding:
+    """The worst of some listed paths: those that are infeasible, or else the costliest."""
     scores = np.array([test.violation(path, with_cost=False)[0] for path in paths])
     if feasible := scores.max() <= TOLERANCE:
         scores = np.array([test.cost(path, violation) for path, violation in zip(paths, scores)])
@@ -113,7 +126,7 @@ def _among(test: PathTest, paths: Floats) -> Finding:
 
 
 def _climb(test: PathTest, region: Region, path: Floats) -> tuple[float, Floats]:
-    """Go to the best vertex for the current multipliers, while the violation grows."""
+    """Local search: alternate between the best duals for the path and the best vertex for the duals."""
     violation, direction = test.violation(path)
     while True:
         step = region.furthest(direction)
@@ -142,8 +155,8 @@ def _most_violated(recourse: Recourse, test: PathTest, region: Region) -> tuple[
     return -found.bound / scale, region.furthest(found.values[prices] @ needs)
 
 
-def _dearest(recourse: Recourse, slopes: Floats, region: Region, gap: float) -> tuple[float, list[Floats]]:
-    """A bound on the least cost of every path where its slopes lie between these, and the path found, if any."""
+def _costliest(recourse: Recourse, slopes: Floats, region: Region, gap: float) -> tuple[float, list[Floats]]:
+    """An upper bound on the least cost over all paths, given limits on its slopes, and the path found, if any."""
     draft, needs = Draft(), recourse.needs
     prices, room = recourse.place_prices(draft, -needs[:, 0]), _SLOPE_ROOM * np.abs(slopes).max(0)
     draft.put(draft.rows(len(room), slopes[0] - room, slopes[1] + room), prices[:, None], needs[:, 1:])
@@ -179,9 +192,10 @@ def _add_best_path(draft: Draft, region: Region, prices: Ints, needs: Floats, sp
 
 
 def worst_for_all(choices: list[Recourse], pieces: Floats, region: Region, target: float) -> Finding:
-    """A path on which each of several recourses, which share W, is violated.
+    """Separate a policy with several settings: find a path on which every one of `choices`, which share W, fails.
 
-    Measuring each piece against its range gives the most telling paths; the proof measures it against its rows' sizes.
+    A choice fails on p if `r @ needs @ p > 0` for some extreme ray r in `pieces`. The first MIP scales each by its
+    range, which gives paths that help the master most. The second scales it by its rows' sizes, which gives the proof.
     """
     balanced, strict = [], []
     for choice in choices:
@@ -201,9 +215,9 @@ def worst_for_all(choices: list[Recourse], pieces: Floats, region: Region, targe
 
 
 def _highest_least(violations: list[Floats], region: Region) -> tuple[float, list[Floats]]:
-    """A bound of at least 0 on the least of some maxima of affine pieces, and the path where that least is highest.
+    """An upper bound on `max(0, max_p min_k max_i violations[k][i] @ p)`, and the best path found.
 
-    A MIP picks one piece of each maximum; the box gives its constants.
+    A MIP picks one i for each k. Its big-Ms come from the box.
     """
     violations = [_MAGNIFIED * np.unique(each, axis=0) for each in violations]
     top = min(region.ranges(each)[1].max(initial=0.0) for each in violations)

@@ -1,7 +1,7 @@
-"""Limits on how fast a recourse's least cost can change with each random value.
+"""Limits on the slope of a recourse's least cost in each random value. They give the separation MIP its big-Ms.
 
 Where the rows can be met, that cost is `prices @ needs @ p` for some basic solution of `prices >= 0, prices @ W = 0`
-with a price of 1 on the cost row. So a limit need only hold at those. Blocks that share no column are priced apart.
+with a price of 1 on the cost row. So a limit need only hold at those. Blocks that share no column are treated apart.
 """
 
 from __future__ import annotations
@@ -50,7 +50,7 @@ def _over_all_prices(block: Recourse, solvers: Solvers) -> Floats | None:
 
 
 def _over_basic_prices(block: Recourse) -> Floats | None:
-    """List them, if they are few."""
+    """The limits from a list of all basic dual solutions, if they are few."""
     if (pieces := block.pieces()) is None or not (paid := pieces[:, -1] > 0).any():
         return None
     slopes = pieces[paid] @ block.needs[:, 1:] / pieces[paid, -1:]

@@ -1,7 +1,8 @@
-"""Piecewise-constant rules: an integer state counts the thresholds that an affine function of the path reaches.
+"""Piecewise-constant rules (Daryalal, Arslan and Bodur, section 2.3): an integer state is a step function of an affine
+function of the path.
 
-Scaling the function and its thresholds changes nothing. So each random value is scaled to [0, 1] and each slope
-limited to [-1, 1], which bounds the function, and with it every constant here.
+Scaling the function and its thresholds changes nothing. So each random value is scaled to [0, 1] and each slope limited
+to [-1, 1], which bounds the function and gives the big-Ms.
 """
 
 from __future__ import annotations
@@ -17,8 +18,11 @@ from .....dsl.members import Floats, Ints
 from .....solvers import Solvers
 
 MOST_LEVELS = 50
+"""Each level costs the master a binary column at every node."""
 _MARGIN = 1e-4
+"""Stands for a strict inequality at a threshold. It must exceed a big-M times the solver's integrality tolerance."""
 _MOST_CELLS = 500
+"""Each cell is separated on its own in every round, and their number multiplies with each rule."""
 
 
 class Steps(NamedTuple):

@@ -1,4 +1,4 @@
-"""The perfect-information bound: the most, over all paths, of the least cost with the path known from the start."""
+"""The wait-and-see (perfect-information) bound: `max_p min_x cost(x, p)`, with the path p known from the start."""
 
 from __future__ import annotations
 
@@ -19,7 +19,9 @@ from .rounding import rounded_paths
 from .separation import worst_for_all, worst_paths
 
 _BATCH = 50
+"""Paths are solved this many to an LP, which spreads the cost of opening a solver."""
 _ROUNDS = 60
+"""With integers the alternation need not end. Its bound is valid whenever it stops."""
 
 
 class WaitAndSee(NamedTuple):
@@ -36,26 +38,26 @@ def wait_and_see_costs(form: Form, paths: Paths, solvers: Solvers) -> Floats:
     for start in range(0, paths.size, _BATCH):
         batch, found = paths.take(slice(start, start + _BATCH)), None
         if not form.integer.any():
-            whole = ExtensiveForm(form, batch, wait_and_see=True, weights=1.0)
-            found = whole.draft.solve(solvers)
+            extensive = ExtensiveForm(form, batch, wait_and_see=True, weights=1.0)
+            found = extensive.draft.solve(solvers)
         if found is None or found.values is None:
             costs += [_alone(form, batch.take(slice(k, k + 1)), solvers)[0] for k in range(batch.size)]
         else:  # no one path is further from its optimum than all are together
-            costs += (found.values[whole.totals] - (found.objective - found.bound)).tolist()
+            costs += (found.values[extensive.totals] - (found.objective - found.bound)).tolist()
     return np.array(costs)
 
 
 def _alone(form: Form, path: Paths, solvers: Solvers) -> tuple[float, Floats | None]:
-    whole = ExtensiveForm(form, path, wait_and_see=True, weights=1.0)
-    found = whole.draft.solve(solvers)
-    return found.bound, None if found.values is None else found.values[whole.x[0]]
+    extensive = ExtensiveForm(form, path, wait_and_see=True, weights=1.0)
+    found = extensive.draft.solve(solvers)
+    return found.bound, None if found.values is None else found.values[extensive.x[0]]
 
 
 def over_region(chain: Chain, region: Region, known: list[Floats], options: Options) -> WaitAndSee:
-    """Alternates between a path's best decisions and the worst path for those found so far.
+    """Alternates between a path's best decisions and the worst path for the decisions found so far.
 
-    With the integer columns and those with random coefficients held at any values, the rest is a convex recourse that
-    costs no less than full freedom. So the bound is the highest once no path beats it against all the values held.
+    Fixing the integer columns and those with random coefficients leaves a convex recourse, whose cost is an upper bound
+    on the wait-and-see cost. So the best path is proven once no path costs more under all the fixings tried.
     """
     form, held = chain.form, chain.form.integer | chain.has_random_coefficient
     best, fresh, tried = WaitAndSee(-inf, known[0], False), known, set()

@@ -1,4 +1,4 @@
-"""`affine`: the best affine decision rules, from one LP or MIP."""
+"""`affine`: the best affine decision rules, from one LP or MIP (Ben-Tal, Goryashko, Guslitzer and Nemirovski, 2004)."""
 
 from __future__ import annotations
 
@@ -27,6 +27,7 @@ from .path_bounds import bound_by_paths, costliest_path
 from .violations import cost_of_violations
 
 _MOST_FOR_SIMPLEX = 5_000
+"""A counterpart is highly degenerate, so one with more entries goes to an interior point method."""
 
 
 def why_not(graph: PolicyGraph, options: Options) -> Obstacle | None:
@@ -50,7 +51,8 @@ def counterpart(graph: PolicyGraph) -> Counterpart:
 
 
 def run(graph: PolicyGraph, context: Context) -> None:
-    """Over a polytope, the bound is from a tree of just three paths."""
+    """Over a polytope, the lower bound comes from a tree of three paths: the highest, the lowest and the rules'
+    worst."""
     worst = find_rules(graph, context)
     prove_bound(graph, context, worst, rounds=1 if worst is not None else 4)
     if worst is None:

@@ -17,7 +17,9 @@ from ..ccg import method as ccg
 from . import affine
 
 _ROUNDS = 8
-_PATIENCE = 60.0
+"""Rounds of path trees for the lower bound, where `ccg` will not close the gap. Each costs one LP or MIP."""
+_CCG_SECONDS = 60.0
+"""With no limit given, a user who already has a policy waits this long for `ccg` to improve it."""
 
 
 def why_not(graph: PolicyGraph, options: Options) -> Obstacle | None:
@@ -36,10 +38,10 @@ def run(graph: PolicyGraph, context: Context) -> None:
 
 
 def _try_ccg(graph: PolicyGraph, context: Context, is_exact: bool) -> None:
-    """With a policy in hand and no limit given, the wait for a better one is limited, unless it would be exact."""
+    """Run `ccg` in its own context. Its time is capped if it is inexact, a policy exists and the user set no limit."""
     options, left = context.options, context.clock.remaining()
     is_optional = left == inf and options.iterations is None and context.incumbent.objective < inf and not is_exact
-    seconds = _PATIENCE if is_optional else left
+    seconds = _CCG_SECONDS if is_optional else left
     own = Context(replace(options, time_limit=seconds, progress=lambda _: context.report()), "ccg", graph.money)
     try:
         own.clock.keep_interrupts(lambda: ccg.run(graph, own))

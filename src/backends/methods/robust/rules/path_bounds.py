@@ -1,4 +1,8 @@
-"""Lower bounds from trees of some of a polytope's paths. Any such tree gives one, so the paths are chosen by trial."""
+"""Lower bounds from trees of some of a polytope's paths.
+
+Restricting nature to any subset of the paths can only lower the optimum. So paths are chosen by a heuristic: each round
+keeps those with a positive dual weight, and branches from them at random.
+"""
 
 from __future__ import annotations
 
@@ -14,9 +18,12 @@ from .....solvers import Status, Stop
 from ....run.context import Context
 
 _MOST_ENTRIES = 60_000
+"""With `_MOST_PATHS`, this keeps a tree small, since one is solved from scratch in every round."""
 _MOST_PATHS = 120
 _MOST_INTEGERS = 60
+"""With more, integers that follow a random value are relaxed. The bound stays valid, and the MIP small."""
 _MIP_SECONDS = 5.0
+"""The least time that a tree's MIP gets. Its bound is valid even if it is cut short."""
 
 
 def costliest_path(region: Region, slopes: Floats) -> Floats:
@@ -64,13 +71,13 @@ def _prove(form: Form, context: Context, paths: Floats) -> Floats:
         integer = program.integer.copy()
         integer[tree.x[:, form.seen > 0]] = False
         program = replace(program, integer=integer)
-    solver, whole = context.solvers.open(program), np.flatnonzero(program.integer)
-    seconds = max(_MIP_SECONDS, context.clock.elapsed / 4) if len(whole) else np.inf
-    found = context.solvers.attempt(solver, seconds, values=whole, duals=costs, gap=context.options.gap / 2)
+    solver, integers = context.solvers.open(program), np.flatnonzero(program.integer)
+    seconds = max(_MIP_SECONDS, context.clock.elapsed / 4) if len(integers) else np.inf
+    found = context.solvers.attempt(solver, seconds, values=integers, duals=costs, gap=context.options.gap / 2)
     context.incumbent.offer_bound(found.bound)
-    if found.status is Status.LIMIT and not len(whole):
+    if found.status is Status.LIMIT and not len(integers):
         raise Stop("limit")
-    if len(whole) and found.values is not None:
-        solver.set_bounds(whole, found.values.round(), found.values.round())
+    if len(integers) and found.values is not None:
+        solver.set_bounds(integers, found.values.round(), found.values.round())
         found = context.solvers.attempt(solver, relax=True, duals=costs)
     return np.ones(len(paths)) if found.duals is None else np.abs(found.duals)

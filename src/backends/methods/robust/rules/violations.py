@@ -16,7 +16,7 @@ _ROUNDING, _TOLERANCE = 1e-14, 1e-7
 
 
 def cost_of_violations(form: Form, constant: Floats, slopes: Floats, region: Region) -> float:
-    """What it costs to mend the rows that the rules miss by a solver's error, each by the dearest of its columns."""
+    """The cost of repairing the rows that the rules miss within tolerance, each by its costliest column."""
     chain = Chain(form)
     functions, (row, column, _, value, side) = np.column_stack([constant, slopes]), chain.inequalities
     misses = Recourse.of(chain, np.ones(form.width, bool), functions).needs[:-1]
