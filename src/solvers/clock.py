@@ -9,8 +9,8 @@ from time import monotonic
 from .interrupts import Overdue, within
 
 _OVERTIME, _LEAST_TIME = 1.2, 2.0
-"""Work that reads no clock is broken off this long after the limit, and never sooner than this after the start. That
-lets a method stop in good order first, and lets a tiny limit still get through the imports."""
+"""The first lets a method stop in good order before it is broken off. The second lets a tiny limit get through the
+imports."""
 
 
 class Stop(Exception):
@@ -22,11 +22,20 @@ class Stop(Exception):
 
 
 class Clock:
-    """Counts from its creation up to `limit` seconds. `now` reads the time, and may be replaced in a test."""
+    """Counts from its creation up to `limit` seconds. `now` reads the time, and may be replaced in a test.
 
-    def __init__(self, limit: float | None = None, now: Callable[[], float] = monotonic) -> None:
+    Work that reads no clock is broken off `overtime` after the limit, and no sooner than `least` after the start.
+    """
+
+    def __init__(
+        self,
+        limit: float | None = None,
+        now: Callable[[], float] = monotonic,
+        overtime: float = _OVERTIME,
+        least: float = _LEAST_TIME,
+    ) -> None:
         self.limit, self._now, self._started = inf if limit is None else limit, now, now()
-        self._is_interrupted = False
+        self._break_time, self._is_interrupted = max(self.limit + overtime, least), False
 
     @property
     def elapsed(self) -> float:
@@ -52,12 +61,12 @@ class Clock:
 
     def seconds_to_break(self) -> float:
         """How long until work that reads no clock is broken off."""
-        return max(0.0, max(self.limit + _OVERTIME, _LEAST_TIME) - self.elapsed)
+        return max(0.0, self._break_time - self.elapsed)
 
     def enforce(self, work: Callable[[], None]) -> None:
         """Run some work so that it stops soon after the limit, whatever it is doing."""
         try:
-            within(self.seconds_to_break(), lambda: self.keep_interrupts(work))
+            within(self.seconds_to_break(), lambda: self.keep_interrupts(work), lambda: not self.seconds_to_break())
         except Overdue:
             raise Stop("limit") from None
 

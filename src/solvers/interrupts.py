@@ -36,7 +36,8 @@ def shielded(function: Function) -> Function:
 class _Breaker:
     """Lets another thread end the work that `run` does."""
 
-    def __init__(self) -> None:
+    def __init__(self, is_due: Callable[[], bool] = lambda: True) -> None:
+        self._is_due = is_due
         self._lock, self._ended = threading.Lock(), threading.Event()
         self._thread: int | None = None
 
@@ -54,7 +55,12 @@ class _Breaker:
     def _watch(self, seconds: float) -> None:
         while not self._ended.wait(min(seconds, threading.TIMEOUT_MAX)):
             with self._lock:
-                if not self._ended.is_set() and self._thread is not None and _can_break(self._thread):
+                if (
+                    not self._ended.is_set()
+                    and self._thread is not None
+                    and self._is_due()
+                    and _can_break(self._thread)
+                ):
                     ctypes.pythonapi.PyThreadState_SetAsyncExc(ctypes.c_ulong(self._thread), ctypes.py_object(Overdue))
                     return
             seconds = _POLL_SECONDS
@@ -70,11 +76,12 @@ def _can_break(thread: int) -> bool:
     return frame is not None
 
 
-def within(seconds: float, work: Callable[[], T]) -> T:
-    """Call `work` in this thread, and raise `Overdue` in it if it is still running after `seconds`."""
+def within(seconds: float, work: Callable[[], T], is_due: Callable[[], bool] = lambda: True) -> T:
+    """Call `work` in this thread, and raise `Overdue` in it if it is still running after `seconds`, once it
+    `is_due`."""
     if seconds == inf:
         return work()
-    breaker = _Breaker()
+    breaker = _Breaker(is_due)
 
     def watched() -> T:
         breaker.break_after(seconds)

@@ -90,16 +90,17 @@ def test_text_stays_text_and_our_columns_give_way(tmp_path):
     assert [float(rows[2][name]) for name in ("path_", "path", "objective", "objective_")] == [3, -1, 2, 1]
 
 
-def test_memory_grows_by_a_few_numbers_a_path(monkeypatch):
-    monkeypatch.setattr("drolang.api.records.logbook._IN_MEMORY", 1000)
-    policy = drolang.parse("stage 1 { scenario w in 1..2; var x[1..60] >= w; minimize sum(x[i] for i in 1..60) }")
-    policy, peaks = policy.solve().policy, []
-    for paths in (1, 300, 1300):
+def test_memory_grows_by_a_few_numbers_a_path():
+    """With names this long, 500 paths are more than is kept in memory."""
+    text, names = "set Names\nstage 1 { scenario w in Names; var x >= 1; minimize x }", ["a" * 20_000, "b" * 20_000]
+    policy, held = drolang.parse(text, {"Names": names}).solve().policy, []
+    for paths in (1, 500, 1500):
         tracemalloc.start()
-        policy.simulate(paths)
-        peaks.append(tracemalloc.get_traced_memory()[1])
+        simulation = policy.simulate(paths)
+        held.append(tracemalloc.get_traced_memory()[0])
         tracemalloc.stop()
-    assert peaks[2] - peaks[1] < 1000 * 100
+        assert simulation.paths == paths
+    assert held[2] - held[1] < 1000 * 100
 
 
 def test_other_data_may_not_change_the_stages():

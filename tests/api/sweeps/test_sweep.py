@@ -2,6 +2,7 @@
 
 import csv
 import json
+from inspect import signature
 
 import numpy as np
 import pytest
@@ -9,6 +10,7 @@ from cli.running import EXAMPLES
 from scipy import stats
 
 import drolang
+from drolang.api.sweeps.grid import OPTIONS
 
 SHOP = """
 param cost = 2
@@ -183,3 +185,10 @@ def test_wrong_calls_are_refused_before_any_solve(shop, keywords, message):
     with pytest.raises(drolang.DroError, match=message):
         shop.sweep(**keywords, progress=started.append)
     assert not started
+
+
+def test_a_sweep_takes_the_keywords_of_solve_with_their_defaults():
+    keywords = {name: own.default for name, own in signature(drolang.Model.solve).parameters.items()}
+    assert set(keywords) == {*OPTIONS, "self", "progress", "save", "resume"}
+    model = drolang.parse("stage 1 { }")
+    assert model.options(**{name: keywords[name] for name in OPTIONS if name != "attitude"}) == model.options()

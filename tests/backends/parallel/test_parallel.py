@@ -10,7 +10,7 @@ import pytest
 import drolang
 from drolang.backends.methods.sddp import workers as teamwork
 from drolang.backends.methods.search import search
-from drolang.backends.parallel import team
+from drolang.backends.parallel.hosts import Cluster, HostLostError, Processes
 
 POND = """
 stage t in 1..6 {
@@ -50,12 +50,22 @@ stage 2 {
 
 @pytest.fixture
 def replies(monkeypatch):
-    """Sets the other processes to work from the start, and counts the tasks that they finish."""
+    """Sets the other processes to work from the start, and lists their replies. A lost one is "unknown"."""
     monkeypatch.setattr(teamwork, "SOLO_SOLVES", 0)
     monkeypatch.setattr(search, "BATCH", 1)
     monkeypatch.setattr(search, "BATCHES_AHEAD", 1)
-    seen, wait = [], team.Team._wait
-    monkeypatch.setattr(team.Team, "_wait", lambda *arguments: seen.append(reply := wait(*arguments)) or reply)
+    seen = []
+    for kind in (Processes, Cluster):
+
+        def wait(*arguments, original=kind.wait):
+            try:
+                seen.append(original(*arguments))
+            except HostLostError:
+                seen.append("unknown")
+                raise
+            return seen[-1]
+
+        monkeypatch.setattr(kind, "wait", wait)
     return seen
 
 
@@ -88,14 +98,12 @@ def test_the_limit_on_iterations_counts_every_worker(replies):
 
 
 def test_a_killed_process_is_replaced(replies, monkeypatch):
-    start = team.Team.start
-
-    def kill_once(self, host, task):
+    def kill_once(hosts, host, *call, original=Processes.submit):
         if len(replies) == 3:
-            os.kill(self._hosts.submit(host, os.getpid).result(), signal.SIGKILL)
-        start(self, host, task)
+            os.kill(original(hosts, host, os.getpid).result(), signal.SIGKILL)
+        return original(hosts, host, *call)
 
-    monkeypatch.setattr(team.Team, "start", kill_once)
+    monkeypatch.setattr(Processes, "submit", kill_once)
     result = drolang.parse(POND).solve(method="cuts", workers=2)
     assert (result.status, result.objective) == ("optimal", exact(POND))
     assert "unknown" in replies
