@@ -67,8 +67,8 @@ def _conditions(distribution: str, given: dict[str, Floats]) -> list[tuple[Bools
     if "a" in given:
         found.append((given["a"] <= given["b"], "a <= b"))
     if distribution == "randint":
-        whole = [(column == np.floor(column)) & (np.abs(column) <= _LARGEST_COUNT) for column in given.values()]
-        found.append((whole[0] & whole[1], "whole numbers, at most 1e15 in size"))
+        is_integer = [(column == np.floor(column)) & (np.abs(column) <= _LARGEST_COUNT) for column in given.values()]
+        found.append((is_integer[0] & is_integer[1], "whole numbers, at most 1e15 in size"))
     elif distribution == "bernoulli":
         found.append(((given["p"] >= 0) & (given["p"] <= 1), "0 <= p <= 1"))
     elif distribution == "poisson":

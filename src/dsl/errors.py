@@ -89,7 +89,7 @@ class Diagnostic(NamedTuple):
 
     def __str__(self) -> str:
         place = self.where.place if isinstance(self.where, Span) else self.where
-        lines = [f"{place}: " * bool(place) + f"{self.severity}: {self.message}"]
+        lines = [(f"{place}: " if place else "") + f"{self.severity}: {self.message}"]
         if isinstance(self.where, Span):
             lines += [f"    {line}" for line in self.where.excerpt()]
         lines += [f"  {note}" for note in self.notes]

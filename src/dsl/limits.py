@@ -50,7 +50,7 @@ class Limits(NamedTuple):
             sys.setrecursionlimit(max(sys.getrecursionlimit(), _FRAMES_A_LEVEL * self.depth))
 
     def too_deep(self, span: Span, advice: str) -> LimitError:
-        hint = advice + ", or raise the limit with --size-limit" * (self.depth < _DEEPEST)
+        hint = advice + (", or raise the limit with --size-limit" if self.depth < _DEEPEST else "")
         return LimitError(f"this is nested too deeply: the limit is {self.depth} levels", span, hint=hint)
 
 

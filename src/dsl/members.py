@@ -28,7 +28,7 @@ def column_of(values: Iterable[Atom]) -> Column:
 
 
 def plain(value: Any) -> Atom:
-    """A column's entry as a Python value; whole numbers become `int`."""
+    """A column's entry as a Python value; integers become `int`."""
     if isinstance(value, str):
         return value
     number = float(value)

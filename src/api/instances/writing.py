@@ -66,7 +66,7 @@ def program_of(model: Instance, method: str, attitude: str | None, disjunctions:
         linear = _for_one_program(model, attitude, disjunctions, widens_cones=True)
     if found := EXTENSIVE.why_not(linear, options):
         raise UsageError(f"the model cannot be written as one MIP: {found.text}")
-    return _in_own_money(extensive_form(linear)[0], linear)._replace(notes=(WIDENED,) * widened)
+    return _in_own_money(extensive_form(linear)[0], linear)._replace(notes=(WIDENED,) if widened else ())
 
 
 def write_file(model: Instance, path: PathLike, method: str, attitude: str | None, disjunctions: str) -> dict[str, int]:

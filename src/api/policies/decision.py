@@ -44,8 +44,8 @@ class Decision:
     def __repr__(self) -> str:
         from ..records.text import entries
 
-        title = (
-            f"stage {self.stage}, objective {self.objective:.9g}" + " (adjusted to what is possible)" * self.is_adjusted
+        title = f"stage {self.stage}, objective {self.objective:.9g}" + (
+            " (adjusted to what is possible)" if self.is_adjusted else ""
         )
         return "\n".join([title, *entries(self._move.variables)])
 

@@ -63,7 +63,7 @@ def require_same_text(old: syntax.ModelFile, new: syntax.ModelFile) -> None:
 
 def require_same_data(old: Ledger, new: Ledger, place: str) -> None:
     if found := differences(old, new):
-        more = [f"... and {counted(len(found) - _MOST_DIFFERENCES, 'other')}"] * (len(found) > _MOST_DIFFERENCES)
+        more = [f"... and {counted(len(found) - _MOST_DIFFERENCES, 'other')}"] if len(found) > _MOST_DIFFERENCES else []
         notes = found[:_MOST_DIFFERENCES] + more
         raise UsageError("the policy was solved with other data", place, notes=notes, hint=_SOLVE_AGAIN)
 

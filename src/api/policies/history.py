@@ -91,7 +91,8 @@ class Reader:
             elif (family := matching_name(written, known)) in self._names:
                 found, name = observed, f"{family}{bracket}{key}"
             else:
-                unknown += [column] * (family is None and not (column == 0 and is_row_counter(table)))
+                if family is None and not (column == 0 and is_row_counter(table)):
+                    unknown.append(column)
                 continue
             if found.setdefault(name, column) != column:
                 raise DataError(f"two columns are headed `{shown(name)}`", table.place(0, column))

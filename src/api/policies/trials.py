@@ -69,7 +69,9 @@ class Trial:
         if has_sets(own.linear):
             world = own if self._is_own else self._world(paths)
             found = worlds.within_sets(world.written, world.linear, paths, self._spare)
-            return "spread over the uncertainty set" + ", on other data" * (not self._is_own), map(Batch, found)
+            return "spread over the uncertainty set" + (", on other data" if not self._is_own else ""), map(
+                Batch, found
+            )
         is_ready = self._is_own and not any(stage.box for stage in own.linear.stages)
         return self._data, iter([Batch(own if is_ready else self._world(paths, observed={}))])
 

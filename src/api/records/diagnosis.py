@@ -102,7 +102,7 @@ class Diagnosis:
             head = [
                 *self._where(),
                 "",
-                "these lines conflict" + "; without any one, the rest can be met" * self.minimal,
+                "these lines conflict" + ("; without any one, the rest can be met" if self.minimal else ""),
             ]
             tail = "help: check their data, loosen one of them, or let one be broken at a cost"
         rows = [_row(line) for line in self.lines[:_MOST_LINES]]
@@ -110,26 +110,30 @@ class Diagnosis:
 
     def _where(self) -> Iterator[str]:
         count = len(self.paths)
-        yield f"stage {self.stage} is infeasible" + f" on one of {count} paths, whatever is decided before" * (
-            count > 1
-        )
+        paths = f" on one of {count} paths, whatever is decided before" if count > 1 else ""
+        yield f"stage {self.stage} is infeasible{paths}"
         for number, path in enumerate(self.paths[:_MOST_PATHS], 1):
             runs = groupby(path.outcomes, path.outcomes.__getitem__)
             seen = [f"{outcome_name(indices)} in {_stages(list(stages))}" for indices, stages in runs]
-            seen[:-_MOST_STAGES] = ["...; --json has the earlier stages"] * (len(seen) > _MOST_STAGES)
-            rows = [("outcome" * (k == 0), text) for k, text in enumerate(seen)]
+            if len(seen) > _MOST_STAGES:
+                seen[:-_MOST_STAGES] = ["...; --json has the earlier stages"]
+            rows = [("outcome" if k == 0 else "", text) for k, text in enumerate(seen)]
             if path.state:
-                rows.append(("incoming state", _values(path.state) + " (at best)" * (count == 1 and bool(path.enough))))
+                rows.append(
+                    ("incoming state", _values(path.state) + (" (at best)" if count == 1 and bool(path.enough) else ""))
+                )
             if changed := {name: value for name, value in (path.enough or {}).items() if value != path.state[name]}:
                 rows.append(("nearest feasible", _values(changed)))
-            yield from [f"  path {number}"] * (count > 1) + table(rows, "  " * (1 + (count > 1)))
+            if count > 1:
+                yield f"  path {number}"
+            yield from table(rows, "    " if count > 1 else "  ")
         yield from _more(self.paths, _MOST_PATHS, "path")
 
 
 def conflict_notes(graph: PolicyGraph) -> list[str]:
     """The conflicting lines of an infeasible problem, for an error message. There are none if it takes long."""
     lines = Diagnosis.of(graph, "infeasible", _NOTE_SECONDS).lines
-    return ["these lines conflict"] * bool(lines) + table(list(map(_row, lines[:_MOST_LINES])))
+    return ["these lines conflict", *table(list(map(_row, lines[:_MOST_LINES])))] if lines else []
 
 
 def _failures(conflict: Conflict) -> Iterator[Failure]:
@@ -150,8 +154,11 @@ def _failures(conflict: Conflict) -> Iterator[Failure]:
 
 def _row(line: Culprit) -> tuple[str, ...]:
     text = line.text if len(line.text) <= _LONGEST_LINE else f"{line.text[: _LONGEST_LINE - 4]} ..."
-    names = [_listed(line.names) + f" {line.direction}" * bool(line.direction)] * bool(line.names)
-    return f"{line.file}:{line.line}", text, " in ".join([*names, _stages(line.stages)])
+    where = _stages(line.stages)
+    if line.names:
+        direction = f" {line.direction}" if line.direction else ""
+        where = f"{_listed(line.names)}{direction} in {where}"
+    return f"{line.file}:{line.line}", text, where
 
 
 def _stages(numbers: list[int]) -> str:
@@ -166,8 +173,12 @@ def _values(state: dict[str, float]) -> str:
 
 
 def _listed(parts: list[str]) -> str:
-    return ", ".join(parts[:_MOST_NAMES]) + f" and {len(parts) - _MOST_NAMES:,} more" * (len(parts) > _MOST_NAMES)
+    return ", ".join(parts[:_MOST_NAMES]) + (
+        f" and {len(parts) - _MOST_NAMES:,} more" if len(parts) > _MOST_NAMES else ""
+    )
 
 
 def _more(items: Sequence[object], shown: int, noun: str) -> list[str]:
-    return [f"  ... and {counted(len(items) - shown, f'more {noun}')}; --json has them all"] * (len(items) > shown)
+    return (
+        [f"  ... and {counted(len(items) - shown, f'more {noun}')}; --json has them all"] if len(items) > shown else []
+    )

@@ -78,7 +78,7 @@ class Explanation:
     def _rows(stage: Record) -> Iterator[tuple[str, str]]:
         yield (
             "outcomes",
-            f"{stage['outcomes']:,}" + f", after {stage['histories']} histories" * (stage["histories"] > 1),
+            f"{stage['outcomes']:,}" + (f", after {stage['histories']} histories" if stage["histories"] > 1 else ""),
         )
         if stage["outcomes"] > 1:
             yield from (("nature", title) for title in stage["nature"])
@@ -118,4 +118,4 @@ def _future_limits(graph: PolicyGraph, options: Options) -> list[float | None]:
         graph, lower_bounds_of(graph, options.solver), [oracles_of(stage.nodes) for stage in graph.stages]
     )
     lower_bounds = [float(pool.lower_bounds[: pool.nodes].min(initial=float("inf"))) for pool in pools[1:]]
-    return [graph.sign * floor + 0.0 if isfinite(floor) else None for floor in [*lower_bounds, float("inf")]]
+    return [graph.sign * bound + 0.0 if isfinite(bound) else None for bound in [*lower_bounds, float("inf")]]

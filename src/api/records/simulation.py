@@ -160,7 +160,7 @@ class SimulationRecord:
                 ("quantiles", ", ".join(f"{level:.0%} {value:.6g}" for level, value in self.quantiles.items())),
                 ("CVaR", f"{self.cvar:.6g} (the mean of the worst {100 * (1 - self.alpha):.3g}%)"),
             ]
-        left_out = " (left out of the figures above)" * (0 < self.infeasible < 1)
+        left_out = " (left out of the figures above)" if 0 < self.infeasible < 1 else ""
         rows.append(("infeasible", f"{100 * self.infeasible:.3g}% of paths{left_out}"))
         if self.adjusted:
             rows.append(

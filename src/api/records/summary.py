@@ -71,7 +71,7 @@ def _worst_path(result: SolveRecord) -> Iterator[str]:
 
 def _move(move: Move, is_one_of_many: bool) -> Iterator[str]:
     if move.variables:
-        yield from ("", "first stage" + f", if {outcome_name(move.indices)}" * is_one_of_many)
+        yield from ("", "first stage" + (f", if {outcome_name(move.indices)}" if is_one_of_many else ""))
         yield from entries(move.variables)
     for name, own in move.followers.items():
         if own:

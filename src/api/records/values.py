@@ -24,7 +24,7 @@ def tidy(values: Floats) -> Floats:
 
 
 def numbers(values: Floats) -> list[Number]:
-    """Python numbers, whole ones as `int`."""
+    """Python numbers, integers as `int`."""
     return [int(value) if value.is_integer() and abs(value) < 1e15 else value for value in values.tolist()]
 
 

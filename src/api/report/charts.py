@@ -18,16 +18,16 @@ class Scale(NamedTuple):
     ticks: dict[float, str]
 
     @staticmethod
-    def over(values: Iterable[float], whole: bool = False) -> Scale:
+    def over(values: Iterable[float], integer: bool = False) -> Scale:
         """Covers the values, with ticks at round numbers."""
         known = [value for value in values if isfinite(value)] or [0.0]
         low, high = min(known), max(known)
         if high - low <= 1e-7 * max(abs(low), abs(high), 1e-3):
-            margin = 1.0 if whole or abs(low) < 1e-9 else abs(low) / 10
+            margin = 1.0 if integer or abs(low) < 1e-9 else abs(low) / 10
             low, high = low - margin, high + margin
         power = 10.0 ** floor(log10((high - low) / 5))
-        step = max(next(power * k for k in (1, 2, 5, 10) if power * k * 5 >= high - low), whole)
-        if not whole:
+        step = max(next(power * k for k in (1, 2, 5, 10) if power * k * 5 >= high - low), integer)
+        if not integer:
             low, high = floor(low / step + 1e-9) * step, ceil(high / step - 1e-9) * step
         ticks = [k * step for k in range(ceil(low / step - 1e-9), floor(high / step + 1e-9) + 1)]
         return Scale(low, high, {tick: _tick(tick, step) for tick in ticks})

@@ -53,7 +53,9 @@ def first_decisions(result: SolveRecord) -> Html:
     if not any(move.variables or move.followers for move in result.moves):
         return Html()
     parts = (part for move in result.moves[:_MOST_OUTCOMES] for part in (_case(result, move), *_decisions(move)))
-    about = "What to do in stage 1." + " No objective is proven for these decisions." * (result.objective is None)
+    about = "What to do in stage 1." + (
+        " No objective is proven for these decisions." if result.objective is None else ""
+    )
     rest = more(len(result.moves) - _MOST_OUTCOMES, "outcomes of stage 1", _IN_JSON)
     return section("First decisions", about, *parts, rest)
 
@@ -79,7 +81,7 @@ def _weights(outcomes: list[Record]) -> Html:
     share = 50 * sum(map(moved, outcomes))
     about = f"Nature moves {share:.3g}% of the probability, among {counted(len(outcomes), 'outcome')}."
     listing = _listing(headings, rows, kinds, len(outcomes), "outcomes")
-    return join([listing, aside(about + " Those that change most come first." * is_many)])
+    return join([listing, aside(about + (" Those that change most come first." if is_many else ""))])
 
 
 def natures_choice(result: SolveRecord) -> Html:
@@ -115,7 +117,7 @@ def _path_chart(series: dict[str, list[tuple[float, float]]]) -> Html:
     if not series or len(series) > 8 or all(len(own) < 2 for own in series.values()):
         return Html()
     stages, values = zip(*(point for own in series.values() for point in own))
-    chart = Chart(Scale.over(stages, whole=True), Scale.over(values))
+    chart = Chart(Scale.over(stages, integer=True), Scale.over(values))
     for k, (name, own) in enumerate(series.items()):
         chart.line(own, f"c{k}")
         for stage, value in own if len(own) <= 30 else ():

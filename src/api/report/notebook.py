@@ -46,4 +46,4 @@ def model_html(model: Instance) -> str:
 
 def _names(names: list[str]) -> str:
     listed = [part for name in names[:_MOST_NAMES] for part in (", ", code(name))][1:]
-    return join([*listed, f" and {counted(len(names) - _MOST_NAMES, 'other')}" * (len(names) > _MOST_NAMES)])
+    return join([*listed, f" and {counted(len(names) - _MOST_NAMES, 'other')}" if len(names) > _MOST_NAMES else ""])

@@ -66,7 +66,7 @@ def cards(simulation: SimulationRecord) -> Html:
             card("Median", number(simulation.quantile(0.5), 5), "the middle path", "estimate"),
             card("CVaR", number(simulation.cvar, 5), tail, "estimate"),
         ]
-    detail = "of paths" + ", left out of the other figures" * (0 < simulation.infeasible < 1)
+    detail = "of paths" + (", left out of the other figures" if 0 < simulation.infeasible < 1 else "")
     found.append(card("Infeasible", f"{100 * simulation.infeasible:.3g}%", detail, "estimate"))
     if simulation.adjusted:
         detail = "of paths, where the policy's own choice was out of reach"
@@ -122,7 +122,7 @@ def distribution(simulation: SimulationRecord, objective: float | None) -> Html:
 
 def _fan(label: str, fan: Fan) -> Html:
     stages, lines = fan.stages, [list(zip(fan.stages, column)) for column in fan.quantiles.T.tolist()]
-    chart = Chart(Scale.over(stages, whole=True), Scale.over(fan.quantiles.ravel().tolist()))
+    chart = Chart(Scale.over(stages, integer=True), Scale.over(fan.quantiles.ravel().tolist()))
     chart.area(lines[0], lines[4], "c1")
     chart.area(lines[1], lines[3], "c1")
     chart.line(lines[2], "c1")
@@ -147,9 +147,9 @@ def fans(simulation: SimulationRecord) -> Html:
         rows = [[code(label), str(fan.stages[0]), *(number(v, 5) for v in fan.quantiles[0])] for label, fan in once]
         headings = ["state", "stage", "5%", "25%", "50%", "75%", "95%"]
         parts += [table(headings, rows[:_MOST_FANS], ["name", *["number"] * 6]), more(len(rows) - _MOST_FANS, "states")]
-    about = "The line is the median; the bands hold the middle 50% and 90% of paths. " * bool(charts)
-    about += "States that are 0 throughout those bands are left out. " * any(
-        not f.quantiles.any() for f in every.values()
-    )
-    about += "Only the first 200 states are followed." * (len(every) >= 200)
+    about = "The line is the median; the bands hold the middle 50% and 90% of paths. " if charts else ""
+    if any(not fan.quantiles.any() for fan in every.values()):
+        about += "States that are 0 throughout those bands are left out. "
+    if len(every) >= 200:
+        about += "Only the first 200 states are followed."
     return section("States by stage", about, *parts, kind="estimate")

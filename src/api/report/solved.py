@@ -95,6 +95,7 @@ def _bounds(result: SolveRecord) -> Html:
         for time, value in (steps[0], steps[-1]):
             chart.dot(time, value, styles[name], f"{name} {number(value, 9)}")
     about = "At any time, the optimum lay between the bound and the objective." if len(lines) > 1 else ""
-    about += " Early values far off the scale are drawn at its edge." * (len(near) < len(values))
+    if len(near) < len(values):
+        about += " Early values far off the scale are drawn at its edge."
     key = legend((styles[name], name) for name in lines)
     return section("Bounds over time", about, key, chart.drawn("Bounds over time", "seconds", 200), kind="proven")

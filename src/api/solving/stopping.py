@@ -14,7 +14,9 @@ from .result import Result
 
 
 def unstarted(tree: syntax.ModelFile, status: str, method: str, seconds: float, was_to_save: bool) -> Result:
-    note = "the solve was stopped while the model was being prepared, so it has no policy" + " to save" * was_to_save
+    note = "the solve was stopped while the model was being prepared, so it has no policy" + (
+        " to save" if was_to_save else ""
+    )
     sense, notes = "maximize" if maximizes(tree) else "minimize", [Diagnostic("note", note)]
     return Result(status, sense, None, None, None, method, 0, seconds, warnings=notes, _name=tree.source.name)
 

@@ -168,4 +168,4 @@ def _spread(name: str, estimate: Record) -> Record:
 
 
 def _some(names: list[str]) -> str:
-    return "; ".join(names[:3]) + f"; and {len(names) - 3} more" * (len(names) > 3)
+    return "; ".join(names[:3]) + (f"; and {len(names) - 3} more" if len(names) > 3 else "")

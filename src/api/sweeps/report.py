@@ -144,7 +144,7 @@ def _decisions(sweep: SweepRecord) -> Html:
         return Html()
 
     def listed(own: list[str]) -> str:
-        rest = f" and {len(own) - _MOST_DECISIONS:,} more" * (len(own) > _MOST_DECISIONS)
+        rest = f" and {len(own) - _MOST_DECISIONS:,} more" if len(own) > _MOST_DECISIONS else ""
         return code(", ".join(clipped(text, 50) for text in own[:_MOST_DECISIONS]) + rest or "all 0", 1000)
 
     rows = [

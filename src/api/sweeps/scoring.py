@@ -106,8 +106,10 @@ class Test:
             own = replace(own, observed={})
         graph, _, ledger = ground(tree, self._inputs(policy, own))
         key, notes = _digest(graph), list(simulation.notes)
-        notes += [_OTHER_POLICY] * (followed is not policy)
-        notes += ["note: the test ran out of time, so it is compared with no other"] * (simulation.status == "limit")
+        if followed is not policy:
+            notes.append(_OTHER_POLICY)
+        if simulation.status == "limit":
+            notes.append("note: the test ran out of time, so it is compared with no other")
         drawn = {datum.name for datum in ledger.values() if datum.origin == "drawn"}
         if not self.resample and key == _digest(ground(tree, own)[0]):
             notes.append("note: the test data changes nothing that a path meets, so these scores are in sample")

@@ -43,7 +43,7 @@ def columns_of(sweep: SweepRecord) -> list[Column]:
         return columns + _scores(sweep)
     seconds = [f"{row.result.seconds:.2f}" if row.result else "-" for row in rows]
     is_timed = any(name.removeprefix("solve.") in ("method", "solver", "workers", "cuts") for name in sweep.names)
-    return columns + [Column("seconds", "number", seconds)] * is_timed
+    return [*columns, Column("seconds", "number", seconds)] if is_timed else columns
 
 
 def _scores(sweep: SweepRecord) -> list[Column]:
@@ -102,7 +102,9 @@ def legend_of(sweep: SweepRecord) -> str:
             lines.append("Differences from the best are taken path by path.")
         if any(test.infeasible for test in tests):
             lines.append("Infeasible paths are left out of the figures, and the best row has the fewest.")
-    return " ".join(lines + ["The sweep was interrupted."] * (sweep.status == "interrupted"))
+    if sweep.status == "interrupted":
+        lines.append("The sweep was interrupted.")
+    return " ".join(lines)
 
 
 def text_of(sweep: SweepRecord) -> str:

@@ -108,7 +108,7 @@ class Declarations:
 
     def _key(self, node: syntax.SetDeclaration | syntax.Param) -> str:
         ordinal = self._ordinals[node]
-        return node.name + f"#{ordinal}" * (ordinal > 1) + f"@{self.stage}" * bool(self.stage)
+        return node.name + (f"#{ordinal}" if ordinal > 1 else "") + (f"@{self.stage}" if self.stage else "")
 
     def _setting(self, ev: Evaluator, name: str) -> syntax.Expr | None:
         if name not in self._inputs.settings:

@@ -82,16 +82,12 @@ class DependentBlock:
             return self._ground(replace(self._ev, states=states))
 
 
-def columns_read(graph_node: Node, states: StageStates) -> Ints:
-    """Make the versions that shape a set enter its stage, and give their columns."""
-    dependent_block = graph_node.dependent.describe if graph_node.dependent else None
-    return joined(
-        [states.receive(version) for version in dependent_block.versions]
-        if isinstance(dependent_block, DependentBlock)
-        else []
-    )
+def columns_read(node: Node, states: StageStates) -> Ints:
+    """Make the versions that a decision-dependent set reads enter its stage, and give their columns."""
+    block = node.dependent.describe if node.dependent else None
+    return joined([states.receive(version) for version in block.versions] if isinstance(block, DependentBlock) else [])
 
 
-def reading(graph_node: Node, columns: Ints, incoming: Ints) -> Node:
+def reading(node: Node, columns: Ints, incoming: Ints) -> Node:
     """The node, with its set as a function of the whole incoming state."""
-    return graph_node.restated(np.zeros(len(columns)), (columns[:, None] == incoming).astype(float))
+    return node.restated(np.zeros(len(columns)), (columns[:, None] == incoming).astype(float))

@@ -179,7 +179,7 @@ def _binary(ev: Evaluator, node: syntax.Binary, table: Table) -> Value:
 
 
 def _remainder(left: Floats, right: Floats) -> Floats:
-    """`0.3 % 0.1` is 0. Whole numbers have no rounding error to forgive."""
+    """`0.3 % 0.1` is 0. Integers have no rounding error to forgive."""
     remainder, quotient = np.mod(left, right), made_whole(left / right)
     is_exact = (left == np.round(left)) & (right == np.round(right))
     return np.where(~is_exact & (quotient != 0) & (quotient == np.round(quotient)) & np.isfinite(left), 0.0, remainder)

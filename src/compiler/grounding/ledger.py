@@ -59,7 +59,7 @@ def _difference(old: Datum, new: Datum) -> Iterator[str]:
         yield f"`{old.name}` has {now} where it had {then}"
     elif old.values is not None and new.values is not None and len(changed := _changed(old, new)):
         entry, more = subscripted(old.name, before.key(row := changed[0])), len(changed) - 1
-        others = f" (and {counted(more, 'other value')})" * bool(more)
+        others = f" (and {counted(more, 'other value')})" if more else ""
         yield f"`{entry}` is {quoted(new.values[row])}, but was {quoted(old.values[row])}{others}"
 
 

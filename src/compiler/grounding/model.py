@@ -145,7 +145,7 @@ def _linked(drafts: list[_Draft]) -> tuple[Stage, ...]:
     follows: Ints = np.zeros(drafts[-1].outcomes.size, np.intp)
     remembered: tuple[str, ...] = ()
     for node, outcomes, sheet, states, followers, box, basis in reversed(drafts):
-        read = [columns_read(graph_node, states) for graph_node in outcomes.nodes]
+        read = [columns_read(own, states) for own in outcomes.nodes]
         needed, incoming, passed = states.link(needed)
         stages.append(
             Stage(
@@ -156,7 +156,7 @@ def _linked(drafts: list[_Draft]) -> tuple[Stage, ...]:
                 joined([family.columns for family in passed]),
                 joined(list(states.decided.values())),
                 joined([states.before(version) for version in states.decided]),
-                tuple(reading(graph_node, columns, incoming) for graph_node, columns in zip(outcomes.nodes, read)),
+                tuple(reading(own, columns, incoming) for own, columns in zip(outcomes.nodes, read)),
                 follows,
                 outcomes.columns,
                 tuple(sheet.shown),

@@ -86,7 +86,7 @@ def look_up(ev: Evaluator, node: Reference, table: Table) -> Value:
                 else parameter_at(held, key, node, table)
             )
     kind = "a disjunction" if isinstance(symbol, Choice) else "a set"
-    hint = f"range over it with `for i in {node.name}`; `size({node.name})` counts it" * (kind == "a set")
+    hint = f"range over it with `for i in {node.name}`; `size({node.name})` counts it" if kind == "a set" else ""
     raise ModelError(f"`{node.name}` is {kind}, but a single value is needed here", node.span, hint=hint or None)
 
 
@@ -104,7 +104,8 @@ def positions(
         if not key:
             hint += "; `sum(... for i in I)` adds entries up, and `for i in I` after a constraint repeats it"
         elif len(key) == members.arity + 1:
-            hint += f"; a state needs no subscript for its stage, and `prev({name})` is its earlier value" * is_state
+            if is_state:
+                hint += f"; a state needs no subscript for its stage, and `prev({name})` is its earlier value"
         raise ModelError(f"`{name}` takes {wanted}, but has {len(key)} here", node.span, hint=hint)
     found = members.find(key, table.size) if members.size else np.full(table.size, -1)
     if found.min(initial=0) < 0:

@@ -38,7 +38,7 @@ class Outcomes:
     """`columns` holds the scenario indices, and the previous ones that the stage's rows read, for each outcome.
 
     `names` gives the columns of each of the stage's own indices: one, or one for each entry of an array.
-    `history` gives, for each outcome of the stage before, the support that follows it; that stage's columns
+    `history` gives, for each outcome of the stage before, the node that follows it; that stage's columns
     `looks_back` decide which.
     """
 

@@ -64,12 +64,12 @@ def _attribute(walker: Walker, ev: Evaluator, node: syntax.Expr | None, table: T
 
 
 def _is_one_lattice(lower: Varied, step: Varied, integer: bool) -> bool:
-    """Whether the values of all outcomes lie on one grid, of whole numbers if they must be whole."""
+    """Whether the values of all outcomes lie on one grid, of integers if they must be integer."""
     if step.varies:
         return False
     offsets = lift(lambda low, origin, size: _fraction(steps_between(origin, low, size)), lower, lower.lowest(), step)
-    whole = not integer or bool((_fraction(lower.lowest()) + _fraction(step.base) < STEP_SLACK).all())
-    return whole and bool((offsets.highest() < STEP_SLACK).all())
+    is_integral = not integer or bool((_fraction(lower.lowest()) + _fraction(step.base) < STEP_SLACK).all())
+    return is_integral and bool((offsets.highest() < STEP_SLACK).all())
 
 
 def _fraction(values: Floats) -> Floats:

@@ -1,8 +1,8 @@
 """Shrinks the big-Ms that a modeller wrote, as in `sent <= 1e6 * open`.
 
-Before: `a x + M (n - u) <= b`, where `n` is whole and at most `u`. After: `M` is at most the excess, which is the most
-by which `a x` can pass `b`. At `n = u` the row is unchanged, and at any other whole `n` it holds throughout the ranges,
-as it did before. So the two have the same whole points within the ranges. Other signs are mirror images.
+Before: `a x + M (n - u) <= b`, where `n` is integer and at most `u`. After: `M` is at most the excess, which is the
+most by which `a x` can pass `b`. At `n = u` the row is unchanged, and at any other integer `n` it holds throughout the
+ranges, as it did before. So the two have the same integer points within the ranges. Other signs are mirror images.
 """
 
 from __future__ import annotations

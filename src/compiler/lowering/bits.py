@@ -1,7 +1,7 @@
-"""Writes whole states as bits.
+"""Writes integer states as bits.
 
-Before: a stage passes on a whole state between two bounds. After: it passes on the binary digits of the distance from
-the lower bound. Every state is then a corner of the unit cube, where an affine cut can be tight.
+Before: a stage passes on an integer state between two bounds. After: it passes on the binary digits of the distance
+from the lower bound. Every state is then a corner of the unit cube, where an affine cut can be tight.
 """
 
 from __future__ import annotations
@@ -70,7 +70,7 @@ def _expanded(stage: Stage, state: Ints, wide: Ints, lower: Floats, upper: Float
         builder, "digit", state[wide], lower, upper, [stage.column_name(c) for c in state[wide].tolist()]
     )
     system = builder.build()
-    if state is stage.incoming:  # the digits make these whole already
+    if state is stage.incoming:  # the digits make these integer already
         system = replace(system, integer=system.integer & ~system.marking(state[wide]))
     return replace(stage, system=system), joined([np.delete(state, wide), bits])
 

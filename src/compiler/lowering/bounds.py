@@ -23,7 +23,7 @@ _MOST_NAMED = 12
 def derive(stage: Stage, below: Bools, above: Bools) -> Ranges:
     """Bounds on all columns. LPs look for the lower bounds `below` and the upper bounds `above` that are missing.
 
-    The bounds of every discrete column are whole, since its binary digits count from the lower one.
+    The bounds of every discrete column are integers, since its binary digits count from the lower one.
     """
     stage = replace(stage, system=replace(stage.system, integer=discrete(stage)))
     ranges = propagate(stage.system, stage.definitions, stage.disjunctions)
@@ -133,20 +133,21 @@ def describe(stage: Stage, ranges: Ranges, columns: Ints) -> list[str]:
             low, high = family.values(ranges.lower)[mine].min(), family.values(ranges.upper)[mine].max()
             name = family.block.label(int(mine.argmax())) if mine.sum() == 1 else family.block.name.replace("{}", "*")
             lines.append(
-                f"derived bound: {low:g} <= {name} <= {high:g}" + f" ({mine.sum()} entries)" * bool(mine.sum() > 1)
+                f"derived bound: {low:g} <= {name} <= {high:g}" + (f" ({mine.sum()} entries)" if mine.sum() > 1 else "")
             )
     return lines
 
 
 def discrete(stage: Stage) -> Bools:
-    """The columns that take whole values: the integer ones, and those defined from such alone."""
-    whole, rows = stage.system.integer.copy(), stage.system.rows
+    """The columns that take integer values: the integer ones, and those defined from such alone."""
+    is_integer, rows = stage.system.integer.copy(), stage.system.rows
     for definition in stage.definitions:
         if isinstance(definition, Maximum):
-            whole[definition.columns] = True
+            is_integer[definition.columns] = True
             broken = lift(lambda v: v != np.round(v), rows.lower).highest() > 0
-            broken[rows.row[~whole[rows.column] | (lift(lambda v: v != np.round(v), rows.value).highest() > 0)]] = True
-            whole[definition.columns[definition.owner[broken[definition.rows]]]] = False
+            is_fraction = lift(lambda v: v != np.round(v), rows.value).highest() > 0
+            broken[rows.row[~is_integer[rows.column] | is_fraction]] = True
+            is_integer[definition.columns[definition.owner[broken[definition.rows]]]] = False
         else:
-            whole[definition.columns] = whole[definition.left] & whole[definition.right]
-    return whole
+            is_integer[definition.columns] = is_integer[definition.left] & is_integer[definition.right]
+    return is_integer

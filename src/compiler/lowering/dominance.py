@@ -39,16 +39,16 @@ def without_waste(stage: Stage, ranges: Ranges, held: Bools) -> Ranges:
 def _caps(stage: Stage, rows: Constraints, ranges: Ranges, held: Bools, sign: float) -> Floats:
     """For each column times `sign`, a value to which it can always be lowered; infinity if there is none.
 
-    A factor takes its product down with it. If the other factor is whole and not negative, the product stays 0, or
+    A factor takes its product down with it. If the other factor is integer and not negative, the product stays 0, or
     stays at least as large as the factor.
     """
     system = stage.system
-    floor = (
+    lower_bound = (
         np.maximum(ranges.lower, system.lower.highest())
         if sign > 0
         else -np.minimum(ranges.upper, system.upper.lowest())
     )
-    caps = np.maximum(floor, max_by(rows.column, _asked(rows, ranges, sign), system.width))
+    caps = np.maximum(lower_bound, max_by(rows.column, _asked(rows, ranges, sign), system.width))
     caps[held | ((system.cost * sign).lowest() < 0)] = np.inf
     counts = system.integer & (ranges.lower >= 0)
     for product in (definition for definition in reversed(stage.definitions) if isinstance(definition, Product)):

@@ -74,7 +74,7 @@ def _one_point_serves_all(inner: Inner, ranges: Ranges, outcomes: int) -> bool:
 
 
 def _cost_is_bounded(inner: Inner, ranges: Ranges) -> bool:
-    """Whether the cost has a floor, by the follower's bounds and those that single rows imply."""
+    """Whether the cost has a lower bound, by the follower's bounds and those that single rows imply."""
     rows, size, (row, leader, shift) = Envelope(inner.rows), len(inner.rows), inner.shifts
     low, high = interval_product(shift.extremes(), ranges.of(leader))
     rows.lower, rows.upper = rows.lower - sum_by(row, high, size), rows.upper - sum_by(row, low, size)
@@ -116,7 +116,7 @@ def refusal(stage: Stage, inner: Inner, outcome: int, point: Floats, fault: str)
     if len(decisions) < len(leader):
         decisions.append("every other decision in it 0" if decisions else "every decision in it at 0")
     return ModelError(
-        f"the follower `{inner.follower.name}` is {fault}" + " for a permitted decision" * bool(len(leader)),
+        f"the follower `{inner.follower.name}` is {fault}" + (" for a permitted decision" if len(leader) else ""),
         inner.follower.span,
         notes=[f"with {', '.join(decisions)}"] * bool(decisions) + [f"in {stage.describe(outcome)}"],
         hint="forbid that decision, or give the follower "
@@ -136,7 +136,7 @@ def witness(earlier: Sequence[Stage], path: list[tuple[Stage, int]]) -> Floats |
 
 
 def _negative_point(program: Program) -> Floats | None:
-    """A point of negative cost whose integers are exactly whole.
+    """A point of negative cost whose integer columns are exactly integer.
 
     A solver's point may owe its cost to an integer that is off by its tolerance. So the integers are rounded and the
     rest is solved again. If the cost is then no longer negative, the search branches on the integer that was most off.
@@ -149,16 +149,16 @@ def _negative_point(program: Program) -> Floats | None:
         if probe.minimum(every, cost) > -_TOLERANCE:
             continue
         found = np.clip(probe.point(), part.lower, part.upper)
-        whole = np.where(part.integer, found.round(), found)
-        lower, upper = (np.where(part.integer, whole, bound) for bound in (part.lower, part.upper))
+        rounded = np.where(part.integer, found.round(), found)
+        lower, upper = (np.where(part.integer, rounded, bound) for bound in (part.lower, part.upper))
         probe = Probe(replace(part, lower=lower, upper=upper))
         if (least := probe.minimum(every, cost)) == -np.inf:
-            return whole
+            return rounded
         if least < -_TOLERANCE:
-            point = np.where(part.integer, whole, probe.point())
+            point = np.where(part.integer, rounded, probe.point())
             if least < -_ROUNDING * (np.abs(cost) @ np.abs(point)):
                 return point
-        if (off := np.abs(found - whole)).any():
+        if (off := np.abs(found - rounded)).any():
             at = every == off.argmax()
             down, up = np.where(at, np.floor(found), part.upper), np.where(at, np.ceil(found), part.lower)
             branches = replace(part, upper=down), replace(part, lower=up)

@@ -136,11 +136,11 @@ def weight_of(stage: Stage, follower: Follower) -> Varied:
 
 def require_discrete_leader(stage: Stage, inner: Inner) -> None:
     moved = joined([inner.shifts[1], inner.twists.leader])
-    if not (whole := bounds.discrete(stage)[moved]).all():
-        row = joined([inner.shifts[0], inner.twists.row])[whole.argmin()]
+    if not (is_integer := bounds.discrete(stage)[moved]).all():
+        row = joined([inner.shifts[0], inner.twists.row])[is_integer.argmin()]
         raise ModelError(
-            f"`{stage.column_name(moved[whole.argmin()])}` is continuous, so it cannot appear in the constraints of "
-            f"the follower `{inner.follower.name}`",
+            f"`{stage.column_name(moved[is_integer.argmin()])}` is continuous, so it cannot appear in the "
+            f"constraints of the follower `{inner.follower.name}`",
             locate(inner.rows.blocks, row)[0].span,
             hint="make it binary or integer, or give it bounds and a `step`",
         )
@@ -195,7 +195,7 @@ def multiplier_limits(inner: Inner, ranges: Ranges) -> tuple[Floats, str]:
     return np.where(moved, np.maximum(-least, most).sum() / scales, np.inf), "since its rows form a network"
 
 
-def with_penalties(inner: Inner, limits: Floats, ranges: Ranges, whole: Bools) -> Inner:
+def with_penalties(inner: Inner, limits: Floats, ranges: Ranges, is_integer: Bools) -> Inner:
     """Turn each row `y <= u x` or `y <= u (1 - x)`, with `y >= 0` and `x` a bit, into `y <= u` and a cost on `y`.
 
     The cost is the multiplier's bound, charged while `x` shuts the row: an exact penalty that leaves no product.
@@ -211,7 +211,7 @@ def with_penalties(inner: Inner, limits: Floats, ranges: Ranges, whole: Bools) -
     shut_at_one = (lift(np.abs, at_one).highest() == 0) & (at_zero.lowest() >= 0)
     shut_at_zero = (lift(np.abs, at_zero).highest() == 0) & (at_one.lowest() >= 0) & ~shut_at_one
     fits = (shut_at_one | shut_at_zero) & (size.lowest() > 0) & (inner.lower.lowest()[own] >= 0)
-    fits &= whole[bit] & (ranges.lower[bit] >= 0) & (ranges.upper[bit] <= 1)
+    fits &= is_integer[bit] & (ranges.lower[bit] >= 0) & (ranges.upper[bit] <= 1)
     term, own, bit, shut_at_one = term[fits], own[fits], bit[fits], shut_at_one[fits]
     penalty, prices = size[fits] * limits[row[term]], inner.prices
     kept = np.ones(len(row), bool)

@@ -17,7 +17,7 @@ from ..ir.varied import Varied, finite_part
 from .intervals import Ranges
 
 LOOSE = 1e3
-"""Solvers take an integer that is off by 1e-6 as whole. Times this ratio, that shows in an answer's fourth digit."""
+"""Solvers take an integer that is off by 1e-6 as exact. Times this ratio, that shows in an answer's fourth digit."""
 _REACH = 3
 """How many rows away a column may find the number that it is measured against. Each row costs a pass."""
 
@@ -68,10 +68,10 @@ def _usual_sizes(stage: Stage, ranges: Ranges) -> Floats:
 
 def _big_ms(stage: Stage, usual: Floats) -> Bools:
     """The entries of integer columns that dwarf another term of an inequality that the modeller wrote."""
-    rows, whole = stage.system.rows, stage.system.integer[stage.system.rows.column]
-    if not whole.any():
-        return whole
+    rows, is_integer = stage.system.rows, stage.system.integer[stage.system.rows.column]
+    if not is_integer.any():
+        return is_integer
     values, eligible = _sizes(rows.value), np.isfinite(rows.lower.highest()) != np.isfinite(rows.upper.lowest())
     eligible[joined([definition.rows for definition in stage.definitions if isinstance(definition, Maximum)])] = False
     smallest = min_by(rows.row, _positive(values) * usual[rows.column], len(rows))
-    return np.asarray(whole & eligible[rows.row] & (values > LOOSE * smallest[rows.row]))
+    return np.asarray(is_integer & eligible[rows.row] & (values > LOOSE * smallest[rows.row]))

@@ -33,8 +33,8 @@ class _Way(NamedTuple):
 def lower(graph: PolicyGraph, form: str = "hull", tightens: bool = True) -> PolicyGraph:
     """An equal problem whose stages are linear. Each stage's own columns stay first, in their order.
 
-    Incoming columns get the bounds that the stage before implies. A whole state that these fix is no longer passed on.
-    If `tightens`, loose bounds are narrowed, so that a whole state may have fewer bits or be fixed.
+    Incoming columns get the bounds that the stage before implies. An integer state that these fix is no longer passed
+    on. If `tightens`, loose bounds are narrowed, so that an integer state may have fewer bits or be fixed.
     """
     stages: list[Stage] = []
     state, moving = Ranges(np.zeros(0), np.zeros(0)), np.zeros(0, bool)

@@ -1,6 +1,6 @@
 """Lowers products of a discrete variable and a bounded one.
 
-Before: `z = n w`, with `n` whole between `l` and `u`. After: `n = l + sum 2^k b_k` over bits, and
+Before: `z = n w`, with `n` an integer between `l` and `u`. After: `n = l + sum 2^k b_k` over bits, and
 `z = l w + sum 2^k z_k`, where McCormick's four rows hold `z_k = b_k w`. They are exact because `b_k` is 0 or 1.
 """
 
@@ -32,9 +32,9 @@ def needs(stage: Stage) -> Bools:
 
 
 def require_discrete_factors(stage: Stage, ranges: Ranges) -> None:
-    whole = bounds.discrete(stage) | (ranges.lower == ranges.upper)
+    is_integer = bounds.discrete(stage) | (ranges.lower == ranges.upper)
     for product in _products(stage):
-        if (faulty := ~whole[product.left] & ~whole[product.right]).any():
+        if (faulty := ~is_integer[product.left] & ~is_integer[product.right]).any():
             first, second = (_factor_name(stage, int(side[faulty.argmax()])) for side in (product.right, product.left))
             raise ModelError(
                 f"`{first}` and `{second}` are both continuous, so their product is not linear",
@@ -62,7 +62,7 @@ def digits(lower: Floats, upper: Floats) -> tuple[Ints, Floats]:
 def add_bits(
     builder: Builder, name: str, columns: Ints, lower: Floats, upper: Floats, labels: Sequence[str] = ()
 ) -> tuple[Ints, Ints, Floats]:
-    """Write each whole column as its lower bound plus bits. Gives the bits, the position of each one's column, and
+    """Write each integer column as its lower bound plus bits. Gives the bits, the position of each one's column, and
     its weight. A column that is a bit already stands for itself, and a fixed one has none."""
     plain = (lower == 0) & (upper == 1)
     owner, weights = digits(lower, upper)
@@ -81,7 +81,7 @@ def lower_products(stage: Stage, ranges: Ranges) -> Stage:
     result, left, right = (joined([getattr(p, part) for p in products]) for part in ("columns", "left", "right"))
     choices = np.where(bounds.discrete(stage) | (ranges.lower == ranges.upper), ranges.upper - ranges.lower, np.inf)
     swap = choices[right] < choices[left]
-    whole, other = np.where(swap, right, left), np.where(swap, left, right)
+    integer, other = np.where(swap, right, left), np.where(swap, left, right)
     factors = needs(stage) & ~stage.system.marking(stage.incoming)
     system = replace(
         stage.system,
@@ -89,15 +89,15 @@ def lower_products(stage: Stage, ranges: Ranges) -> Stage:
         upper=lift(np.minimum, stage.system.upper, np.where(factors, ranges.upper, np.inf)),
     )
     builder = Builder.extending(system)
-    distinct, position = np.unique(whole, return_inverse=True)
+    distinct, position = np.unique(integer, return_inverse=True)
     bits, owner, weights = add_bits(builder, "bit", distinct, *ranges.of(distinct))
     product, bit = matches(owner, position, len(distinct))
-    direct = bits[bit] == whole[product]
+    direct = bits[bit] == integer[product]
     parts = result[product]
     parts[~direct] = builder.add_columns(Block("part", int((~direct).sum())))
     entries: list[Entries] = [
         (np.arange(len(result)), result, 1.0),
-        (np.arange(len(result)), other, -ranges.lower[whole]),
+        (np.arange(len(result)), other, -ranges.lower[integer]),
         (product, parts, -weights[bit]),
     ]
     summed = np.bincount(product[direct], minlength=len(result)) == 0

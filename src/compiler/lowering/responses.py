@@ -2,8 +2,8 @@
 
 Before: the cost has the term `k F(x)` with `k < 0`. After: it has `-k v`, and each response `y` of the follower gives
 a row, made when it is needed: `v >= -c(x) y - sigma d(x)`. Here `d` counts the changed bits that could make `y`
-infeasible, and `sigma` takes the row down to a floor under `-F`. These are the cuts of Kang's L-squared method.
-The floor comes from responses that between them serve every permitted decision, which proves the follower feasible.
+infeasible, and `sigma` takes the row down to a lower bound on `-F`. These are the cuts of Kang's L-squared method.
+That bound comes from responses that between them serve every permitted decision, which proves the follower feasible.
 """
 
 from __future__ import annotations
@@ -44,7 +44,7 @@ class FollowerCuts:
     bits: Ints
     owners: Ints
     value: int = -1
-    floors: Floats | None = None
+    lower_bounds: Floats | None = None
     why: str = ""
     place: Ints | None = None
 
@@ -102,11 +102,11 @@ class FollowerCuts:
 
     def row(self, outcome: int, point: Floats, response: Floats) -> Rows:
         """The row of the follower's best response to a point, which is tight there."""
-        assert self.floors is not None
+        assert self.lower_bounds is not None
         constant, slopes = self.gains(outcome, response)
         priced, risky = self.inner.prices.leader, self.at_risk(outcome, point, response)
         highest = constant + interval_product((slopes, slopes), self.ranges.of(priced))[1].sum()
-        sigma = max(highest - self.floors[outcome], 0.0) if len(risky) else 0.0
+        sigma = max(highest - self.lower_bounds[outcome], 0.0) if len(risky) else 0.0
         columns = joined([np.array([self.value]), priced, risky])
         values = np.concatenate([[1.0], -slopes, sigma * (1 - 2 * point[risky])])
         sides = np.array([constant - sigma * point[risky].sum()]), np.array([np.inf])
@@ -184,17 +184,17 @@ def _cover(earlier: Sequence[Stage], bare: Stage, lazy: FollowerCuts, outcome: i
 
 def respond(stage: Stage, inner: Inner, weight: Varied, ranges: Ranges, covers: list[list[Floats]], why: str) -> Stage:
     stage, lazy = _with_bits(stage, inner, ranges)
-    floors, priced = np.zeros(stage.outcomes), ranges.of(inner.prices.leader)
+    lower_bounds, priced = np.zeros(stage.outcomes), ranges.of(inner.prices.leader)
     for outcome, responses in enumerate(covers):
         lowest = [
             constant + interval_product((slopes, slopes), priced)[0].sum()
             for constant, slopes in (lazy.gains(outcome, y) for y in responses)
         ]
-        floors[outcome] = min(lowest, default=0.0)
+        lower_bounds[outcome] = min(lowest, default=0.0)
     builder, follower = begin(stage, inner, weight), inner.follower
-    value = builder.add_columns(Block(f"{follower.name}.value", 1, (), follower.span), floors[:, None])
+    value = builder.add_columns(Block(f"{follower.name}.value", 1, (), follower.span), lower_bounds[:, None])
     builder.add_cost(value, lift(np.negative, weight))
-    builder.lazy.append(replace(lazy, value=int(value[0]), floors=floors, why=why))
+    builder.lazy.append(replace(lazy, value=int(value[0]), lower_bounds=lower_bounds, why=why))
     return replace(stage, system=builder.build()).noting(
         f"the follower {follower.name} opposes; its responses become cuts, since {why}"
     )

@@ -61,7 +61,7 @@ def with_small_constants(stage: Stage, ranges: Ranges, given: Bools) -> Stage:
     lower = np.where(loose.below & ~given, np.minimum(ranges.lower, system.upper.lowest()), -np.inf)
     upper = np.where(loose.above & ~given, np.maximum(ranges.upper, system.lower.highest()), np.inf)
     shrunk = with_small_big_ms(system, ranges, loose.big_ms)
-    notes = ["big-Ms in its constraints are cut down to what the bounds need"] * (shrunk is not system)
+    notes = ["big-Ms in its constraints are cut down to what the bounds need"] if shrunk is not system else []
     system = replace(shrunk, lower=lift(np.maximum, system.lower, lower), upper=lift(np.minimum, system.upper, upper))
     return replace(stage, system=system).noting(*notes)
 

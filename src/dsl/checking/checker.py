@@ -146,10 +146,14 @@ class _Checker:
         if refusing == "model":
             self.error(f"{_noun(kind)} belongs inside a stage", span, "put it in a block such as `stage 1 { ... }`")
         elif refusing and kind in _ALLOWED["model"]:
-            hint = "move it out of the stage" + "; inside one, `let` names a value" * (kind in ("set", "param"))
+            hint = "move it out of the stage" + (
+                "; inside one, `let` names a value" if kind in ("set", "param") else ""
+            )
             self.error(f"{_noun(kind)} belongs at the top level of the model", span, hint)
         elif refusing:
-            hint = "move it out" + ", and give it an index list" * (kind in ("var", "state") and "for" in refusing)
+            hint = "move it out" + (
+                ", and give it an index list" if kind in ("var", "state") and "for" in refusing else ""
+            )
             self.error(f"{_noun(kind)} cannot stand inside this {refusing}", span, hint)
         elif place.random_condition and (kind != "let" or place.scopes[-1] not in ("`for` block", "case")):
             hint = "move it out of the `if`; a value can depend on the outcome as `(a if c else b)`"

@@ -155,7 +155,7 @@ class Scopes:
             return
         if later := self._declared_later(name, span):
             is_state = isinstance(later, syntax.Variable) and later.is_state
-            hint = f"declare `{name}` first" + f"; its incoming value is `prev({name})`" * is_state
+            hint = f"declare `{name}` first" + (f"; its incoming value is `prev({name})`" if is_state else "")
             self.error(f"`{name}` is used before it is declared", span, hint, word_in(later.span, name))
         elif name in self.ended:
             self._report_ended(*self.ended[name], span)

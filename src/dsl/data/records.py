@@ -130,8 +130,8 @@ def _warn_of_skipped(records: Records, rows: Ints, name: str, domain: Domain, wa
 def _is_whole(column: Column) -> Bools:
     if column.dtype == object:
         return np.array([not isinstance(key, str) and key.is_integer() for key in column.tolist()], bool)
-    whole: Bools = np.isfinite(column) & (column == np.floor(column))
-    return whole
+    is_integer: Bools = np.isfinite(column) & (column == np.floor(column))
+    return is_integer
 
 
 def _date_hint(key: object, member: object) -> str | None:

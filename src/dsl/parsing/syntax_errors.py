@@ -82,7 +82,7 @@ class _Failure:
 
     def unexpected(self, hint: str | None = None) -> ModelError:
         if not self.token.text:
-            after = f" after `{self.previous.text}`" * bool(self.previous.text)
+            after = f" after `{self.previous.text}`" if self.previous.text else ""
             return self.error(f"expected {_wanted(self.expected)}{after}", hint=hint)
         return self.error(f"expected {_wanted(self.expected)}, but found `{self.token.text}`", hint=hint)
 
@@ -235,7 +235,7 @@ def _wrong_equals(failure: _Failure) -> ModelError | None:
         hint = "write `initial 5` or `step 0.5` without `=`; fix a decision with a constraint, `x == 5`"
         return failure.error("the declaration of a variable takes no `=`", hint=hint)
     if "==" in failure.expected:
-        hint = "write `==`" + ", or start with `let` or `param` to define a name" * failure.in_constraint
+        hint = "write `==`" + (", or start with `let` or `param` to define a name" if failure.in_constraint else "")
         return failure.error("`=` does not compare two values", hint=hint)
     if "in" in failure.expected:
         return failure.unexpected("an index ranges over a set, as in `i in 1..N`")
