@@ -103,9 +103,8 @@ def positions(
         hint = f"write it as in `{entry_name(name, members.columns, 0)}`"
         if not key:
             hint += "; `sum(... for i in I)` adds entries up, and `for i in I` after a constraint repeats it"
-        elif len(key) == members.arity + 1:
-            if is_state:
-                hint += f"; a state needs no subscript for its stage, and `prev({name})` is its earlier value"
+        elif len(key) == members.arity + 1 and is_state:
+            hint += f"; a state needs no subscript for its stage, and `prev({name})` is its earlier value"
         raise ModelError(f"`{name}` takes {wanted}, but has {len(key)} here", node.span, hint=hint)
     found = members.find(key, table.size) if members.size else np.full(table.size, -1)
     if found.min(initial=0) < 0:
