@@ -30,7 +30,10 @@ def new_context(
 
 
 def run_method(graph: PolicyGraph, context: Context) -> str:
-    """The status; the incumbent holds all that was proven. `optimal` needs a closed gap, however the method stopped."""
+    """Run the context's method, and return the status. The bound and the policy are left in `context.incumbent`.
+
+    The status is `optimal` whenever the gap is closed, however the method stopped.
+    """
     incumbent, log = context.incumbent, context.log
     try:
         status = _run(graph, context)
@@ -43,6 +46,7 @@ def run_method(graph: PolicyGraph, context: Context) -> str:
 
 
 def _run(graph: PolicyGraph, context: Context) -> str:
+    """Run the method, and then `auto`'s second choice, if it has one and the first converged with the gap open."""
     incumbent, log = context.incumbent, context.log
     status, trouble = _attempt(graph, context)
     if status == "converged" and not incumbent.is_optimal and (other := fallback(log.method, graph, context.options)):
@@ -61,7 +65,11 @@ def _run(graph: PolicyGraph, context: Context) -> str:
 
 
 def _attempt(graph: PolicyGraph, context: Context) -> tuple[str, SolverError | None]:
-    """How a method ended. Numerical trouble ends it as converged, with what it had proven."""
+    """Run the method once, and return its status and any numerical error that ended it.
+
+    A method ends by returning or by raising `Stop`. `converged` means that it can do no more, not that the gap is
+    closed, so it is also the status after a numerical error.
+    """
     try:
         context.clock.enforce(lambda: METHODS[context.log.method].run(graph, context))
     except Stop as stop:

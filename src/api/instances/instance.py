@@ -48,10 +48,11 @@ class Compiled(NamedTuple):
 
 
 def own_units(graph: PolicyGraph) -> None:
-    """What people and other tools read stays in the modeller's units."""
+    """Pass this as `units` to `Instance.compile` to skip rescaling, for what people and other tools will read."""
 
 
 def turned(inputs: Inputs, attitude: str | None) -> Inputs:
+    """The inputs with an attitude that overrides the model's own. None leaves the model's."""
     if attitude is not None:
         choose("attitude", attitude, ATTITUDES)
     return replace(inputs, attitude=cast(Attitude | None, attitude))

@@ -23,8 +23,10 @@ class Refuter:
         self._is_settled, self._was_tried = any(stage.box for stage in graph.stages), False
 
     def try_once(self, again: bool = False) -> None:
-        """The first try gets a quarter of the time spent so far. One that ran out of time is repeated only if
-        `again`."""
+        """Test for infeasibility, and raise `Stop` if it is proven. Does nothing once a policy has a proven value.
+
+        The first try gets a quarter of the time spent so far. One that ran out of time is repeated only if `again`.
+        """
         graph, clock = self._graph, self._context.clock
         if self._is_settled or self._context.incumbent.objective < inf or (self._was_tried and not again):
             return

@@ -46,7 +46,11 @@ class TreeLevel(NamedTuple):
 
 
 class Evaluation(NamedTuple):
-    """For each level, the cost from each branch to the end, and from each visit. The latter are upper bounds."""
+    """A policy's tree and its costs, by level. `totals` has the cost from each branch to the end, `values` from each
+    visit.
+
+    The oracle bounds nature's weighting from both sides. A value is the upper bound, so it never understates the cost.
+    """
 
     levels: Sequence[TreeLevel]
     totals: list[Floats]
@@ -69,8 +73,11 @@ def evaluate(
     budget: float = inf,
     merges: bool = True,
 ) -> Evaluation | None:
-    """`decide` takes all visits of a stage at once. Gives None once it is clear that over `budget` decisions are
-    needed."""
+    """Value the policy `decide`, which takes all visits of a stage at once, over its whole tree.
+
+    Gives None once it is clear that over `budget` decisions are needed. If `merges`, branches that reach the same node
+    and state share one visit.
+    """
     levels, visits = [], [ROOT]
     fewest = [min(map(len, stage.nodes)) for stage in graph.stages]
     for position in range(len(graph.stages)):

@@ -78,9 +78,10 @@ class LookAhead(Policy):
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Replay(LookAhead):
-    """Repeats the moves that its evaluation saw, and looks ahead elsewhere.
+    """Repeats the decisions in `routes`, which its evaluation recorded. In any other state it is a `LookAhead`.
 
-    Solved again, a stage may break a tie another way, and so leave the states on which the proof rests.
+    The objective is proven for those decisions. Solved again, a stage might break a tie another way, and reach a state
+    that was never evaluated. A policy that has not been evaluated has no routes.
     """
 
     routes: Mapping[int, Route] = field(default_factory=dict)

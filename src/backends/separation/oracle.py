@@ -153,7 +153,10 @@ class SeparationOracle:
         return np.array([self._upper_bounds[key] for key in keys])
 
     def distribution(self, costs: Floats) -> Distribution:
-        """The last answer is kept, since a value and then a cut are often wanted for the same costs."""
+        """Nature's weights for the outcomes' `costs`, with a lower and an upper bound on the value of its choice.
+
+        The last answer is kept, since a value and then a cut are often wanted for the same costs.
+        """
         if (key := costs.tobytes()) != self._last[0]:
             self._last = key, self._distribution(costs)
         return self._last[1]
