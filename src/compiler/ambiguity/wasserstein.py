@@ -41,6 +41,10 @@ class Wasserstein:
     def title(self) -> str:
         return f"a Wasserstein ball of radius {self.radius:g} in norm {self.norm:g}"
 
+    def distances(self) -> Floats:
+        """The matrix of distances between all outcomes. It takes memory for every pair, so it suits small sets."""
+        return self._distances_from(self.points)
+
     @cached_property
     def _sources(self) -> Ints:
         return np.flatnonzero(self.nominal > 0)
@@ -57,8 +61,10 @@ class Wasserstein:
     @cached_property
     def _distance(self) -> Floats:
         """From each source to each outcome."""
+        return self._distances_from(self.points[self._sources])
+
+    def _distances_from(self, starts: Floats) -> Floats:
         step = max(1, _BATCH_ENTRIES // max(1, self.points.size))
-        starts = self.points[self._sources]
         if not self.points.size:
             return np.zeros((len(starts), len(self.points)))
         chunks = (starts[i : i + step, None] - self.points for i in range(0, len(starts), step))
