@@ -18,6 +18,7 @@ from .ambiguity.by_products import Products
 from .ambiguity.envelopes import envelopes_of
 from .ambiguity.unions import promised_for
 from .ambiguity.vertices import vertices
+from .ambiguity.wasserstein import PairwiseWasserstein, Wasserstein
 from .costs import cost_range
 from .ir.arrays import NO_INDICES
 from .ir.dependent import Description
@@ -161,7 +162,7 @@ def _by_products(node: Node, entries: Ints, states: Floats, sets: list[Node | No
     described = [dependent.described(state) for state in states]
     if any(len(description.disjunctions) for description in described):
         return None
-    pieces = [Piece(d.size, d.system, tuple(ball for ball, _ in d.balls)) for d in described]
+    pieces = _pieces_alike(described)
     envelopes = [envelopes_of(replace(node, pieces=(piece,), dependent=None))[0] for piece in pieces]
     promises = (
         np.max([promised_for(d, piece) for d, piece in zip(described, pieces)], axis=0)
@@ -169,6 +170,17 @@ def _by_products(node: Node, entries: Ints, states: Floats, sets: list[Node | No
         else np.zeros(0)
     )
     return Products.of(entries, envelopes, promises, states[[found is None for found in sets]][:, entries])
+
+
+def _pieces_alike(described: list[Description]) -> list[Piece]:
+    """A piece for each state, with rows of one shape: where a ball's points move, so may their order on a line."""
+    balls = [[ball for ball, _ in description.balls] for description in described]
+    for position in range(min(map(len, balls))):
+        versions = [ball for own in balls if isinstance(ball := own[position], Wasserstein)]
+        if len(versions) == len(balls) and any(not np.array_equal(b.points, versions[0].points) for b in versions):
+            for own, ball in zip(balls, versions):
+                own[position] = PairwiseWasserstein(ball.nominal, ball.points, ball.norm, ball.radius)
+    return [Piece(d.size, d.system, tuple(own)) for d, own in zip(described, balls)]
 
 
 def _vertices(stage: Stage, node: Node) -> list[Node]:

@@ -17,12 +17,14 @@ from ..dsl.errors import NotSupportedError
 from ..dsl.members import Bools, Floats, Ints
 from ..solvers.program import Program, Rows
 from .ambiguity.embedding import add_distribution, add_worst_case
+from .ambiguity.wasserstein import Wasserstein
 from .embeddable import NotEmbeddableError, embeddable
 from .ir.arrays import NO_INDICES, joined, sum_by
 from .ir.graph import PolicyGraph
 from .ir.names import Block, NamedProgram, Section, take_blocks
 from .ir.node import Node
 from .ir.obstacle import Obstacle
+from .ir.pieces import Ball
 from .ir.stage import Stage
 from .ir.system import Builder, Constraints, Entries, System
 from .ir.varied import Varied
@@ -252,9 +254,15 @@ def size_of(graph: PolicyGraph) -> tuple[int, int]:
     for stage, copies in zip(graph.stages, graph.tree_sizes()):
         system, widest = stage.system, max(stage.nodes, key=len)
         scaled = scaled or any(node.is_receptive for node in stage.nodes)
-        nature = (
-            0 if widest.is_expectation else len(widest.pieces) * (3 * len(widest) * len(widest.pieces[0].balls) + 3)
+        balls = (
+            sum(_entries_for_an_outcome(ball, len(widest)) for ball in widest.pieces[0].balls) if widest.pieces else 0
         )
+        nature = 0 if widest.is_expectation else len(widest.pieces) * (balls + 3)
         entries += copies * ((1 + len(system.rows.row) + system.width) * (3 if scaled else 1) + nature)
         integers += copies * int((system.integer & ~system.marking(stage.incoming)).sum())
     return entries, integers
+
+
+def _entries_for_an_outcome(ball: Ball, outcomes: int) -> int:
+    """A ball may link an outcome to every other. On a line, it has only the flows to two neighbours."""
+    return 3 * (min(2, outcomes) if isinstance(ball, Wasserstein) and ball.is_on_a_line else outcomes)

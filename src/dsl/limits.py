@@ -36,7 +36,7 @@ class Limits(NamedTuple):
 
     @property
     def distances(self) -> int:
-        """The pairs of outcomes in a Wasserstein ball. Each is one number, where an entry takes several."""
+        """The pairs of outcomes in a Wasserstein ball that is not on a line. Each takes less work than an entry."""
         return self._raised(10 * SIZE_LIMIT)
 
     @property

@@ -20,7 +20,7 @@ TOO_LARGE = {
     "all the stages together": "stage t in 1..50000 { var x[1..100000] }",
     "outcomes": FIRST + "stage 2 { scenario a in I, b in I, c in I; var y >= a + b + c }",
     "indexed outcomes": FIRST + "stage 2 { scenario a[1..60] in 0..1; var y >= a[1] }",
-    "distances": FIRST + "stage 2 { scenario a in 1..50000; minmax { wasserstein(a) <= 1 }; var y >= a }",
+    "distances": FIRST + "stage 2 { scenario a in 1..50000; minmax { wasserstein(a, a * a) <= 1 }; var y >= a }",
     "signs": "stage 1 { var x; minimize " + "-" * 500 + "x }",
     "conditions": "stage 1 { var x; " + "if 1 > 0 { " * 500 + "x >= 1" + " }" * 500 + " }",
     "tree nodes": "stage t in 1..40 { scenario w in 1..50; state x >= 0, <= 9; x >= w / 10 - prev(x); minimize x }",

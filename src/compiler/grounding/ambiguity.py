@@ -78,13 +78,15 @@ def _wasserstein(ev: Evaluator, node: syntax.Call, table: Table, of: Distributio
     norm = next((ev.number(value, table) for name, value in node.keywords if name == "norm"), 1.0)
     if norm not in (1, 2, np.inf):
         raise ModelError(f"the norm is {plain(norm)}, but must be 1, 2 or inf", node.span)
-    pairs = 0 if of.are_samples else int(np.count_nonzero(of.nominal)) * len(of.nominal)
-    require_within(pairs, ev.limits.distances, "distances between outcomes", node.span, "use fewer outcomes")
     wide = table.in_outcomes(of.outcomes)
     points = np.hstack([_coordinates(ev, argument, node.generator, wide) for argument in node.args])
     if not np.isfinite(points).all():
         raise ModelError("a distance needs finite values", node.span)
-    return Wasserstein(of.nominal, points, norm, radius)
+    ball = Wasserstein(of.nominal, points, norm, radius)
+    pairs = int(np.count_nonzero(of.nominal)) * len(of.nominal)
+    if pairs > ev.limits.distances and not (of.are_samples or ball.is_on_a_line):
+        require_within(pairs, ev.limits.distances, "distances between outcomes", node.span, "use fewer outcomes")
+    return ball
 
 
 def _coordinates(ev: Evaluator, node: syntax.Expr, generator: syntax.Generator, outcomes: Table) -> Floats:
