@@ -17,6 +17,9 @@ from .search.moves import moves_of
 
 _SMALL_LP = 200_000
 """An LP with so many entries is solved in about a second, before cuts would have converged."""
+_LARGE_BALL = 5_000
+"""The time of the whole LP grows with the square of a ball's outcomes, however few its entries. Beyond this many,
+cuts are faster."""
 _SMALL_MIP = 60
 """With more integer columns, branching over the whole tree soon loses to decomposition."""
 _MANY_STATES = 100
@@ -87,7 +90,7 @@ def _preferences(graph: PolicyGraph, options: Options) -> Iterator[Plan]:
     if len(graph.stages) == 1:
         yield Plan("extensive", "there is one stage")
     entries = entries if not graph.is_decision_dependent else 2 * _SMALL_LP
-    if not integers and entries <= _SMALL_LP:
+    if not integers and entries <= _SMALL_LP and not _has_a_large_ball(graph):
         yield Plan("extensive", f"the whole tree is an LP of only about {entries:,} entries")
     is_scaled = any(node.is_receptive for stage in graph.stages[1:] for node in stage.nodes)
     if 0 < integers <= _SMALL_MIP and not is_scaled and entries <= _SMALL_LP // 10:
@@ -108,3 +111,8 @@ def _preferences(graph: PolicyGraph, options: Options) -> Iterator[Plan]:
         yield Plan("cuts", "the later stages are LPs, so cuts are exact, and the tree is large")
     yield Plan("extensive", "no cut is sure to be exact for this model")
     yield Plan("cuts", "no exact plan is within reach; cuts give proven bounds")
+
+
+def _has_a_large_ball(graph: PolicyGraph) -> bool:
+    nodes = (node for stage in graph.stages for node in stage.nodes if len(node) > _LARGE_BALL)
+    return any(piece.balls for node in nodes for piece in node.pieces)
