@@ -19,6 +19,9 @@ from ....dsl.members import Floats, Ints
 from ....solvers import Solver, Solvers, Status
 from ....solvers.program import Rows
 
+_MOST_POINTS_FOR_CBC = 1_000
+"""HiGHS takes the place of CBC for a ball with more points, on which it is many times as fast."""
+
 
 class Response(NamedTuple):
     """The stage's columns, or None if there is no solution, and their cost with the relaxed stages that follow."""
@@ -42,6 +45,9 @@ def respond(solver: Solver, columns: Ints, solvers: Solvers, gap: float = 1e-9, 
 def open_below(graph: PolicyGraph, state: Floats, outcome: int, solvers: Solvers) -> tuple[Solver, Ints, int]:
     """A solver for a problem that is entered in a state, the columns of its first stage, and its number of rows."""
     named, first = extensive_form(graph.below(0, state, outcome))
+    nodes = (node for stage in graph.stages[1:] for node in stage.nodes if node.attitude != "neutral")
+    if solvers.name == "cbc" and any(len(node) > _MOST_POINTS_FOR_CBC for node in nodes):
+        solvers = Solvers("highs", solvers.clock)
     return solvers.open(named.program), first[0], len(named.program.rows)
 
 
