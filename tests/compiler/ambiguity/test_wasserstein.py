@@ -90,3 +90,16 @@ def test_the_limit_on_pairs_does_not_hold_on_a_line():
     second = "scenario a in 1..30000; minmax { wasserstein(a, 2 * a) <= 3 }; minimize a"
     result = drolang.parse(f"stage 1 {{ var x >= 0; minimize x }}\nstage 2 {{ {second} }}").solve()
     assert result.objective == pytest.approx(15001.5)
+
+
+def test_points_that_change_order_with_the_state_need_no_bound_on_the_cost():
+    """Only the bound `dual 500` can put this set into one program, since `y` has no upper bound."""
+    model = drolang.parse("""
+        stage 1 { state x binary; state z >= 0; minimize 0.1 * x + z }
+        stage 2 {
+          scenario d in {0, 1, 4}
+          minmax { wasserstein(abs(d - 3 * x)) <= 0.3 dual 500 }
+          var y; y >= d + z
+          minimize y
+        }""")
+    assert model.solve(method="extensive").objective == pytest.approx(5 / 3 + 0.3)
