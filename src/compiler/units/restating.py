@@ -58,16 +58,24 @@ def _stage(stage: Stage, first: int, units: Units, offset: float, scales_rows: b
     for follower in followers:
         unit[follower.value] = follower.unit
     sizes = _sizes(system, stage.definitions, unit) if scales_rows else np.ones(len(system.rows))
-    if scales_rows and len(choices.rows):
-        choices = replace(choices, rows=_rows(choices.rows, unit, _row_sizes(choices.rows, unit, system.integer)))
+    if len(choices.rows):
+        own = _row_sizes(choices.rows, unit, system.integer) if scales_rows else np.ones(len(choices.rows))
+        choices = replace(choices, rows=_rows(choices.rows, unit, own))
     system = _system(replace(system, constant=system.constant - offset), unit, sizes, units.cost)
+    box = _box(stage.box, float(unit[stage.box.columns[0]])) if stage.box else None
     stage = replace(
-        stage, system=system, disjunctions=choices, followers=followers, cost_unit=units.cost, offset=offset
+        stage,
+        system=system,
+        nodes=tuple(_node(node, box.unit if box else 1.0, units.cost) for node in stage.nodes),
+        disjunctions=choices,
+        followers=followers,
+        box=box,
+        cost_unit=units.cost,
+        offset=offset,
     )
     if (unit == 1).all():
         return stage
-    stage = replace(stage, variables=_shown(stage.variables, unit), passed=_shown(stage.passed, unit))
-    return _with_box(stage, stage.box, float(unit[stage.box.columns[0]])) if stage.box else stage
+    return replace(stage, variables=_shown(stage.variables, unit), passed=_shown(stage.passed, unit))
 
 
 def _follower(follower: Follower, first: int, units: Units, outer: Floats, scales_rows: bool) -> Follower:
@@ -142,20 +150,32 @@ def _shown(families: tuple[VariableMap, ...], unit: Floats) -> tuple[VariableMap
     return tuple(family._replace(step=family.step * unit[family.columns]) for family in families)
 
 
-def _with_box(stage: Stage, box: Box, unit: float) -> Stage:
-    box = replace(box, lower=box.lower / unit, upper=box.upper / unit, samples=box.samples / unit, unit=unit)
-    return replace(stage, box=box, nodes=tuple(_support(node, unit) for node in stage.nodes))
+def _box(box: Box, unit: float) -> Box:
+    return replace(box, lower=box.lower / unit, upper=box.upper / unit, samples=box.samples / unit, unit=unit)
 
 
-def _support(node: Node, unit: float) -> Node:
-    pieces = tuple(replace(piece, balls=tuple(_ball(ball, unit) for ball in piece.balls)) for piece in node.pieces)
-    dependent = node.dependent and replace(node.dependent, describe=partial(_described, node.dependent.describe, unit))
-    return replace(node, pieces=pieces, dependent=dependent)
+def _node(node: Node, unit: float, cost_unit: float) -> Node:
+    """`unit` is that of the stage's box. A set on a finite support keeps its rows and its distances."""
+    if unit != 1:
+        pieces = (replace(piece, balls=tuple(_ball(ball, unit) for ball in piece.balls)) for piece in node.pieces)
+        node = replace(node, pieces=tuple(pieces))
+    if node.dependent is None or unit == cost_unit == 1:
+        return node
+    describe = partial(_described, node.dependent.describe, unit, cost_unit)
+    return replace(node, dependent=replace(node.dependent, describe=describe))
 
 
-def _described(describe: Callable[[Floats], Description], unit: float, state: Floats) -> Description:
+def _described(describe: Callable[[Floats], Description], unit: float, cost_unit: float, state: Floats) -> Description:
+    """A promise bounds a multiplier, which is a cost for each unit of its row's side or of its ball's radius."""
     found = describe(state)
-    return found._replace(balls=[(_ball(ball, unit), case) for ball, case in found.balls])
+    return found._replace(
+        balls=[(_ball(ball, unit), case) for ball, case in found.balls],
+        promises=found.promises / cost_unit,
+        ball_promises=[
+            promise * (unit if isinstance(ball, Wasserstein) else 1.0) / cost_unit
+            for (ball, _), promise in zip(found.balls, found.ball_promises)
+        ],
+    )
 
 
 def _ball(ball: Ball, unit: float) -> Ball:

@@ -93,12 +93,12 @@ def test_the_limit_on_pairs_does_not_hold_on_a_line():
 
 
 def test_points_that_change_order_with_the_state_need_no_bound_on_the_cost():
-    """Only the bound `dual 500` can put this set into one program, since `y` has no upper bound."""
+    """Only the bound `dual 50` can put this set into one program, since `y` has no upper bound."""
     model = drolang.parse("""
         stage 1 { state x binary; state z >= 0; minimize 0.1 * x + z }
         stage 2 {
           scenario d in {0, 1, 4}
-          minmax { wasserstein(abs(d - 3 * x)) <= 0.3 dual 500 }
+          minmax { wasserstein(abs(d - 3 * x)) <= 0.3 dual 50 }
           var y; y >= d + z
           minimize y
         }""")

@@ -1,0 +1,77 @@
+"""Each number that has a unit is restated with the model, and is read back in the modeller's own."""
+
+import pytest
+
+import drolang
+
+SCALES = [(1, 1), (1e-4, 1), (1e6, 1), (1, 1e-4), (1, 1e6), (1e-4, 1e6), (1e6, 1e-4)]
+BLOCKS = {
+    "points": ("wasserstein(a * abs(d - 3 * x)) <= 0.3 * a dual 50 * c / a", 5 / 3 + 0.3),
+    "radius": ("wasserstein(a * d) <= (0.6 - 0.3 * x) * a dual 2 * c / a", 0.1 + 5 / 3 + 0.3),
+    "variation": ("total_variation() <= 0.4 - 0.2 * x dual 5 * c", 0.1 + 5 / 3 + 0.4),
+    "row": ("E(a * d) <= (3 - x) * a dual 2 * c / a", 2.1),
+    "probability": ("P(4) <= 0.5 - 0.25 * x dual 4 * c", 0.1 + 1.75),
+}
+
+
+def promised(block, cost, amount):
+    """As `y` has no upper bound, only the promise can put the set into one program."""
+    return drolang.parse(f"""
+        param c = {cost}; param a = {amount}
+        stage 1 {{ state x binary; state z >= 0; minimize 0.1 * c * x + c / a * z }}
+        stage 2 {{
+          scenario d in {{0, 1, 4}}
+          minmax {{ {block} }}
+          var y; y >= a * d + z
+          minimize c / a * y
+        }}""")
+
+
+@pytest.mark.parametrize(("cost", "amount"), SCALES)
+@pytest.mark.parametrize("name", BLOCKS)
+def test_a_promise_in_an_ambiguity_block(name, cost, amount):
+    block, value = BLOCKS[name]
+    result = promised(block, cost, amount).solve(method="extensive", seed=0)
+    assert result.status == "optimal"
+    assert (result.bound / cost, result.objective / cost) == pytest.approx((value, value))
+
+
+@pytest.mark.parametrize(("cost", "amount"), [(1e-4, 1e6), (1e6, 1e-4)])
+def test_a_promise_in_the_units_of_a_saved_policy(cost, amount, tmp_path):
+    block, value = BLOCKS["points"]
+    path = tmp_path / "saved.policy"
+    promised(block, cost, amount).solve(method="cuts", seed=0, iterations=1, save=path)
+    result = promised(block, cost, amount).solve(method="extensive", seed=0, resume=path)
+    assert (result.bound / cost, result.objective / cost) == pytest.approx((value, value))
+
+
+@pytest.mark.parametrize(("cost", "amount"), SCALES)
+def test_a_promise_in_a_follower(cost, amount):
+    result = drolang.parse(f"""
+        param c = {cost}; param a = {amount}
+        stage 1 {{
+          var guard binary
+          follower haul {{
+            var u >= 0; var v >= 0
+            2 * u + 3 * v <= a * (12 - 6 * guard) dual 2 * c / a
+            3 * u + v <= 9 * a
+            maximize c / a * (3 * u + 2 * v)
+          }}
+          minimize c * guard + haul
+        }}""").solve(seed=0)
+    assert (result.objective / cost, result["haul"] / cost, result["guard"]) == pytest.approx((10, 9, 1))
+
+
+@pytest.mark.parametrize(("cost", "amount"), SCALES)
+def test_a_radius_that_moves_on_a_box(cost, amount):
+    result = drolang.parse(f"""
+        param c = {cost}; param a = {amount}
+        stage 1 {{ state x binary; minimize 0.1 * c * x }}
+        stage 2 {{
+          scenario s in {{1, 3}}
+          random d = a * s within [0, 5 * a]
+          minmax {{ wasserstein(d) <= (0.6 - 0.3 * x) * a dual 2 * c / a }}
+          var y >= 0; y >= d
+          minimize c / a * y
+        }}""").solve(seed=0)
+    assert (result.bound / cost, result.objective / cost) == pytest.approx((2.4, 2.4))
