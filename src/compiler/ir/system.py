@@ -13,7 +13,8 @@ from ...dsl.members import Bools, Floats, Ints, distinct
 from ...solvers.program import Program, Rows
 from .arrays import joined
 from .names import Block, take_blocks
-from .varied import Numbers, Varied
+from .rounding import cleaned
+from .varied import Numbers, Varied, lift
 
 Entries = tuple[Ints, Ints, Numbers]
 """Rows, columns and values."""
@@ -204,10 +205,12 @@ class System:
         rows, moved = self.rows, fixed[self.rows.column]
         if not moved.any():
             return self
-        shift = (rows.value[moved] * self.lower.base[rows.column[moved]]).sum_by(rows.row[moved], len(rows))
+        terms = rows.value[moved] * self.lower.base[rows.column[moved]]
+        shift, size = (part.sum_by(rows.row[moved], len(rows)) for part in (terms, lift(np.abs, terms)))
+        lower, upper = (lift(cleaned, side - shift, size) for side in (rows.lower, rows.upper))
         entries = (rows.row[~moved], rows.column[~moved], rows.value[~moved])
-        rows = Constraints.of(rows.blocks, [entries], rows.lower - shift, rows.upper - shift)
-        holds = (rows.lower.highest() <= 1e-9) & (rows.upper.lowest() >= -1e-9)
+        rows = Constraints.of(rows.blocks, [entries], lower, upper)
+        holds = (lower.highest() <= 0) & (upper.lowest() >= 0)
         return replace(self, rows=rows.select(~holds | (np.bincount(rows.row, minlength=len(rows)) > 0)))
 
     def within(self, columns: Ints, lower: Floats, upper: Floats) -> System:
