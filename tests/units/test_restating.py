@@ -1,8 +1,12 @@
 """Each number that has a unit is restated with the model, and is read back in the modeller's own."""
 
+import numpy as np
 import pytest
 
 import drolang
+from drolang.compiler.ir.arrays import NO_INDICES
+from drolang.compiler.ir.names import Block
+from drolang.compiler.ir.system import Builder, Constraints
 
 SCALES = [(1, 1), (1e-4, 1), (1e6, 1), (1, 1e-4), (1, 1e6), (1e-4, 1e6), (1e6, 1e-4)]
 BLOCKS = {
@@ -75,3 +79,26 @@ def test_a_radius_that_moves_on_a_box(cost, amount):
           minimize c / a * y
         }}""").solve(seed=0)
     assert (result.bound / cost, result.objective / cost) == pytest.approx((2.4, 2.4))
+
+
+@pytest.mark.parametrize(("amount", "shown"), [(1, "3"), (1e-4, "0.0003"), (1e6, "3000000")])
+@pytest.mark.parametrize("domain", [">= 3 * a, <= 3 * a", ">= a, <= 3 * a, step 2 * a"])
+def test_a_refusal_shows_an_incoming_state_as_written(domain, amount, shown):
+    model = drolang.parse(f"""
+        param a = {amount}
+        stage 1 {{ state price {domain}; minimize price }}
+        stage 2 {{
+          follower f {{ var y >= 0; maximize (price - 2 * a) * y }}
+          minimize f
+        }}""")
+    with pytest.raises(drolang.ModelError, match=rf"with price = {shown}\b(?!\.)"):
+        model.solve()
+
+
+@pytest.mark.parametrize("amount", [1e-12, 1e-4, 1, 1e6, 1e12 / 7])
+@pytest.mark.parametrize(("side", "kept"), [(0.3, 0), (0.2999, 1)])
+def test_folding_drops_only_rows_that_hold_on_paper(side, kept, amount):
+    builder, values = Builder(1), np.array([0.1, 0.2]) * amount
+    columns = builder.add_columns(Block("x", 2), values, values)
+    builder.add_rows(Constraints.of(Block("row", 1), [(np.zeros(2, np.intp), columns, 1.0)], upper=side * amount))
+    assert len(builder.build().folded(NO_INDICES).rows) == kept

@@ -165,6 +165,7 @@ def _linked(drafts: list[_Draft]) -> tuple[Stage, ...]:
                 tuple(followers),
                 realisations=tuple(basis),
                 passed=passed,
+                received=tuple(map(states.received, needed)),
                 remembered=remembered,
             )
         )

@@ -160,6 +160,12 @@ class StageStates(StateReader):
         needed = sorted(self.incoming, key=lambda version: (order.index(version.name), version.stage))
         return needed, joined([self.incoming[version] for version in needed]), passed
 
+    def received(self, version: Version) -> VariableMap:
+        """The way back from the columns through which a version enters."""
+        members = version.variable.members
+        block = Block(version.name, members.size, members.columns, version.span)
+        return VariableMap(block, self.incoming[version], *(version.variable.lattice or ()))
+
     def _passed(self, version: Version) -> VariableMap:
         is_latest = version is self.families[version.name].after(self.number)
         name = version.name if is_latest else f"prev({version.name},{self.number + 1 - version.stage})"

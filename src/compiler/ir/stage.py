@@ -109,6 +109,7 @@ class Stage:
     after outcome w. `scenario` holds the value of each scenario index in each outcome.
     With a `box`, the outcomes are only samples of a continuous support. `realisations` is what decision rules read.
     `passed` names the outgoing state as it was written, and `remembered` the scenario indices that decide `follows`.
+    `received` is the way back for the incoming state as it was written.
     In the modeller's money, a cost `c` of the system is `offset + cost_unit * c`. All that comes after
     the stage counts `discount` times.
     """
@@ -131,6 +132,7 @@ class Stage:
     box: Box | None = None
     realisations: tuple[Realisations, ...] = ()
     passed: tuple[VariableMap, ...] = ()
+    received: tuple[VariableMap, ...] = ()
     remembered: tuple[str, ...] = ()
     cost_unit: float = 1.0
     offset: float = 0.0

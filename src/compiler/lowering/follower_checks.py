@@ -8,11 +8,12 @@ from dataclasses import replace
 import numpy as np
 
 from ...dsl.errors import ModelError
-from ...dsl.members import Floats, plain
+from ...dsl.members import Floats, Ints, plain
 from ...solvers.program import Program
 from ..ir.arrays import NO_INDICES, interval_product, sum_by
 from ..ir.names import Block
 from ..ir.probe import Probe
+from ..ir.rounding import on_grid
 from ..ir.stage import Stage
 from ..ir.system import Builder, Constraints, System
 from ..ir.varied import Varied, lift, receding
@@ -107,11 +108,11 @@ def _refuse_if_negative(earlier: Sequence[Stage], test: Stage, inner: Inner, fau
 def refusal(stage: Stage, inner: Inner, outcome: int, point: Floats, fault: str) -> ModelError:
     """The error for a follower that is "infeasible" or "unbounded" at a point, which shows the decision."""
     leader = inner.follower.leader
-    values = point.round(6)
-    for family in stage.variables:
-        values[family.columns] = family.values(values).round(6)
+    values = _as_written(stage, point, leader)
     decisions = [
-        f"{stage.state_name(c)} = {plain(values[c])}" for c in leader.tolist() if values[c] or len(leader) <= 8
+        f"{stage.state_name(c)} = {plain(value)}"
+        for c, value in zip(leader.tolist(), values)
+        if value or len(leader) <= 8
     ]
     if len(decisions) < len(leader):
         decisions.append("every other decision in it 0" if decisions else "every decision in it at 0")
@@ -122,6 +123,19 @@ def refusal(stage: Stage, inner: Inner, outcome: int, point: Floats, fault: str)
         hint="forbid that decision, or give the follower "
         + ("a costly way out" if fault == "infeasible" else "bounds"),
     )
+
+
+def _as_written(stage: Stage, point: Floats, columns: Ints) -> list[float]:
+    """The values of some columns in the user's units, without the digits that are below the solver's tolerance."""
+    origin, step = np.zeros(len(point)), np.ones(len(point))
+    for family in (*stage.variables, *stage.received):
+        origin[family.columns], step[family.columns] = family.origin, family.step
+    if stage.box:
+        step[stage.box.columns] = stage.box.unit
+    origin, step, point, is_whole = origin[columns], step[columns], point[columns], stage.system.integer[columns]
+    decimals = np.floor(-np.log10(_TOLERANCE * step)).astype(int).tolist()
+    rounded = [round(value, places) for value, places in zip((origin + step * point).tolist(), decimals)]
+    return [float(value) for value in np.where(is_whole, on_grid(origin, step, point.round()), rounded) + 0.0]
 
 
 def witness(earlier: Sequence[Stage], path: list[tuple[Stage, int]]) -> Floats | None:

@@ -75,7 +75,8 @@ def _stage(stage: Stage, first: int, units: Units, offset: float, scales_rows: b
     )
     if (unit == 1).all():
         return stage
-    return replace(stage, variables=_shown(stage.variables, unit), passed=_shown(stage.passed, unit))
+    variables, passed, received = (_shown(own, unit) for own in (stage.variables, stage.passed, stage.received))
+    return replace(stage, variables=variables, passed=passed, received=received)
 
 
 def _follower(follower: Follower, first: int, units: Units, outer: Floats, scales_rows: bool) -> Follower:
