@@ -53,6 +53,9 @@ class Model(Instance):
         gap: float = 1e-6,
         time_limit: float | None = None,
         iterations: int | None = None,
+        stall: int | None = None,
+        stall_tolerance: float = 1e-4,
+        kernel: str = "auto",
         seed: int | None = None,
         cuts: str | Sequence[str] = (),
         hull_level: int | None = None,
@@ -69,9 +72,10 @@ class Model(Instance):
         """Solve the model. The keywords mirror the flags of `dro solve`.
 
         An infeasible or unbounded model gives a result with that status, not an error, and so does Ctrl-C. `progress`
-        is called after each iteration, and stops the solve by returning True. `save` writes the policy at the end, and
-        at intervals before; if that fails, `warnings` has the error. `resume` goes on from a policy, for `iterations`
-        more.
+        is called after each iteration, or each batch of quick ones, and stops the solve by returning True. `save`
+        writes the policy at the end, and at intervals before; if that fails, `warnings` has the error. `resume` goes on
+        from a policy, for `iterations` more. `cuts` names cut families, such as "benders", while `method="cuts"` is
+        SDDP with one cut a node.
         """
         options = self.options(
             seed,
@@ -81,6 +85,9 @@ class Model(Instance):
             gap=gap,
             time_limit=time_limit,
             iterations=iterations,
+            stall=stall,
+            stall_tolerance=stall_tolerance,
+            kernel=kernel,
             cuts=cuts,
             hull_level=hull_level,
             sampling_mix=sampling_mix,

@@ -24,6 +24,13 @@ class SolveFlags(NamedTuple):
     gap: Annotated[float, Option(metavar="G", help="The relative gap that counts as optimal.")] = 1e-6
     time_limit: Annotated[float | None, Option(metavar="S", help="Stop after this many seconds.")] = None
     iterations: Annotated[int | None, Option(metavar="N", help="Stop after this many iterations.")] = None
+    stall: Annotated[
+        int | None, Option(metavar="N", help="Stop once the bound has hardly moved for this many iterations.")
+    ] = None
+    stall_tolerance: Annotated[
+        float, Option(metavar="T", help="The share of the bound that --stall takes for no move.")
+    ] = 1e-4
+    kernel: Annotated[str, Option(metavar="WHEN", help="Solve small LPs by compiled code: auto, on or off.")] = "auto"
     cuts: Annotated[
         str, Option(metavar="LIST", help="Cut families, with commas: benders, strengthened, integer, lagrangian, hull.")
     ] = ""
@@ -39,7 +46,7 @@ class SolveFlags(NamedTuple):
         int | None, Option(metavar="K", help="How many settings a stage's integer variables pick from, in ccg.")
     ] = None
     workers: Annotated[
-        int, Option(metavar="N", help="How many processes work at once, in the cut methods and search.")
+        int, Option(metavar="N", help="How many workers run at once, in the cut methods and search.")
     ] = 1
     scheduler: Annotated[str | None, Option(metavar="ADDRESS", help="Run the workers on a Dask cluster.")] = None
     save: Annotated[

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from math import inf
 from time import monotonic
 
@@ -36,10 +37,21 @@ class Clock:
     ) -> None:
         self.limit, self._now, self._started = inf if limit is None else limit, now, now()
         self._break_time, self._is_interrupted = max(self.limit + overtime, least), False
+        self._paused_at: float | None = None
 
     @property
     def elapsed(self) -> float:
-        return self._now() - self._started
+        return self._now() - self._started if self._paused_at is None else self._paused_at
+
+    @contextmanager
+    def paused(self) -> Iterator[None]:
+        """Leave some work out of the count."""
+        self._paused_at = elapsed = self.elapsed
+        try:
+            yield
+        finally:
+            self._started = self._now() - elapsed
+            self._paused_at = None
 
     def remaining(self) -> float:
         """The seconds that are left. If there are none, this stops the method."""

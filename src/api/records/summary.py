@@ -33,7 +33,7 @@ def summary(result: SolveRecord) -> str:
         rows.append(("gap", f"{100 * result.gap:.3g}%"))
     if estimate := result.estimate:
         low, high = estimate["interval"]
-        about = f"95% interval {low:.6g} to {high:.6g}; {estimate['paths']} paths, nominal probabilities"
+        about = f"95% interval {low:.6g} to {high:.6g}; {estimate['paths']} paths by the cuts, nominal probabilities"
         rows.append(("estimate", f"{estimate['mean']:.6g} ({about})"))
     count = counted(result.iterations, "iteration")
     lines = table([*rows, ("method", f"{result.method}, {count}, {result.seconds:.2f} s")], "")

@@ -18,7 +18,7 @@ from ..instances.instance import Compiled, Instance, PathLike
 from ..policies.policy import Policy
 from ..records.policy import Training
 from .result import Result
-from .stopping import unstarted, why_gap_is_open, wound_up
+from .stopping import result_before_start, run_and_finish, why_gap_is_open
 
 
 def solve(
@@ -44,7 +44,7 @@ def solve(
         compiled, method, earlier = in_background(prepare, clock.seconds_to_break())
     except (Overdue, KeyboardInterrupt) as stop:
         status = "limit" if isinstance(stop, Overdue) else "interrupted"
-        return unstarted(instance.tree, status, options.method, clock.elapsed, save is not None)
+        return result_before_start(instance.tree, status, options.method, clock.elapsed, save is not None)
     return _run(instance, compiled, attitude, new_context(compiled.linear, options, method, clock, earlier), save)
 
 
@@ -84,7 +84,7 @@ def _run(
         return Result.of(compiled.written, solved, context, warnings, policy)
 
     try:
-        return wound_up(lambda: run_method(compiled.linear, context), finish)
+        return run_and_finish(lambda: run_method(compiled.linear, context), finish)
     except SolverError as error:
         error.diagnostics += lines_to_blame(compiled.grounded, instance.tree)
         raise

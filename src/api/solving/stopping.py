@@ -13,7 +13,7 @@ from ...dsl.errors import Diagnostic
 from .result import Result
 
 
-def unstarted(tree: syntax.ModelFile, status: str, method: str, seconds: float, was_to_save: bool) -> Result:
+def result_before_start(tree: syntax.ModelFile, status: str, method: str, seconds: float, was_to_save: bool) -> Result:
     note = "the solve was stopped while the model was being prepared, so it has no policy" + (
         " to save" if was_to_save else ""
     )
@@ -31,7 +31,7 @@ def why_gap_is_open(graph: PolicyGraph, tree: syntax.ModelFile, status: str, con
     return found + (lines_to_blame(graph, tree) if status == "converged" or context.log.trouble else [])
 
 
-def wound_up(run: Callable[[], str], finish: Callable[[str], Result]) -> Result:
+def run_and_finish(run: Callable[[], str], finish: Callable[[str], Result]) -> Result:
     """A first Ctrl-C does not cost the answer when only saving and reading it is left. A second one does."""
     status = None
     try:

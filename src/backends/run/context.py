@@ -16,7 +16,7 @@ from .incumbent import Incumbent
 from .log import Log, Progress
 from .options import Options
 from .solved import Solved
-from .stopping import IterationLimit, StoppingRule, gap_is_closed
+from .stopping import BoundStalling, IterationLimit, StoppingRule, gap_is_closed
 
 
 class Context:
@@ -34,6 +34,8 @@ class Context:
         self.log = Log(method, earlier.iterations if earlier else 0)
         self.last_iteration = inf if options.iterations is None else self.log.iterations + options.iterations
         self.stopping_rules: list[StoppingRule] = [gap_is_closed, IterationLimit(self.last_iteration)]
+        if options.stall is not None:
+            self.stopping_rules.append(BoundStalling(options.stall, options.stall_tolerance))
         self.on_report: Callable[[Context], None] | None = None
         if earlier:
             self.incumbent.offer_bound(earlier.bound)
@@ -45,7 +47,7 @@ class Context:
     def start_with(self, policy: LookAhead) -> None:
         """Offer the policy on a method's own value functions, before it has learnt anything new.
 
-        An earlier proof carries over, unless it was by an inner approximation: more cuts will give a better one.
+        An earlier proof carries over here, unless it was by an inner approximation, which is another policy.
         """
         if self.earlier and not self.earlier_tables.inner:
             self.incumbent.offer_policy(self.earlier.objective, policy.continuing(self.earlier.record))

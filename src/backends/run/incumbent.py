@@ -56,7 +56,7 @@ class Incumbent:
 
     @property
     def is_optimal(self) -> bool:
-        """The gap must be small in the model's own money, and against its size of cost, which is 1 here."""
+        """The gap must be small both in the model's units and in the solve's, and the policy have no caveat."""
         gap = max(gap_between(self.objective, min(self.bound, self.objective)), self.gap)
         return gap <= self._allowed_gap and not (self.policy and self.policy.caveat)
 

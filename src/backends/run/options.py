@@ -26,6 +26,9 @@ class Options:
     gap: float = 1e-6
     time_limit: float | None = None
     iterations: int | None = None
+    stall: int | None = None
+    stall_tolerance: float = 1e-4
+    kernel: str = "auto"
     seed: int = 0
     cuts: tuple[str, ...] = ()
     hull_level: int | None = None
@@ -41,6 +44,9 @@ class Options:
     def __post_init__(self) -> None:
         choose("solver", self.solver, SOLVERS)
         choose("disjunctions", self.disjunctions, FORMS)
+        choose("kernel", self.kernel, ("auto", "on", "off"))
+        require_number("stall", self.stall, 1, whole=True)
+        require_number("stall-tolerance", self.stall_tolerance, 0)
         if self.bound is not None:
             choose("bound", self.bound, BOUNDS)
         require_number("samples", self.samples, 1, whole=True)

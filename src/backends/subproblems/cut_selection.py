@@ -33,6 +33,7 @@ class _Loaded:
     used: Bools = field(default_factory=lambda: np.zeros(0, bool))
     cuts_seen: int = 0
     mixtures_seen: int = 0
+    dropped_seen: int = 0
     solves: int = 0
 
 
@@ -53,6 +54,9 @@ class CutSelection:
     def update(self, copy: Copy) -> None:
         """Before a solve: load what must always be there, and now and then drop what is idle."""
         loaded, pool = self._loaded.get(copy) or self._loaded.setdefault(copy, _Loaded()), self._pool
+        if loaded.dropped_seen < pool.dropped:  # the cuts have other numbers now
+            loaded.used[:], loaded.dropped_seen = False, pool.dropped
+            self._drop_idle(copy)
         if loaded.mixtures_seen < len(pool.mixtures):
             self._append(copy, self._model.mixture_rows(loaded.mixtures_seen), None)
             loaded.mixtures_seen = len(pool.mixtures)

@@ -12,8 +12,10 @@ from ...dsl.members import Floats, Ints
 from ...solvers import Solution, Solvers, Status
 from ..values.outer import CutModel
 from .bunching import Bunches
+from .compiled import CompiledStage
 from .cut_selection import CutSelection
 from .feasibility import PhaseOne
+from .items import CutItems
 from .live import LiveSystem
 from .outcome_values import OutcomeValues
 from .shared_duals import SharedDuals
@@ -38,6 +40,29 @@ class Subproblem:
         self._dual_rows = self._shared.rows if self._shared else None
         self._watched = joined([self.stage.outgoing, model.targets])
         self._everything = joined([self._watched, np.arange(self.stage.system.width)])
+        self._compiled: CompiledStage | None = None
+        self._cuts: CutItems | None = None
+        self.kernel_solves = np.zeros(1, np.int64)
+
+    def use_kernel(self, cuts: CutItems | None) -> None:
+        """From now on, solve batches in the kernel. `cuts` is the kernel's copy of the pool, if a stage follows."""
+        self._cuts, stage = cuts, self.stage
+        if cuts is None:
+            self._compiled = CompiledStage.alone(stage)
+        else:
+            self._compiled = CompiledStage.with_cuts(stage, cuts.items, cuts.pool.lower_bounds[: cuts.pool.nodes])
+
+    def compiled(self) -> CompiledStage | None:
+        """The stage in the kernel, with all cuts so far."""
+        if self._compiled and self._cuts:
+            self._cuts.sync()
+            if self._compiled.lp.future is not self._cuts.items:
+                self._compiled.lp = self._compiled.lp._replace(future=self._cuts.items)
+        return self._compiled
+
+    @property
+    def solves(self) -> int:
+        return self.live.solves + int(self.kernel_solves[0])
 
     @cached_property
     def phase_one(self) -> PhaseOne:
@@ -60,6 +85,8 @@ class Subproblem:
 
     def solve_outcomes(self, outcomes: Ints, state: Floats, *, relax: bool = False) -> OutcomeValues:
         """Solve several outcomes at one state. An LP, relaxed or not, gives its slopes."""
+        if compiled := self.compiled():
+            return self._in_kernel(compiled, outcomes, state)
         relax, listed = relax or not self.is_integer, outcomes.tolist()
         if self._bunches and np.isfinite((together := self._bunches.evaluate(outcomes, state, relax)).bounds).all():
             return together
@@ -71,9 +98,31 @@ class Subproblem:
         ]
         return OutcomeValues.of(found, len(state), True)
 
+    def _in_kernel(self, compiled: CompiledStage, outcomes: Ints, state: Floats) -> OutcomeValues:
+        answers = compiled.solve(state[None], np.zeros_like(outcomes), outcomes, slopes=True)
+        self.kernel_solves += len(outcomes)
+        for k in np.flatnonzero(answers.bounds == -np.inf).tolist():
+            found = self.solve(int(outcomes[k]), state, relax=True, slopes=True)
+            answers.objectives[k], answers.bounds[k] = found.objective, found.bound
+            answers.slopes[k] = 0.0 if found.slopes is None else found.slopes
+        return OutcomeValues(answers.objectives, answers.bounds, answers.slopes)
+
+    def decide(self, states: Floats, outcomes: Ints) -> tuple[Floats, Floats]:
+        """For each state and its outcome: the stage's own cost, which is `inf` if infeasible, and the next state."""
+        size = len(self.stage.outgoing)
+        costs, passed = np.full(len(outcomes), np.inf), np.zeros((len(outcomes), size))
+        if compiled := self.compiled():
+            answers = compiled.solve(states, np.arange(len(outcomes)), outcomes, passes=True)
+            costs, passed = np.where(answers.objectives < np.inf, answers.own_costs, np.inf), answers.states
+            self.kernel_solves += len(outcomes)
+        for k in np.flatnonzero(costs == np.inf).tolist():
+            if (found := self.solve(outcome := int(outcomes[k]), states[k])).values is not None:
+                costs[k], passed[k] = self.own_cost(outcome, found), found.values[:size]
+        return costs, passed
+
     def bound_outcomes(self, outcomes: list[int], state: Floats) -> tuple[Floats, Floats] | None:
         """A valid cut for each outcome, from solving only some of them. None unless they can share their duals."""
-        if self._shared is None or self.is_integer:
+        if self._shared is None or self.is_integer or self._compiled:
             return None
         found = self._solve_relaxations(chosen := self._shared.next_turn(outcomes), state)
         if any(solution.slopes is None or solution.bound == -np.inf for solution in found):

@@ -24,6 +24,7 @@ from .tables import Tables
 class CutModel:
     """A stage with a column for each target of a pool, and the rows that the pool's cuts become.
 
+    A target is what a cut bounds: a node's cost-to-go, its infeasibility, or one outcome's cost.
     `nodes` are those of the stage that follows. In each outcome, only the node that it leads to is paid for, and must
     be feasible; `follows` has a row of 0 and 1 that says which.
     """

@@ -46,7 +46,7 @@ class Pool:
         self.mixtures: list[tuple[int, Floats]] = []
         self._mixed: set[tuple[int, bytes]] = set()
         self._store = Cuts(np.zeros(16, np.intp), np.zeros(16), np.zeros((16, len(lower))))
-        self.size = 0
+        self.size = self.dropped = 0
         self.cuts = self.since(0)
 
     @staticmethod
@@ -61,7 +61,7 @@ class Pool:
     @property
     def version(self) -> int:
         """A number that grows with every cut and mixture."""
-        return self.size + len(self.mixtures)
+        return self.size + self.dropped + len(self.mixtures)
 
     def feasibility_target(self, node: int) -> int:
         return self.nodes + node
@@ -92,6 +92,12 @@ class Pool:
             store[self.size : end] = part
         self.size = end
         self.cuts = self.since(0)
+
+    def keep(self, chosen: Ints) -> None:
+        """Drop all other cuts, and number these anew."""
+        kept, self.dropped, self.size = self.cuts.take(chosen), self.dropped + self.size - len(chosen), 0
+        self._store = self._store.take(np.zeros(16, np.intp))
+        self.extend(kept)
 
     def add(self, targets: Ints, state: Floats, values: Floats, slopes: Floats) -> None:
         """Add cuts that have the given values at a state. A slope too small for a solver moves into the constant."""

@@ -38,6 +38,7 @@ class SingleCut(Aggregation):
 
 
 def _add_to_node(trial: Trial, value: float, slope: Floats) -> bool:
+    """Add the cut if it raises the node's bound at the trial state, and tell whether it did."""
     pool, node, _, state, is_binary = trial
     if not gains(value, pool.at(state)[node]):
         return False

@@ -5,7 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
-from ...dsl.members import Floats, Ints
+from ...dsl.members import Bools, Floats, Ints
 
 
 class StageCuts(NamedTuple):
@@ -39,6 +39,9 @@ class InnerPoints(NamedTuple):
     values: Floats
     rising: Floats
     falling: Floats
+
+    def take(self, chosen: Ints | Bools) -> InnerPoints:
+        return self._replace(nodes=self.nodes[chosen], states=self.states[chosen], values=self.values[chosen])
 
 
 class Points(NamedTuple):

@@ -98,7 +98,7 @@ class Follower:
         return take_blocks(self.system.blocks, np.flatnonzero(self.own()))
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Stage:
     """One stage, for all its outcomes. It is linear once it has no definitions, disjunctions or followers.
 

@@ -14,6 +14,8 @@ from functools import cache
 from importlib import import_module
 from typing import TYPE_CHECKING, NamedTuple
 
+from ..caching import user_cache_folder
+
 if TYPE_CHECKING:
     from lark.grammar import Rule as LarkRule
 
@@ -107,10 +109,7 @@ def _plain(rule: LarkRule) -> Rule:
 
 
 def _cache_path(text: str) -> str:
-    folder = os.environ.get("XDG_CACHE_HOME", "")
-    if not os.path.isabs(folder):
-        folder = os.path.expanduser(os.path.join("~", ".cache"))
-    return os.path.join(folder, "drolang", f"grammar-{zlib.crc32(text.encode()):08x}-{_LAYOUT}.{marshal.version}")
+    return os.path.join(user_cache_folder(), f"grammar-{zlib.crc32(text.encode()):08x}-{_LAYOUT}.{marshal.version}")
 
 
 def _checksum(content: bytes) -> bytes:

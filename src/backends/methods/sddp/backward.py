@@ -4,8 +4,9 @@ from __future__ import annotations
 
 import numpy as np
 
-from ....dsl.members import Floats
+from ....dsl.members import Floats, Ints
 from ...run.options import Options
+from ...separation.groups import groups_of
 from ...separation.oracle import SeparationOracle
 from ...subproblems.outcome_values import OutcomeValues
 from ...subproblems.subproblem import NEARLY_FEASIBLE, Subproblem
@@ -35,12 +36,15 @@ class BackwardStep:
         self._aggregation, self._options = aggregation, options
         self.weights = [oracle.node.nominal for oracle in oracles]
         self._generators: dict[str, CutGenerator] = {}
+        self._groups = groups_of(subproblem.stage)
 
     def add_cuts(self, node: int, state: Floats, families: Families, exact: OutcomeValues | None = None) -> bool:
         """Add cuts at a state, and tell whether any was new. `exact` are the outcomes' solutions there, if known."""
         trial = self._trial(node, state)
         if trial.oracle.at(state) is None:
             return self._cut_off_empty_set(trial)
+        if exact is None and not self.subproblem.is_integer:
+            return self._add_benders_cuts(trial)
         is_enough = exact and (exact.slopes is not None or exact.bounds.max() == np.inf)
         relaxed = exact if exact and is_enough else self.subproblem.solve_outcomes(trial.outcomes, state, relax=True)
         if relaxed.slopes is None or relaxed.bounds.max() == np.inf:
@@ -59,11 +63,21 @@ class BackwardStep:
                 break
         return is_new
 
+    def _add_benders_cuts(self, trial: Trial) -> bool:
+        """Solve the outcomes of the node's whole group, so that each of its nodes gets a cut."""
+        outcomes = self._groups.outcomes[self._groups.of[trial.node]]
+        _, bounds, slopes = self.subproblem.solve_outcomes(outcomes, trial.state, relax=True)
+        assert slopes is not None
+        is_new = self._add(trial, OutcomeCuts(bounds, slopes), outcomes)
+        if len(failed := np.intersect1d(outcomes[bounds == np.inf], trial.outcomes)):
+            return self.add_feasibility_cut(trial.node, int(failed[0]), trial.state)
+        return is_new
+
     def add_cheap_cut(self, node: int, state: Floats) -> bool:
         """Add a Benders cut from solving only some outcomes, where they can share duals. Tells whether it was new."""
-        trial = self._trial(node, state)
-        found = None if trial.oracle.node.dependent else self.subproblem.bound_outcomes(trial.outcomes.tolist(), state)
-        return found is not None and self._add(trial, OutcomeCuts(*found))
+        trial, outcomes = self._trial(node, state), self._groups.outcomes[self._groups.of[node]]
+        found = None if trial.oracle.node.dependent else self.subproblem.bound_outcomes(sorted(outcomes), state)
+        return found is not None and self._add(trial, OutcomeCuts(*found), np.sort(outcomes))
 
     def add_feasibility_cut(self, node: int, outcome: int, state: Floats) -> bool:
         """Cut off a state at which an outcome is infeasible, and tell whether that was possible.
@@ -96,10 +110,25 @@ class BackwardStep:
             self._generators[name] = CUT_FAMILIES[name](self.subproblem, self._options)
         return self._generators[name]
 
-    def _add(self, trial: Trial, cuts: OutcomeCuts) -> bool:
+    def _add(self, trial: Trial, cuts: OutcomeCuts, outcomes: Ints | None = None) -> bool:
+        """Give the cuts on some outcomes, by default the trial's, to every node that has no other outcomes.
+
+        Tells whether the trial's own node gained.
+        """
+        (values, slopes), outcomes = cuts, trial.outcomes if outcomes is None else outcomes
+        places, is_new = np.full(self.subproblem.stage.outcomes, -1), False
+        places[outcomes] = np.where(np.isfinite(values), np.arange(len(outcomes)), -1)
+        for node in self._groups.nodes[self._groups.of[trial.node]].tolist():
+            own = places[self.oracles[node].node.outcomes]
+            may_share = not callable(slopes) and self.oracles[node].at(trial.state) is not None
+            if own.min() >= 0 and (node == trial.node or may_share):
+                part = OutcomeCuts(values[own], slopes if callable(slopes) else slopes[own])
+                is_new |= self._aggregate(self._trial(node, trial.state), part) and node == trial.node
+        return is_new
+
+    def _aggregate(self, trial: Trial, cuts: OutcomeCuts) -> bool:
+        """Let the aggregation add a node's cuts to the pool, and keep nature's weights for sampling."""
         values, slopes = cuts
-        if values.min() == -np.inf:
-            return False
         if callable(slopes):
             is_new, self.weights[trial.node] = self._aggregation.add_by_rule(trial, values, slopes)
             return is_new

@@ -6,7 +6,6 @@ path, and adds a cut at each state. The first stage's optimum against its cuts i
 
 from __future__ import annotations
 
-from collections import deque
 from collections.abc import Mapping
 from dataclasses import replace
 from functools import partial
@@ -32,12 +31,10 @@ from ...values.tables import StageCuts
 from .backward import BackwardStep
 from .cuts.families import families_for
 from .sampling import MixedSampler, Sampler
+from .trials import TrialStates
 
 News = list[tuple[int, Cuts, list[tuple[int, Floats]]]]
 """New cuts and mixtures, by the position of their pool."""
-
-_REMEMBERED_STATES = 400
-"""The inner approximation is built on the latest trial states of each stage, and never uses more."""
 
 
 class Choice(NamedTuple):
@@ -48,8 +45,10 @@ class Choice(NamedTuple):
 
 
 class Engine:
-    """Each list has an entry for each stage. `pools[t]` has the cuts on the cost-to-go from stage t, which `steps[t]`
-    makes."""
+    """The subproblems, oracles and pools of one SDDP run, with an entry for each stage in each list.
+
+    `pools[t]` has the cuts on the cost-to-go from stage t, which `steps[t]` makes at the states `visited[t]`.
+    """
 
     def __init__(
         self,
@@ -68,7 +67,7 @@ class Engine:
         self.steps = [
             BackwardStep(*own, aggregation, options) for own in zip(self.subproblems, self.oracles, self.pools)
         ]
-        self.visited: list[deque[Visit]] = [deque(maxlen=_REMEMBERED_STATES) for _ in graph.stages]
+        self.visited = [TrialStates(k, len(pool.lower), len(self.pools)) for k, pool in enumerate(self.pools)]
         plain = replace(options, progress=None)
         self.replica = partial(Engine, graph, lower_bounds, aggregation, plain, solvers.unhurried(), always_relaxed)
         self._integer = [stage.system.integer[stage.incoming] for stage in graph.stages]
@@ -89,10 +88,11 @@ class Engine:
     @property
     def solves(self) -> int:
         """How many subproblems have been solved. Budgets count in these, not in seconds, so that runs repeat."""
-        return sum(subproblem.live.solves for subproblem in self.subproblems)
+        return sum(subproblem.solves for subproblem in self.subproblems)
 
     @property
     def version(self) -> int:
+        """A number that grows whenever a pool gains."""
         return sum(pool.version for pool in self.pools)
 
     def restore(self, cuts: Mapping[int, StageCuts]) -> None:
@@ -108,12 +108,15 @@ class Engine:
             for k in range(1, len(self.pools))
         }
 
+    def remember(self, visit: Visit) -> None:
+        self.visited[visit.position].add(visit.node, visit.state[None])
+
     def state_in(self, position: int, values: Floats) -> Floats:
-        """The state that a subproblem's solution passes on, with the solver's rounding errors removed."""
+        """The state that a subproblem's solution passes on, or that each row does, without the solver's rounding."""
         if (edge := self.graph.edge(position)) is None:
-            return NO_STATE
+            return values[..., :0]
         pool = self.pools[edge.target]
-        state = np.minimum(np.maximum(values[: len(pool.lower)], pool.lower), pool.upper)
+        state = np.minimum(np.maximum(values[..., : len(pool.lower)], pool.lower), pool.upper)
         return np.where(self._integer[edge.target], state.round(), state) + 0.0
 
     def choice_in(self, position: int, outcome: int, found: Solution) -> Choice | None:
@@ -170,7 +173,7 @@ class Engine:
         ]
 
     def bound(self) -> float:
-        """The lower bound that the cuts prove."""
+        """The lower bound that the cuts prove. Also sets the weights by which the first stage is sampled."""
         bounds = np.array([solution.bound for solution in self.first_solutions()])
         self.steps[0].weights[0], bound, _ = self.oracles[0][0].distribution(bounds)
         return bound

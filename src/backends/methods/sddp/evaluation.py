@@ -3,24 +3,20 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from contextlib import suppress
-from functools import partial
 from itertools import islice
 
 import numpy as np
 
-from ....solvers import Stop
+from ....dsl.members import Ints
 from ...parallel.team import Team
 from ...policies.evaluation import Branches, Evaluation, evaluate
 from ...policies.look_ahead import Replay
-from ...policies.paths import Visit, simulate
+from ...policies.paths import Visit
 from ...policies.record import Route
-from ...run.log import Estimate
 from ...subproblems.outcome_values import OutcomeValues
 from ...values.function import ValueFunction
 from ...values.pool import gains
 from .engine import Engine
-from .sampling import nominal_sampler
 from .workers import solve_all, solve_last_stage
 
 
@@ -41,6 +37,8 @@ class CutPolicyTree:
             self._leaves = solve_last_stage(engine, self._team, visits)
             return [Branches(leaf.objectives) for leaf in self._leaves]
         nodes = engine.graph.stages[position].nodes
+        if position and engine.subproblems[position].compiled():
+            return self._in_kernel(visits, [nodes[visit.node].outcomes for visit in visits])
         pairs = [(visit, outcome) for visit in visits for outcome in nodes[visit.node].outcomes.tolist()]
         found = solve_all(engine, self._team, pairs) if position else engine.first_solutions()
         choices = (engine.choice_in(position, outcome, solution) for (_, outcome), solution in zip(pairs, found))
@@ -49,6 +47,15 @@ class CutPolicyTree:
             Branches(np.array([c.cost if c else np.inf for c in own]), [c.state if c else None for c in own])
             for own in by_visit
         ]
+
+    def _in_kernel(self, visits: list[Visit], outcomes: list[Ints]) -> list[Branches]:
+        engine, position, found = self._engine, visits[0].position, []
+        for visit, own in zip(visits, outcomes):
+            engine.solvers.clock.check()
+            costs, states = engine.subproblems[position].decide(np.tile(visit.state, (len(own), 1)), own)
+            passed = zip(engine.state_in(position, states), costs.tolist())
+            found.append(Branches(costs, [state if cost < np.inf else None for state, cost in passed]))
+        return found
 
     def policy(self, tree: Evaluation, future: Mapping[int, ValueFunction]) -> Replay:
         """The policy that repeats a tree whose value is finite."""
@@ -67,23 +74,6 @@ class CutPolicyTree:
             level = tree.levels[position]
             for k, (node, state, value) in enumerate(zip(level.nodes.tolist(), level.states, tree.values[position])):
                 if value == np.inf or gains(value, engine.pools[position].at(state)[node]):
-                    engine.visited[position].append(visit := Visit(position, node, state))
+                    engine.remember(visit := Visit(position, node, state))
                     engine.add_cuts(visit, self._leaves[k] if position == last else None, tight=True)
         return engine.version > before
-
-
-def estimate(engine: Engine, random: np.random.Generator, paths: int) -> Estimate | None:
-    """The policy's mean cost under the nominal probabilities, unless it fails on some path. The time may cut it
-    short."""
-    costs: list[float] = []
-    weights = np.cumprod([1.0, *(stage.discount for stage in engine.graph.stages)])
-    with suppress(Stop):
-        while len(costs) < paths:
-            path = simulate(engine.graph, partial(engine.draw, nominal_sampler, random), engine.decide)
-            costs.append(
-                sum(weight * choice.cost if choice else np.inf for weight, (_, _, choice) in zip(weights, path))
-            )
-    if len(costs) < 2 or not np.isfinite(costs).all():
-        return None
-    mean, error = float(np.mean(costs)), 1.96 * float(np.std(costs, ddof=1)) / len(costs) ** 0.5
-    return Estimate(mean, mean - error, mean + error, len(costs))

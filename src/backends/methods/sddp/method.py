@@ -35,6 +35,6 @@ def _method(name: str, summary: str) -> Method:
     return Method(name, summary, partial(_why_not, AGGREGATIONS[name]), partial(_run, AGGREGATIONS[name]), resumes=True)
 
 
-CUTS = _method("cuts", "SDDP with one cut a stage, by distribution separation")
+CUTS = _method("cuts", "SDDP with one cut a node, by distribution separation")
 MULTICUT = _method("multicut", "SDDP with one cut an outcome, and distributions added as rows")
 REFORMULATION = _method("reformulation", "SDDP with the ambiguity set inside each stage problem")

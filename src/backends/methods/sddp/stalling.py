@@ -16,19 +16,22 @@ class BoundWatch:
         self._quiet = 0
 
     def add(self, before: float, bound: float, iterations: int) -> None:
-        self._quiet = self._quiet + 1 if _moved(before, bound) < _QUIET else 0
+        self._quiet = self._quiet + iterations if _moved(before, bound) < _QUIET else 0
         self._bounds += [bound] * iterations
 
     @property
     def is_mature(self) -> bool:
+        """Whether enough iterations have run to judge a stall."""
         return len(self._bounds) >= _SHORTEST_STALL
 
     @property
     def is_stalled(self) -> bool:
+        """Whether the last third of the iterations has hardly moved the bound."""
         return self.is_mature and _moved(self._bounds[2 * len(self._bounds) // 3], self._bounds[-1]) < _STALL
 
     @property
     def is_quiet(self) -> bool:
+        """Whether the bound has been flat for a few iterations, so that an evaluation may close the gap."""
         return self._quiet >= _QUIET_ITERATIONS
 
     def restart_quiet(self) -> None:

@@ -7,10 +7,9 @@ evaluations that are given up take a bounded share of the time.
 
 from __future__ import annotations
 
-from contextlib import suppress
+from contextlib import nullcontext, suppress
 from math import inf
-
-import numpy as np
+from typing import cast
 
 from ....compiler.ir.graph import PolicyGraph
 from ....solvers import Stop
@@ -22,9 +21,11 @@ from ...run.context import Context
 from ...values.aggregation import Aggregation
 from ...values.outer import OuterApproximation
 from .engine import Engine
-from .evaluation import CutPolicyTree, estimate
+from .evaluation import CutPolicyTree
+from .passes import CompiledPasses, can_compile, solves_per_iteration
+from .proof import Proof
 from .stalling import BoundWatch
-from .upper_bound import from_inside, is_convex
+from .threads import Threads
 from .workers import iterate, team_for
 
 _SMALL_TREE = 150
@@ -32,10 +33,16 @@ _SMALL_TREE = 150
 FIRST_BUDGET, _LAST_BUDGET = 3_000, 300_000
 """The least number of solves for an evaluation: about a second's worth, and a minute's once nothing else is left to
 try."""
-_LEAST_INNER_BUDGET = 2_000
-"""With no time limit, the inner approximation gets this many solves however short the training was."""
-_TRAINING_SHARE = 0.85
-"""The share of a time limit after which training makes way for a proof of the objective."""
+_LARGEST_BUDGET = 2_000_000
+"""A larger tree would take a gigabyte to hold."""
+_KERNEL_SOLVES, _FEWEST_ITERATIONS = 4_000, 40
+"""The solver takes as long for so many LPs as loading the kernel does. A run with no limit has at least those
+iterations ahead of it."""
+_TRAINING_SHARE, _TRAINING_SHARE_BEFORE_SWEEP, _PROOF_SHARE = 0.85, 0.45, 0.93
+"""The shares of a time limit after which training makes way for a proof: by an evaluation, or by a last sweep, which
+gains as much from time as the bound does. The last is where that sweep ends."""
+_LAST_SWEEP_SHARE = 0.3
+"""With no time limit, the last sweep's solves as a share of the training's."""
 
 
 def start(
@@ -50,58 +57,106 @@ def start(
 
 
 class Training:
+    """Runs SDDP iterations, and offers each bound and each evaluated policy to the incumbent."""
+
     def __init__(self, linear: PolicyGraph, aggregation: Aggregation, context: Context) -> None:
         self._linear, self._context, self._incumbent, self._clock = linear, context, context.incumbent, context.clock
         self.engine, self._outer = start(linear, aggregation, context)
-        self._watch, self._refuter = BoundWatch(), Refuter(linear, context)
+        self._watch, self._refuter, options = BoundWatch(), Refuter(linear, context), context.options
         self._always_evaluates = len(linear.stages) <= 2 or sum(linear.tree_sizes()) <= _SMALL_TREE
-        self._next_evaluation = 0
+        self._next_evaluation = self._next_stall = 0
+        has_processes = options.scheduler is not None or (options.workers > 1 and self._always_evaluates)
+        self._may_compile = options.kernel != "off" and not has_processes and can_compile(self.engine)
+        self._threads, self._passes = (
+            Threads(options.workers if self._may_compile else 1),
+            cast(CompiledPasses | None, None),
+        )
+        self._proof = Proof(self.engine, self._outer, context, self._threads)
+        self._last_sweep_at = _TRAINING_SHARE_BEFORE_SWEEP * self._clock.limit
 
     def run(self) -> None:
+        """Ends only by an exception, which is normally `Stop`."""
         try:
-            with team_for(self.engine) as team:
+            with nullcontext() if self._may_compile else team_for(self.engine) as team:
                 while True:
                     self._iterate(team)
         except Stop as stop:
-            if (
-                stop.status in ("limit", "converged")
-                and self._incumbent.objective == inf
-                and self._context.log.iterations
-            ):
+            if stop.status in ("limit", "converged") and self._context.log.iterations and not self._is_exact:
                 with suppress(Stop):
                     self._value_the_policy()
             raise
+        finally:
+            self._threads.close()
+
+    @property
+    def _is_exact(self) -> bool:
+        """Whether the objective is the value of a recent policy's whole tree."""
+        return self._always_evaluates and self._incumbent.objective < inf
 
     def _iterate(self, team: Team | None) -> None:
         context, watch, count = self._context, self._watch, 1
+        self._compile_if_it_pays()
+        is_stalled = watch.is_stalled and context.log.iterations >= self._next_stall
         if watch.is_mature and not self._always_evaluates:
-            self._refuter.try_once(again=watch.is_stalled)
-        if (
-            self._always_evaluates
-            or watch.is_stalled
-            or (watch.is_quiet and self.engine.solves >= self._next_evaluation)
-        ):
-            self._evaluate_and_tighten(team)
+            self._refuter.try_once(again=is_stalled)
+        if self._always_evaluates or is_stalled or (watch.is_quiet and self.engine.solves >= self._next_evaluation):
+            self._evaluate_and_tighten(team, is_stalled)
+        elif self._passes:
+            count = self._passes.iterate(context.log.iterations, context.last_iteration)
         else:
             count = iterate(self.engine, team, context.log.iterations, context.last_iteration)
         before = self._incumbent.bound
         self._offer_bound()
         watch.add(before, self._incumbent.bound, count)
         context.finish_iteration(count)
-        if self._incumbent.objective == inf and self._clock.elapsed > _TRAINING_SHARE * self._clock.limit:
+        if not self._is_exact:
+            self._keep_time()
+
+    def _compile_if_it_pays(self) -> None:
+        context, engine = self._context, self.engine
+        if self._may_compile and self._passes is None:
+            ahead = (
+                0
+                if self._always_evaluates
+                else min(context.last_iteration - context.log.iterations, _FEWEST_ITERATIONS)
+            )
+            solves = engine.solves + ahead * sum(solves_per_iteration(engine))
+            if context.options.kernel == "on" or solves >= _KERNEL_SOLVES:
+                self._passes, self._proof.inner.uses_kernel = CompiledPasses(engine, self._threads), True
+
+    def _keep_time(self) -> None:
+        """Refine the upper bound as training goes. Under a time limit, give it all the time that it can use."""
+        clock, proof = self._clock, self._proof
+        if clock.elapsed < self._last_sweep_at:
+            proof.keep_pace()
+        elif proof.applies:
+            proof.sweep(inf, until=_PROOF_SHARE * clock.limit)
+            self._last_sweep_at = clock.elapsed + _TRAINING_SHARE_BEFORE_SWEEP * (
+                _PROOF_SHARE * clock.limit - clock.elapsed
+            )
+        if self._incumbent.is_optimal:
+            raise Stop("optimal")
+        if clock.elapsed > (_PROOF_SHARE - 0.03 if proof.applies else _TRAINING_SHARE) * clock.limit:
             raise Stop("limit")
 
     def _offer_bound(self) -> None:
+        """Offer the cuts' bound, and their policy as one with no proven value."""
         self._incumbent.offer_bound(self.engine.bound())
         self._incumbent.offer_policy(inf, Replay(first=self.engine.first_decisions(), future=self._outer))
 
-    def _evaluate_and_tighten(self, team: Team | None) -> None:
-        is_stalled, policy = self._watch.is_stalled, CutPolicyTree(self.engine, team)
+    def _evaluate_and_tighten(self, team: Team | None, is_stalled: bool) -> None:
+        """A stall ends the training only if the tree is out of reach, and the user has set no other end."""
+        context, policy = self._context, CutPolicyTree(self.engine, team)
         self._watch.restart_quiet()
+        if is_stalled and not self._always_evaluates:
+            self._proof.sweep(_LAST_SWEEP_SHARE)
+        if self._incumbent.is_optimal:
+            return
         if (tree := self._evaluate(policy, self._budget(is_stalled))) is None:
-            if is_stalled:
+            if is_stalled and self._clock.limit == inf and context.options.stall is None:
                 raise Stop("converged")
             self._next_evaluation = 2 * self.engine.solves
+            self._next_stall = 2 * context.log.iterations if is_stalled else self._next_stall
             return
         self._offer_bound()
         if not self._incumbent.is_optimal and not policy.tighten(tree):
@@ -115,27 +170,24 @@ class Training:
             return inf
         solves, limit = self.engine.solves, self._clock.limit
         in_time = inf if limit == inf else (_TRAINING_SHARE * limit / self._clock.elapsed - 1) * solves / 2
-        return min(max(_LAST_BUDGET if is_stalled else FIRST_BUDGET, 2 * solves), in_time)
+        return min(max(_LAST_BUDGET if is_stalled else FIRST_BUDGET, 2 * solves), in_time, _LARGEST_BUDGET)
 
     def _evaluate(self, policy: CutPolicyTree, budget: float) -> Evaluation | None:
+        """Value the policy over its whole tree, and offer that as the objective. None if that is over the budget."""
         if (tree := policy.evaluate(budget)) and tree.value < self._incumbent.objective:
             self._incumbent.offer_policy(tree.value, policy.policy(tree, self._outer))
         return tree
 
     def _value_the_policy(self) -> None:
-        """With about a tenth of the work that made it: exactly, or from above, or failing both by an estimate."""
-        engine, stages, left = self.engine, self._linear.stages, self._clock.remaining()
+        """Value the final policy over its tree, or else from above. If a gap is left, estimate its cost too."""
+        engine, left = self.engine, self._clock.remaining()
         budget = engine.solves / 10
         if left < inf:
-            budget = min(budget, 0.3 * left * engine.solves / self._clock.elapsed)
-        if self._evaluate(CutPolicyTree(engine), max(budget, FIRST_BUDGET if left == inf else 0)):
+            budget = min(budget, 0.2 * left * engine.solves / self._clock.elapsed)
+        budget = max(budget, FIRST_BUDGET if left == inf else 0)
+        if self._evaluate(CutPolicyTree(engine), min(budget, _LARGEST_BUDGET)):
             return
-        if is_convex(engine.graph):
-            solves = max(budget / 2, _LEAST_INNER_BUDGET if left == inf else 0)
-            count = max(3, int(solves / sum(max(map(len, stage.nodes)) for stage in stages)))
-            value, policy = from_inside(engine, self._outer, count)
-            if value < inf:
-                self._incumbent.offer_policy(value, policy)
-        if self._incumbent.objective == inf:
-            random = np.random.default_rng(self._context.options.seed)
-            self._context.log.estimate = estimate(engine, random, int(np.clip(budget / len(stages), 30, 2000)))
+        if self._clock.elapsed < (_PROOF_SHARE - 0.03) * self._clock.limit:
+            self._proof.sweep(_LAST_SWEEP_SHARE, until=_PROOF_SHARE * self._clock.limit)
+        if not self._incumbent.is_optimal:
+            self._proof.simulate(budget / 2)

@@ -1,35 +1,40 @@
-"""Proves an objective for a convex model whose tree is too large to walk, by an inner approximation.
+"""Proves an objective for a convex model whose tree is too large to walk (Philpott, de Matos and Finardi 2013).
 
-A convex cost to go is at most any mixture of its values at some states. Going backwards, each stage is solved at its
-own states against such a mixture for the next, which gives values from above. The policy that solves those same
-programs costs no more than they promise.
+A convex cost-to-go is at most any mixture of its values at some states. In a sweep, each stage from the last to the
+first is solved at its own states against such a mixture for the next, which gives values from above. The policy that
+solves those same programs costs no more than they promise.
 """
 
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import replace
-from itertools import product
+from functools import cached_property, partial
+from math import inf
+from typing import NamedTuple
 
 import numpy as np
 
 from ....compiler.ir.graph import PolicyGraph
-from ....compiler.ir.probe import Probe
-from ....compiler.ir.stage import Stage
-from ....compiler.ir.varied import receding
-from ....compiler.lowering.bounds import distinct_outcomes
-from ....dsl.members import Floats
+from ....dsl.members import Floats, Ints
 from ...policies.look_ahead import LookAhead
-from ...policies.paths import NO_STATE, Visit
+from ...policies.paths import NO_STATE
 from ...policies.record import Decision
-from ...subproblems.live import LiveSystem
-from ...values.inner import InnerApproximation, with_inner_points
+from ...separation.groups import groups_of
+from ...subproblems.inner_stage import InnerStage
+from ...values.inner import InnerApproximation
 from ...values.outer import OuterApproximation
 from ...values.tables import InnerPoints
 from .engine import Engine
+from .repair import repair_prices
+from .threads import Threads
 
-_MOST_BOXED_STATES = 3
-"""Up to so many states, every corner of their box is valued; beyond, only the lowest and the highest."""
+_CHUNK_SOLVES, _CHUNK_SOLVES_BY_SOLVER = 500, 30
+"""So many LPs take some 20 ms, after which the clock is read."""
+_FEW_POINTS = 200
+"""Of more points than this, a stage keeps only those on which the proof rests."""
+_FEWEST_CORNERS = 16
+_FAR = 1e4
+"""A bound that is so many times the largest visited state is no place for a point."""
 
 
 def is_convex(graph: PolicyGraph) -> bool:
@@ -39,63 +44,129 @@ def is_convex(graph: PolicyGraph) -> bool:
     )
 
 
-def from_inside(engine: Engine, outer: Mapping[int, OuterApproximation], count: int) -> tuple[float, LookAhead]:
-    """A policy and a bound on its cost, from up to `count` of the visited states of each stage."""
-    stages, inner = engine.graph.stages, dict[int, InnerPoints]()
-    for position in range(len(stages) - 1, 0, -1):
-        stage, oracles = stages[position], engine.oracles[position]
-        live = LiveSystem(with_inner_points(stage, inner.get(position + 1)), stage.incoming, engine.solvers)
-        visits = _states(engine, position, count)
-        values = np.array([oracles[v.node].distribution(_costs(live, stage, v)).high for v in visits])
-        kept = [visit for visit, value in zip(visits, values) if value < np.inf]
-        states = np.array([visit.state for visit in kept]).reshape(len(kept), len(stage.incoming))
-        nodes = np.array([visit.node for visit in kept], np.intp)
-        inner[position] = InnerPoints(nodes, states, values[values < np.inf], *_repair_costs(stage))
-    first = LiveSystem(with_inner_points(stages[0], inner[1]), stages[0].incoming, engine.solvers)
-    wanted, oracle = np.arange(stages[0].system.width), engine.oracles[0][0]
-    found = [first.solve(first.select(w, NO_STATE), False, wanted) for w in oracle.node.outcomes.tolist()]
-    decisions = []
-    for outcome, solution in zip(oracle.node.outcomes.tolist(), found):
-        if solution.values is not None:
-            visit = Visit(1, int(stages[0].follows[outcome]), engine.state_in(0, solution.values[stages[0].outgoing]))
-            decisions.append(Decision(solution.values, _costs(live, stages[1], visit)))
-    future = {k: InnerApproximation(own.stage, inner[k], own) for k, own in outer.items()}
-    return oracle.distribution(np.array([s.objective for s in found])).high, LookAhead(first=decisions, future=future)
+class Sweep(NamedTuple):
+    """A policy and a bound on its cost. `is_whole` says that it had every visited state among its points."""
+
+    value: float
+    policy: LookAhead
+    points: dict[int, InnerPoints]
+    is_whole: bool
 
 
-def _costs(live: LiveSystem, stage: Stage, visit: Visit) -> Floats:
-    outcomes = stage.nodes[visit.node].outcomes.tolist()
-    return np.array([live.solve(live.select(outcome, visit.state), True).objective for outcome in outcomes])
+class InnerBound:
+    def __init__(self, engine: Engine, outer: Mapping[int, OuterApproximation], threads: Threads) -> None:
+        self._engine, self._outer, self._threads, self._stages = engine, outer, threads, engine.graph.stages
+        self._work = [max(map(len, groups_of(stage).outcomes)) for stage in self._stages]
+        self.uses_kernel = False
 
+    @property
+    def solves_per_point(self) -> int:
+        return sum(self._work[1:])
 
-def _states(engine: Engine, position: int, count: int) -> list[Visit]:
-    """The latest distinct states that were visited, and corners of the box, which keep mixtures within reach."""
-    pool, visited = engine.pools[position], engine.visited[position]
-    latest = list({(visit.node, visit.state.round(9).tobytes()): visit for visit in reversed(visited)}.values())[:count]
-    seen = np.array([visit.state for visit in visited] or [np.zeros(len(pool.lower))])
-    lower, upper = (
-        np.where(np.isfinite(pool.lower), pool.lower, seen.min(0)),
-        np.where(np.isfinite(pool.upper), pool.upper, seen.max(0)),
-    )
-    corners = list(product(*zip(lower, upper))) if len(lower) <= _MOST_BOXED_STATES else [tuple(lower), tuple(upper)]
-    return latest + [Visit(position, k, np.array(corner, float)) for k in range(pool.nodes) for corner in corners]
+    @cached_property
+    def _prices(self) -> dict[int, Floats]:
+        engine, prices = self._engine, dict[int, Floats]()
+        for k in range(len(self._stages) - 1, 0, -1):
+            later = prices.get(k + 1)
+            prices[k] = repair_prices(self._stages[k], engine.oracles[k], later, engine.solvers, self.uses_kernel)
+        return prices
 
+    def stage_against(self, position: int, points: Mapping[int, InnerPoints]) -> InnerStage:
+        return InnerStage(self._stages[position], points.get(position + 1), self._engine.solvers, self.uses_kernel)
 
-def _repair_costs(stage: Stage) -> tuple[Floats, Floats]:
-    """What it costs to absorb a unit more, or less, of each incoming state, along a direction that no bound ends."""
-    system, incoming, size = stage.system, stage.incoming, len(stage.incoming)
-    rows = replace(system.rows, lower=receding(system.rows.lower), upper=receding(system.rows.upper))
-    cone = replace(system, lower=receding(system.lower), upper=receding(system.upper), rows=rows)
-    held = np.union1d(incoming, stage.outgoing)
-    cone = cone.within(held, np.zeros(len(held)), np.zeros(len(held)))
-    costs = np.full((2, size), -np.inf)
-    costs[:, np.isin(incoming, stage.outgoing)] = np.inf
-    for outcome in range(stage.outcomes) if system.cost.varies else distinct_outcomes(cone):
-        program = cone.program(outcome)
-        probe = Probe(program)
-        for side, state in zip(*np.nonzero(costs < np.inf)):
-            probe.fix(incoming[state], 1.0 - 2 * side)
-            costs[side, state] = max(costs[side, state], probe.minimum(np.arange(system.width), program.cost))
-            probe.fix(incoming[state], 0.0)
-    costs[costs == -np.inf] = np.inf
-    return costs[0], costs[1]
+    def sweep(self, count: int, until: float = inf) -> Sweep:
+        """Value up to `count` visited states of each stage, or as many as fit before the clock reads `until`."""
+        clock, points, is_whole, _ = self._engine.solvers.clock, dict[int, InnerPoints](), True, self._prices
+        for position in range(len(self._stages) - 1, 0, -1):
+            share = self._work[position] / sum(self._work[1 : position + 1])
+            deadline = clock.elapsed + share * (until - clock.elapsed)
+            is_whole &= self._value_stage(position, points, count, deadline)
+        value, decisions = self._first_stage(points)
+        future = {k: InnerApproximation(own.stage, points[k], own) for k, own in self._outer.items()}
+        return Sweep(value, LookAhead(first=decisions, future=future), points, is_whole)
+
+    def _value_stage(self, position: int, points: dict[int, InnerPoints], count: int, deadline: float) -> bool:
+        """Add the stage's points, and thin out those of the next. Tells whether every visited state was valued."""
+        clock, groups = self._engine.solvers.clock, groups_of(self._stages[position])
+        copies = [self.stage_against(position, points)]
+        copies += [self.stage_against(position, points) for _ in range(1, self._threads.count) if copies[0].compiled]
+        (visited, trial), anchors = self._trial_states(position), self._anchors(position, count)
+        of = np.concatenate([np.arange(len(groups.nodes)).repeat(len(anchors)), visited[:count]])
+        states, needed = np.vstack([*[anchors] * len(groups.nodes), trial[:count]]), len(groups.nodes) * len(anchors)
+        step = -(-(_CHUNK_SOLVES if copies[0].compiled else _CHUNK_SOLVES_BY_SOLVER) // self._work[position])
+        found: list[tuple[Ints, Ints, Floats]] = []
+        done = 0
+        while done < len(of) and (done <= needed or clock.elapsed < deadline):
+            clock.check()
+            chunks = np.array_split(np.arange(done, done := min(done + step * len(copies), len(of))), len(copies))
+            found += self._values(position, copies, of, states, [chunk for chunk in chunks if len(chunk)])
+        nodes, places, values = (np.concatenate(part) for part in zip(*found))
+        points[position] = InnerPoints(nodes, states[places], values, *self._prices[position]).take(values < inf)
+        if (later := points.get(position + 1)) and len(later.values) > _FEW_POINTS:
+            is_early = np.arange(len(later.values)) < _FEW_POINTS
+            points[position + 1] = later.take(np.any([is_early, *(copy.used() for copy in copies)], 0))
+        return done - needed == len(trial)
+
+    def _values(
+        self, position: int, copies: list[InnerStage], of: Ints, states: Floats, chunks: list[Ints]
+    ) -> list[tuple[Ints, Ints, Floats]]:
+        """For each node of the groups `of` some states: the node, the state's place, and the value there."""
+        stage, oracles = self._stages[position], self._engine.oracles[position]
+        groups, found = groups_of(stage), []
+        solved = [[groups.outcomes[group] for group in of[chunk].tolist()] for chunk in chunks]
+        jobs = [
+            (states[chunk], np.arange(len(chunk)).repeat(list(map(len, own))), np.concatenate(own))
+            for chunk, own in zip(chunks, solved)
+        ]
+        proposed = self._threads.map([partial(copy.propose, *job) for copy, job in zip(copies, jobs)])
+        for copy, job, chunk, answers in zip(copies, jobs, chunks, proposed):
+            costs = np.full((len(chunk), stage.outcomes), inf)
+            costs[job[1], job[2]] = copy.complete(*job, answers).objectives
+            for group in np.unique(of[chunk]).tolist():
+                places, own = chunk[of[chunk] == group], costs[of[chunk] == group]
+                for node in groups.nodes[group].tolist():
+                    values = oracles[node].values(states[places], own[:, oracles[node].node.outcomes])[:, 1]
+                    found.append((np.full(len(places), node), places, values))
+        return found
+
+    def _trial_states(self, position: int) -> tuple[Ints, Floats]:
+        """The distinct visits, the latest first: the group of each one's node, and its state."""
+        visited = self._engine.visited[position]
+        nodes, states = visited.latest(len(visited))
+        groups = groups_of(self._stages[position]).of[nodes]
+        keys = np.ascontiguousarray(np.column_stack([groups, states.round(9) + 0.0]))
+        first = np.sort(np.unique(keys.view(f"V{8 * keys.shape[1]}").ravel(), return_index=True)[1])
+        return groups[first], states[first]
+
+    def _anchors(self, position: int, count: int) -> Floats:
+        """Corners of the state's box from which repairs reach all of it.
+
+        An entry that can be repaired upwards needs only its lower bound. Those with no price either way need both, so
+        their corners may be too many; then some are drawn at random.
+        """
+        pool, (rising, falling) = self._engine.pools[position], self._prices[position] < inf
+        visited = self._engine.visited[position]
+        seen = visited.latest(len(visited))[1] if visited else np.clip(0.0, pool.lower, pool.upper)[None]
+        far = _FAR * (1 + np.abs(seen).max(0))
+        lower = np.where(pool.lower > -far, pool.lower, seen.min(0) - np.ptp(seen, axis=0))
+        upper = np.where(pool.upper < far, pool.upper, seen.max(0) + np.ptp(seen, axis=0))
+        both = np.flatnonzero(~rising & ~falling & (lower < upper))
+        if 2 ** len(both) <= (most := max(_FEWEST_CORNERS, min(count, len(seen)) // 4)):
+            is_high = np.arange(2 ** len(both))[:, None] >> np.arange(len(both)) & 1
+        else:
+            is_high = np.random.default_rng(position).integers(0, 2, (most // 4, len(both)))
+            is_high[0], is_high[1] = 0, 1
+        corners = np.tile(np.where(rising & falling, seen[0], np.where(rising, lower, upper)), (len(is_high), 1))
+        corners[:, both] = np.where(is_high, upper[both], lower[both])
+        return corners
+
+    def _first_stage(self, points: Mapping[int, InnerPoints]) -> tuple[float, list[Decision]]:
+        engine, (stage, second), oracle = self._engine, self._stages[:2], self._engine.oracles[0][0]
+        first, after = InnerStage(stage, points[1], engine.solvers, False), self.stage_against(1, points)
+        found, decisions = [first.solve(outcome, NO_STATE) for outcome in oracle.node.outcomes.tolist()], []
+        for outcome, solution in zip(oracle.node.outcomes.tolist(), found):
+            if solution.values is not None:
+                state, later = engine.state_in(0, solution.values[stage.outgoing]), second.nodes[stage.follows[outcome]]
+                costs = after.costs(state[None], np.zeros(len(later), np.intp), later.outcomes)
+                decisions.append(Decision(solution.values, costs))
+        return oracle.distribution(np.array([solution.objective for solution in found])).high, decisions

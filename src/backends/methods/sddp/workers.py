@@ -1,4 +1,4 @@
-"""What other processes do for an SDDP engine: sample paths, make cuts at given states, and solve outcomes."""
+"""Runs sampled iterations and batches of solves, in this process or shared with others."""
 
 from __future__ import annotations
 
@@ -69,7 +69,7 @@ def iterate(engine: Engine, team: Team | None, done: int, last: float) -> int:
         tasks = [partial(_iterate, (options.seed, done + k), ROOT, np.inf) for k in range(count)]
         paths = team.map([*tasks]) if team else [tasks[0](engine)]
     for visit in chain.from_iterable(paths):
-        engine.visited[visit.position].append(visit)
+        engine.remember(visit)
     return count
 
 
@@ -79,7 +79,7 @@ def _legs(engine: Engine, count: int) -> list[tuple[Visit, float]] | None:
     starts = (np.searchsorted(work, work[-1] * np.arange(1, count) / count) + 1).tolist()
     if np.diff([0, *starts, len(work)]).min() < SHORTEST_LEG or not all(engine.visited[k] for k in starts):
         return None
-    return list(zip([ROOT, *(engine.visited[k][-1] for k in starts)], [*starts, np.inf]))
+    return list(zip([ROOT, *(engine.visited[k].last() for k in starts)], [*starts, np.inf]))
 
 
 def add_benders_cuts(visits: list[Visit], engine: Engine) -> None:

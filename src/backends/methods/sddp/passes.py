@@ -1,0 +1,204 @@
+"""Runs an engine's iterations in the kernel, many at a time.
+
+Between batches, the new cuts go to the engine's pools. A step that the kernel cannot take is taken by the engine.
+
+With several threads, the horizon is cut into legs. A leg starts from the states at which the one before it ended in the
+last batch, and sees the next leg's cuts as they stood then. So no result depends on the threads' timing.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from functools import partial
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ....dsl.members import Floats, Ints
+from ....solvers.kernel.compiling import first_use
+from ....solvers.kernel.layout import OTHER, PassStage, Path
+from ...policies.paths import Visit
+from ...separation.compiled import compiled_nodes
+from ...separation.groups import groups_of
+from ...subproblems.compiled import suits_kernel
+from ...subproblems.items import CutItems
+from .engine import Engine
+from .threads import Threads
+
+_BATCH_SOLVES, _BATCH_SOLVES_A_STAGE = 4_000, 300
+"""A batch has at least so many LPs, which take far longer than bringing the pools up to date."""
+_BATCH_SHARE = 0.1
+"""But it adds no more than this share to the iterations, so that a stopping rule is asked in good time."""
+_SHORTEST_MEMORY, _MEMORY_SHARE = 100, 0.25
+"""A cut is dropped once no solution has rested on it for so many iterations, and for this share of them all."""
+
+
+def can_compile(engine: Engine) -> bool:
+    """Whether the kernel can solve every stage after the first, against one cut a node."""
+    later = engine.graph.stages[1:]
+    return bool(later) and not engine.aggregation.has_outcome_costs and all(map(suits_kernel, later))
+
+
+def solves_per_iteration(engine: Engine) -> list[int]:
+    """For each stage, at most."""
+    return [1 + (k > 0) * max(map(len, groups_of(stage).outcomes)) for k, stage in enumerate(engine.graph.stages)]
+
+
+class _Stuck(NamedTuple):
+    """A step of a path that is left to the engine."""
+
+    path: Path
+    step: int
+    is_forward: bool
+
+
+class CompiledPasses:
+    def __init__(self, engine: Engine, threads: Threads) -> None:
+        self._engine, self._threads, stages = engine, threads, engine.graph.stages
+        self._cuts = [CutItems(pool) for pool in engine.pools]
+        for position, stage in enumerate(stages):
+            if position or suits_kernel(stage):
+                edge = engine.graph.edge(position)
+                engine.subproblems[position].use_kernel(self._cuts[edge.target] if edge else None)
+        self._nodes = [compiled_nodes(stage) for stage in stages]
+        self._work, self._size = solves_per_iteration(engine), max(len(pool.lower) for pool in engine.pools)
+        self._publishes = np.ones((len(stages), 1), np.int64)
+        self._stages: Any = None
+        self._held: list[object] = []
+        self._last_count = 0
+        first_use(self._try_out, engine.solvers.clock)
+
+    def _try_out(self) -> None:
+        from ....solvers.kernel.passes import run_pass
+
+        self._refresh()
+        run_pass(self._stages, self._new_path(), 0, 0, 0.0)
+        last = self._engine.subproblems[-1]
+        last.decide(np.zeros((0, len(last.stage.incoming))), np.zeros(0, np.intp))
+
+    def _refresh(self) -> None:
+        """Give the kernel the stages anew, if the cuts of any have moved to larger arrays."""
+        from ....solvers.kernel.passes import listed
+
+        held = [cuts.items for cuts in self._cuts]
+        if not self._held or any(new is not old for new, old in zip(held, self._held)):
+            self._stages = None
+            for position in range(len(held)):
+                self._stages = listed(self._stages, self._pass_stage(position))
+            self._held = [cuts.items for cuts in self._cuts]
+
+    def _pass_stage(self, position: int) -> PassStage:
+        engine, own, edge = self._engine, self._cuts[position], self._engine.graph.edge(position)
+        subproblem, after = engine.subproblems[position], engine.pools[edge.target if edge else position]
+        compiled = subproblem.compiled()
+        outcomes, stand_in = subproblem.stage.outcomes if compiled else 0, compiled or engine.subproblems[-1].compiled()
+        assert stand_in is not None
+        return PassStage(
+            *(stand_in.lp, self._nodes[position], own.items, edge.target if edge else -1),
+            *(np.array(after.lower, float), np.array(after.upper, float), self._publishes[position]),
+            *(np.zeros(outcomes), np.zeros((outcomes, len(subproblem.stage.incoming)))),
+            np.zeros((5, max(outcomes, own.items.data.shape[1], len(own.items.scores)))),
+            *(np.zeros(outcomes, np.int64), subproblem.kernel_solves),
+        )
+
+    def _new_path(self) -> Path:
+        steps = len(self._cuts)
+        return Path(
+            np.arange(steps, dtype=np.int64), np.zeros(steps, np.int64), np.zeros((steps, self._size)), np.zeros(steps)
+        )
+
+    def iterate(self, done: int, last: float) -> int:
+        """Run a batch of the iterations after `done`, but none beyond the `last`, and give their number."""
+        wanted = max(_BATCH_SOLVES, _BATCH_SOLVES_A_STAGE * len(self._work)) * self._threads.count / sum(self._work)
+        count = int(max(1, min(wanted, _BATCH_SHARE * done, last - done)))
+        starts = self._starts()
+        self._prepare(done, count, starts)
+        uniforms = np.random.default_rng((self._engine.options.seed, done)).random((count, len(self._work)))
+        nodes, states = np.full((count, len(self._work)), -1), np.zeros((count, len(self._work), self._size))
+        legs = [self._leg(start, end, uniforms, nodes, states) for start, end in zip(starts, [*starts[1:], None])]
+        try:
+            while legs:
+                stuck = self._threads.map([partial(next, leg, None) for leg in legs])
+                legs = [leg for leg, step in zip(legs, stuck) if step]
+                for step in filter(None, stuck):
+                    self._take(step)
+        finally:
+            for cuts in self._cuts:
+                cuts.sync()
+        for position, (visited, pool) in enumerate(zip(self._engine.visited, self._engine.pools)):
+            reached = nodes[:, position] >= 0
+            visited.add(nodes[reached, position], states[reached, position, : len(pool.lower)])
+        self._last_count = count
+        return count
+
+    def _starts(self) -> list[int]:
+        """Where each of some legs of like work begins. A stage that has not been reached cannot begin one."""
+        if self._threads.count == 1 or not self._last_count:
+            return [0]
+        work = np.cumsum(self._work)
+        shares = work[-1] * np.arange(1, self._threads.count) / self._threads.count
+        starts = np.abs(work[:-1] - shares[:, None]).argmin(1) + 1
+        return [0, *(k for k in np.unique(starts).tolist() if k > 1 and self._engine.visited[k])]
+
+    def _prepare(self, done: int, count: int, starts: list[int]) -> None:
+        """Make room for the batch's cuts. If any stage lacks it, all drop their idle cuts and grow, which is rare."""
+        self._publishes[:] = 1
+        self._publishes[starts] = 0
+        for cuts in self._cuts:
+            cuts.sync()
+            cuts.items.now[0] = done
+        if not all(cuts.has_room(count) for cuts in self._cuts):
+            for cuts, before in zip(self._cuts[1:], self._engine.subproblems):
+                if (compiled := before.compiled()) and done > _SHORTEST_MEMORY:
+                    compiled.renumber(cuts.drop_unused(done - int(max(_SHORTEST_MEMORY, _MEMORY_SHARE * done))))
+                cuts.reserve(count + max(32, int(cuts.items.count.max()) // 3), spare=1.0)
+        self._nodes[0].weights[:] = self._engine.steps[0].weights[0]
+        self._refresh()
+
+    def _leg(self, start: int, end: int | None, uniforms: Floats, nodes: Ints, states: Floats) -> Iterator[_Stuck]:
+        """Each iteration goes forward from `start` to `end` and back, and notes its visits in `nodes` and `states`."""
+        from ....solvers.kernel.passes import run_pass
+
+        path, mix = self._new_path(), float(self._engine.options.sampling_mix)
+        first_nodes, first_states = self._engine.visited[start].latest(self._last_count)
+
+        def steps() -> Iterator[_Stuck]:
+            for k in range(len(uniforms)):
+                if start:
+                    path.nodes[start] = first_nodes[k % len(first_nodes)]
+                    path.states[start, : first_states.shape[1]] = first_states[k % len(first_nodes)]
+                path.uniforms[:], step, goal = uniforms[k], start, end or len(path.nodes) - 1
+                top = goal - bool(end)
+                while (step := run_pass(self._stages, path, step, goal, mix)) < goal:
+                    yield _Stuck(path, step, True)
+                    if path.nodes[step + 1] < 0:
+                        goal = top = step
+                    else:
+                        step += 1
+                nodes[k, start + 1 : goal + 1] = path.nodes[start + 1 : goal + 1]
+                states[k, start + 1 : goal + 1] = path.states[start + 1 : goal + 1]
+                step, goal = top, max(start - 1, 0)
+                while step > goal and (step := run_pass(self._stages, path, step, goal, mix)) > goal:
+                    yield _Stuck(path, step, False)
+                    step -= 1
+
+        return steps()
+
+    def _take(self, stuck: _Stuck) -> None:
+        """Take a step by the engine. A forward step that is infeasible leaves -1 as the next node."""
+        engine, (path, step, is_forward) = self._engine, stuck
+        visit = Visit(step, int(path.nodes[step]), path.states[step, : len(engine.pools[step].lower)].copy())
+        for cuts in self._cuts[step : step + 2]:
+            cuts.sync()
+        if not is_forward:
+            engine.add_cuts(visit)
+            nodes = self._nodes[step]
+            for k in np.flatnonzero(nodes.kinds == OTHER).tolist():
+                nodes.weights[nodes.starts[k] : nodes.starts[k + 1]] = engine.steps[step].weights[k]
+        elif choice := engine.decide(visit, outcome := int(path.nodes[step + 1])):
+            path.nodes[step + 1] = engine.graph.stages[step].follows[outcome]
+            path.states[step + 1, : len(choice.state)] = choice.state
+        else:
+            path.nodes[step + 1] = -1
+        self._cuts[step].sync()
+        self._refresh()

@@ -1,0 +1,182 @@
+"""The arrays that the kernel works on.
+
+An LP has `n` columns and `m` rows, and its cost is one more row. Variable `j < n` is column j, and variable `n + i` is
+the value of row i. Arrays of floats are contiguous, and those of integers are `int64`, so that one compiled version
+serves all.
+"""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+from ...dsl.members import Floats, Ints
+
+
+class Dictionary(NamedTuple):
+    """An LP, `matrix` between `low` and `high`, and its simplex dictionary: `value = table @ level`.
+
+    `level[q]` is the value of the variable `nonbasic[q]`, and `value[r]` that of `basic[r]`; the last is the cost.
+    `place` gives a variable's r, or `~q`. `side[q]` says which way it may move from its level. `age[0]` counts the
+    updates since the table was computed afresh. `slots` has the item in each of the LP's slots, and `stamps` when it
+    last mattered.
+
+    A stage keeps one dictionary for each node that can follow it, so there every array has one more dimension.
+    """
+
+    matrix: Floats
+    table: Floats
+    low: Floats
+    high: Floats
+    level: Floats
+    value: Floats
+    side: Ints
+    basic: Ints
+    nonbasic: Ints
+    place: Ints
+    age: Ints
+    slots: Ints
+    stamps: Ints
+
+
+FIXED, RISES, FALLS, FREE = 0, 1, -1, 2
+
+
+class Scratch(NamedTuple):
+    """Room for one thread's work. After a solve, `point` and `reduced` have its columns and their reduced costs."""
+
+    point: Floats
+    reduced: Floats
+    row: Floats
+    ratios: Floats
+    weights: Floats
+    picks: Ints
+
+
+class Items(NamedTuple):
+    """The cuts or the points of each node's cost-to-go. `data[node, :, k]` is item k, padded with zeros.
+
+    A cut `weight * theta >= constant + slopes @ x` is held as slopes, constant and weight. A point is its state, its
+    value and 1. `count` items are stored, of which the first `visible` are priced. `used` has the iteration at which
+    each last mattered, read from `now[0]`. `scores` is room for pricing.
+    """
+
+    data: Floats
+    count: Ints
+    visible: Ints
+    used: Ints
+    now: Ints
+    scores: Floats
+
+
+class Outcomes(NamedTuple):
+    """What differs between a stage's outcomes. Each table has a row for each outcome.
+
+    `lows` and `highs` are bounds of the variables `low_at` and `high_at`; `entries` are those of the matrix and the
+    cost.
+    """
+
+    low_at: Ints
+    lows: Floats
+    high_at: Ints
+    highs: Floats
+    entry_rows: Ints
+    entry_columns: Ints
+    entries: Floats
+    constants: Floats
+    follows: Ints
+
+
+class StageLp(NamedTuple):
+    """A stage's LP with the cost-to-go that follows it, which `future` approximates.
+
+    The stage has `width` columns and `height` rows of its own. Under cuts, one column `theta` follows, and a row for
+    each slot. Under points (`is_inner`), a column for each slot follows, and the rows that tie them to the `outgoing`
+    state. An item enters a slot only when it matters, so the LP does not grow with their number.
+
+    Costs count in `unit`. `tolerance` is by how much a row may be missed.
+    """
+
+    dictionaries: Dictionary
+    scratch: Scratch
+    outcomes: Outcomes
+    future: Items
+    incoming: Ints
+    outgoing: Ints
+    width: int
+    height: int
+    is_inner: bool
+    unit: float
+    discount: float
+    tolerance: float
+
+
+MEAN, BOX, VARIATION, WASSERSTEIN, OTHER = range(5)
+
+
+class Nodes(NamedTuple):
+    """A stage's nodes. Those of node k run from `starts[k]` to `starts[k + 1]` in `outcomes` and the arrays beside it.
+
+    `kinds` says what nature picks from: the `nominal` weights alone, those between `least` and `most`, or a ball of
+    some `radii`. A Wasserstein ball's matrix begins at `distances[distance_at[k]]`. `weights` has nature's last choice.
+
+    At a visit to node k, the outcomes of its group `groups[k]` are solved; `solved_at` says where in `solved` they
+    begin. Each node of that group then gets a cut.
+    """
+
+    starts: Ints
+    outcomes: Ints
+    nominal: Floats
+    least: Floats
+    most: Floats
+    weights: Floats
+    kinds: Ints
+    radii: Floats
+    distance_at: Ints
+    distances: Floats
+    groups: Ints
+    solved_at: Ints
+    solved: Ints
+
+
+class PassStage(NamedTuple):
+    """A stage as the passes see it: its LP, its nodes, and its `own` cuts. The next stage is at `target`, or -1.
+
+    The outgoing state is kept between `lower` and `upper`. New cuts become visible at once if `publishes[0]`. `costs`,
+    `slopes`, `spare` and `order` are room for one backward step, and `solves[0]` counts the LPs.
+    """
+
+    lp: StageLp
+    nodes: Nodes
+    own: Items
+    target: int
+    lower: Floats
+    upper: Floats
+    publishes: Ints
+    costs: Floats
+    slopes: Floats
+    spare: Floats
+    order: Ints
+    solves: Ints
+
+
+class Path(NamedTuple):
+    """The visits of a forward pass, and a uniform random number for each."""
+
+    positions: Ints
+    nodes: Ints
+    states: Floats
+    uniforms: Floats
+
+
+class Answers(NamedTuple):
+    """For each of some solves: the cost, the proven bound, the stage's own cost, the slopes, and the next state.
+
+    The costs are `inf` if no point passed the check, and the bound is `-inf` if none was proven. `slopes` and `states`
+    may have no columns, if they are not wanted.
+    """
+
+    objectives: Floats
+    bounds: Floats
+    own_costs: Floats
+    slopes: Floats
+    states: Floats

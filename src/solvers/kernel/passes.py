@@ -1,0 +1,121 @@
+"""The forward and the backward pass of SDDP, with one cut a node. `backends/methods/sddp/engine.py` has the same in
+Python.
+
+A pass stops at a step that it cannot take: a doubtful LP, or a set with no closed form. The caller takes that step, and
+lets the pass go on.
+"""
+
+from __future__ import annotations
+
+from math import inf
+
+from numba.typed import List
+
+from ...dsl.members import Floats
+from .dictionary import dot
+from .jit import entry, inner
+from .layout import (
+    MEAN,
+    OTHER,
+    Items,
+    PassStage,
+    Path,
+)
+from .nature import choose_weights
+from .pricing import best_item
+from .solving import solve
+
+_GAIN = 1e-9
+"""A cut that raises the bound by a smaller share only repeats what is known."""
+_EXPLORATION = 0.02
+"""The chance that is spread over all outcomes of a node where nature has a choice."""
+
+
+@entry
+def listed(stages: list[PassStage] | None, stage: PassStage) -> list[PassStage]:
+    """Append to a list that the passes can read. Built from Python, it would be compiled anew in every process."""
+    if stages is None:
+        first: list[PassStage] = List()
+        first.append(stage)
+        return first
+    stages.append(stage)
+    return stages
+
+
+@entry
+def run_pass(stages: list[PassStage], path: Path, start: int, end: int, mix: float) -> int:
+    """Take the steps of a path from `start` up or down to `end`, which is left out. Gives the first that was not taken.
+
+    Going up, a step samples an outcome and fills in the next visit. Going down, it adds cuts.
+    """
+    for step in range(start, end, 1 if end > start else -1):
+        stage = stages[path.positions[step]]
+        if not (_forward(stage, path, step, mix) if end > start else _backward(stage, path, step)):
+            return step
+    return end
+
+
+@inner
+def _forward(stage: PassStage, path: Path, step: int, mix: float) -> bool:
+    nodes, node, lp = stage.nodes, path.nodes[step], stage.lp
+    start, end = nodes.starts[node], nodes.starts[node + 1]
+    extra = 0.0 if nodes.kinds[node] == MEAN else _EXPLORATION
+    left, k = path.uniforms[step] * (1 + extra), start
+    while k < end - 1:
+        left -= mix * nodes.weights[k] + (1 - mix) * nodes.nominal[k] + extra / (end - start)
+        if left < 0:
+            break
+        k += 1
+    stage.solves[0] += 1
+    path.nodes[step + 1] = outcome = nodes.outcomes[k]  # which tells the caller the outcome, if the step fails
+    if not len(stage.costs) or solve(lp, path.states[step], outcome)[0] == inf:
+        return False
+    path.positions[step + 1], path.nodes[step + 1] = stage.target, lp.outcomes.follows[outcome]
+    for i in range(len(lp.outgoing)):
+        path.states[step + 1, i] = min(max(lp.scratch.point[lp.outgoing[i]], stage.lower[i]), stage.upper[i])
+    return True
+
+
+@inner
+def _backward(stage: PassStage, path: Path, step: int) -> bool:
+    nodes, state, lp = stage.nodes, path.states[step], stage.lp
+    group = nodes.groups[path.nodes[step]]
+    if not len(stage.costs) or nodes.kinds[path.nodes[step]] == OTHER:
+        return False
+    for k in range(nodes.solved_at[group], nodes.solved_at[group + 1]):
+        outcome = nodes.solved[k]
+        stage.solves[0] += 1
+        stage.costs[outcome] = solve(lp, state, outcome)[1]
+        if stage.costs[outcome] == -inf:
+            return False
+        for i in range(len(lp.incoming)):
+            stage.slopes[outcome, i] = lp.unit * lp.scratch.reduced[lp.incoming[i]]
+    for node in range(len(nodes.groups)):
+        if nodes.groups[node] == group and nodes.kinds[node] != OTHER:
+            choose_weights(nodes, node, stage.costs, stage.spare, stage.order)
+            _add_cut(stage, node, state)
+    return True
+
+
+@inner
+def _add_cut(stage: PassStage, node: int, state: Floats) -> None:
+    """The mean of the outcomes' cuts under nature's weights, unless the known cuts are as high at this state."""
+    nodes, own, size, value = stage.nodes, stage.own, len(stage.lp.incoming), 0.0
+    cut, point = stage.spare[0], stage.spare[1]
+    for i in range(len(own.data[node])):
+        cut[i], point[i] = 0.0, state[i] if i < size else 0.0
+    for k in range(nodes.starts[node], nodes.starts[node + 1]):
+        value += nodes.weights[k] * stage.costs[nodes.outcomes[k]]
+        for i in range(size):
+            cut[i] += nodes.weights[k] * stage.slopes[nodes.outcomes[k], i]
+    point[size], point[size + 1] = 1.0, -(value - _GAIN * (1 + abs(value)))
+    room = Items(own.data, own.count, own.count, own.used, own.now, stage.spare[4])
+    if best_item(room, node, point)[1] < 0 and own.count[node] < own.used.shape[1]:
+        item = own.count[node]
+        for i in range(size):
+            own.data[node, i, item] = cut[i]
+        own.data[node, size, item], own.data[node, size + 1, item] = value - dot(cut, state, size), 1.0
+        own.used[node, item] = own.now[0]
+        own.count[node] += 1
+        if stage.publishes[0]:
+            own.visible[node] = own.count[node]

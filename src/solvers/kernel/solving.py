@@ -1,0 +1,106 @@
+"""Solves a stage's LP for one state and outcome, from its last basis, and checks the answer."""
+
+from __future__ import annotations
+
+from math import inf
+
+from ...dsl.members import Floats, Ints
+from .checking import checked_cost, proven_bound
+from .dictionary import dot, rebuild_row, refactor, set_entry
+from .jit import entry, inner
+from .layout import (
+    Answers,
+    Dictionary,
+    StageLp,
+)
+from .pricing import load_cut, load_point, note_used
+from .simplex import GAVE_UP, SOLVED, dual_simplex, primal_simplex, settle
+
+_OLDEST = 500
+"""After so many updates the table is computed afresh, before its errors make a check fail."""
+_CLOSED = 1e-8
+"""An answer whose cost and bound differ by a larger share is doubtful."""
+
+
+@inner
+def _of_node(every: Dictionary, k: int) -> Dictionary:
+    return Dictionary(
+        every.matrix[k], every.table[k], every.low[k], every.high[k], every.level[k], every.value[k], every.side[k],
+        every.basic[k], every.nonbasic[k], every.place[k], every.age[k], every.slots[k], every.stamps[k],
+    )  # fmt: skip
+
+
+@inner
+def _load(stage: StageLp, lp: Dictionary, state: Floats, outcome: int) -> bool:
+    """Put an outcome and a state into the LP. Tells whether the table could follow."""
+    own, is_sound = stage.outcomes, lp.age[0] < _OLDEST
+    for k in range(len(own.low_at)):
+        lp.low[own.low_at[k]] = own.lows[outcome, k]
+    for k in range(len(own.high_at)):
+        lp.high[own.high_at[k]] = own.highs[outcome, k]
+    for k in range(len(stage.incoming)):
+        lp.low[stage.incoming[k]] = lp.high[stage.incoming[k]] = state[k]
+    for k in range(len(own.entry_rows)):
+        row, column, entry = own.entry_rows[k], own.entry_columns[k], own.entries[outcome, k]
+        is_sound = is_sound and set_entry(lp, stage.scratch.row, row, column, entry)
+        lp.matrix[row, column] = entry
+    return is_sound
+
+
+@inner
+def _optimise(stage: StageLp, lp: Dictionary, node: int) -> bool:
+    """Alternate between the simplex method and pricing, until no item matters. False if that fails."""
+    last, tolerance = len(lp.value) - 1, 0.2 * stage.tolerance
+    is_shifted, is_feasible = settle(lp), False
+    for _ in range(100 + 50 * len(lp.slots)):
+        end = SOLVED if is_feasible else dual_simplex(lp, stage.scratch, tolerance)
+        if end != SOLVED:
+            if end == GAVE_UP or not (stage.is_inner and load_point(stage, lp, node, end)):
+                return False
+            is_shifted |= settle(lp)
+            continue
+        if is_shifted:
+            rebuild_row(lp, last)
+        if primal_simplex(lp, stage.scratch, tolerance) != SOLVED:
+            return False
+        if not (load_point(stage, lp, node, last) if stage.is_inner else load_cut(stage, lp, node)):
+            return True
+        is_shifted, is_feasible = False, stage.is_inner
+    return False
+
+
+@inner
+def solve(stage: StageLp, state: Floats, outcome: int) -> tuple[float, float]:
+    """The checked cost and bound, which are `inf` and `-inf` if the kernel failed; it never claims infeasibility.
+
+    A failure is tried again with a fresh table, and then from no basis.
+    """
+    node, scratch = stage.outcomes.follows[outcome], stage.scratch
+    lp = _of_node(stage.dictionaries, node)
+    rows = len(lp.value) - 1 if stage.is_inner else stage.height
+    for attempt in range(0 if _load(stage, lp, state, outcome) else 1, 3):
+        if attempt:
+            refactor(lp, scratch.row, scratch.picks, attempt == 1)
+        if _optimise(stage, lp, node):
+            bound = proven_bound(lp, scratch)
+            cost = checked_cost(lp, scratch, rows, stage.tolerance)
+            if cost < inf and (stage.is_inner or cost - bound <= _CLOSED * max(abs(cost), 1 / stage.unit)):
+                note_used(stage, lp, node)
+                constant = stage.outcomes.constants[outcome]
+                return stage.unit * cost + constant, -inf if stage.is_inner else stage.unit * bound + constant
+    lp.age[0] = _OLDEST
+    return inf, -inf
+
+
+@entry
+def solve_many(stage: StageLp, states: Floats, which: Ints, outcomes: Ints, answers: Answers) -> None:
+    """Solve k is for the state `states[which[k]]` and the outcome `outcomes[k]`."""
+    point, reduced = stage.scratch.point, stage.scratch.reduced
+    for k in range(len(outcomes)):
+        answers.objectives[k], answers.bounds[k] = solve(stage, states[which[k]], outcomes[k])
+        costs = stage.dictionaries.matrix[stage.outcomes.follows[outcomes[k]], -1]
+        answers.own_costs[k] = stage.unit * dot(costs, point, stage.width) + stage.outcomes.constants[outcomes[k]]
+        for i in range(answers.slopes.shape[1]):
+            answers.slopes[k, i] = stage.unit * reduced[stage.incoming[i]]
+        for i in range(answers.states.shape[1]):
+            answers.states[k, i] = point[stage.outgoing[i]]
