@@ -8,10 +8,11 @@ BENCH ?=
 
 BIN = $(VENV)/bin
 INSTALL = $(BIN)/python -m pip install --quiet --disable-pip-version-check --constraint constraints.txt
+COMPILE_KERNEL = $(BIN)/python -m drolang.solvers.kernel.compiling
 
 .PHONY: demo test fuzz lint bench install dev
 
-demo: install
+demo: $(VENV)/.installed
 	$(BIN)/dro solve examples/brewery.dro
 
 test: dev
@@ -30,8 +31,10 @@ bench: $(VENV)/.with-bench
 	$(BIN)/python -m benchmarks $(BENCH)
 
 install: $(VENV)/.installed
+	$(COMPILE_KERNEL)
 
 dev: $(VENV)/.with-dev
+	$(COMPILE_KERNEL)
 
 $(VENV)/.created: constraints.txt
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Python 3.11 or later is needed: set PYTHON")'

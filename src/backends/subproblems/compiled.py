@@ -2,12 +2,16 @@
 
 from __future__ import annotations
 
+from typing import NamedTuple
+
 import numpy as np
 
+from ...compiler.ir.memo import memoised
 from ...compiler.ir.stage import Stage
 from ...compiler.ir.varied import Varied, lift
 from ...dsl.members import Floats, Ints
 from ...solvers.kernel.layout import RISES, Answers, Dictionary, Items, Outcomes, Scratch, StageLp
+from ...solvers.kernel.packing import packed, packed_rows
 from ..values.tables import InnerPoints
 from .items import no_items
 
@@ -19,6 +23,7 @@ _TOLERANCE, _LEAST_TOLERANCE, _ORDINARY_SPREAD = 1e-9, 1e-13, 1e3
 """A row may be missed by the first. Where a penalty is further above the usual cost, by so much less."""
 
 
+@memoised
 def suits_kernel(stage: Stage, is_inner: bool = False) -> bool:
     """Whether the stage is an LP that is small enough, with no bounds that cross."""
     system, size = stage.system, len(stage.outgoing)
@@ -44,38 +49,77 @@ def _ints(values: Ints) -> Ints:
     return np.array(values, np.int64)
 
 
+class _Layout(NamedTuple):
+    """A stage's own part of a larger LP. It has `height` rows, and its costs count in `unit`."""
+
+    matrix: Floats
+    low: Floats
+    high: Floats
+    outcomes: Outcomes
+    height: int
+    unit: float
+    tolerance: float
+
+
+@memoised
+def _layout(stage: Stage, columns: int, rows: int) -> _Layout:
+    """With so many more columns, fixed at 0, and rows, free. Each row is scaled to about 1."""
+    system, own = stage.system, stage.system.rows.tidy()
+    width, height = system.width + columns, len(own) + rows
+    sizes, costs = np.zeros(len(own)), _largest(system.cost)
+    np.maximum.at(sizes, own.row, _largest(own.value))
+    scale, costs = 1 / _power_of_two(sizes), costs[costs > 0] if costs.any() else np.ones(1)
+    unit = float(_power_of_two(np.sort(costs)[len(costs) // 2]))
+    entries = Varied.join([own.value * scale[own.row], system.cost * (1 / unit)])
+    at_row = np.concatenate([own.row, np.full(system.width, height)])
+    at_column = np.concatenate([own.column, np.arange(system.width)])
+    low = Varied.join([system.lower, Varied.of(0.0, columns), own.lower * scale, Varied.of(-np.inf, rows + 1)])
+    high = Varied.join([system.upper, Varied.of(0.0, columns), own.upper * scale, Varied.of(np.inf, rows + 1)])
+    matrix = np.zeros((height + 1, width))
+    matrix[at_row, at_column] = entries.base
+    outcomes = Outcomes(
+        low_at=_ints(low.where),
+        lows=_table(low, stage.outcomes),
+        high_at=_ints(high.where),
+        highs=_table(high, stage.outcomes),
+        entry_rows=_ints(at_row[entries.where]),
+        entry_columns=_ints(at_column[entries.where]),
+        entries=_table(entries, stage.outcomes),
+        constants=system.constant.across(np.arange(stage.outcomes)).ravel(),
+        follows=_ints(stage.follows),
+    )
+    tolerance = max(_TOLERANCE / max(1.0, float(costs.max()) / unit / _ORDINARY_SPREAD), _LEAST_TOLERANCE)
+    return _Layout(matrix, low.base, high.base, outcomes, len(own), unit, tolerance)
+
+
 class CompiledStage:
-    """`lp` is what the kernel reads. An instance serves one thread at a time."""
+    """`packed` is what the kernel reads. `dictionaries` has those of all nodes, stacked. One thread may use it at a
+    time."""
 
     def __init__(self, stage: Stage, future: Items, columns: int, rows: int, slots: int, is_inner: bool) -> None:
-        """The stage's own part of an LP that has so many more columns and rows. Each row is scaled to about 1."""
-        system, own = stage.system, stage.system.rows.tidy()
-        width, height, nodes = system.width + columns, len(own) + rows, len(future.count)
-        sizes, costs = np.zeros(len(own)), _largest(system.cost)
-        np.maximum.at(sizes, own.row, _largest(own.value))
-        scale, costs = 1 / _power_of_two(sizes), costs[costs > 0] if costs.any() else np.ones(1)
-        unit = float(_power_of_two(np.sort(costs)[len(costs) // 2]))
-        entries = Varied.join([own.value * scale[own.row], system.cost * (1 / unit)])
-        at_row = np.concatenate([own.row, np.full(system.width, height)])
-        at_column = np.concatenate([own.column, np.arange(system.width)])
-        low = Varied.join([system.lower, Varied.of(0.0, columns), own.lower * scale, Varied.of(-np.inf, rows + 1)])
-        high = Varied.join([system.upper, Varied.of(0.0, columns), own.upper * scale, Varied.of(np.inf, rows + 1)])
-        matrix = np.zeros((height + 1, width))
-        matrix[at_row, at_column] = entries.base
-        outcomes = Outcomes(
-            *(_ints(low.where), _table(low, stage.outcomes), _ints(high.where), _table(high, stage.outcomes)),
-            *(_ints(at_row[entries.where]), _ints(at_column[entries.where]), _table(entries, stage.outcomes)),
-            system.constant.across(np.arange(stage.outcomes)).ravel(),
-            _ints(stage.follows if nodes > 1 else np.zeros(stage.outcomes, np.intp)),
-        )
-        room = width + height + future.data.shape[1]
-        scratch = Scratch(*(np.zeros(room) for _ in range(5)), np.zeros(room, np.int64))  # type: ignore[call-arg,arg-type]
-        tolerance = max(_TOLERANCE / max(1.0, float(costs.max()) / unit / _ORDINARY_SPREAD), _LEAST_TOLERANCE)
+        own, nodes = _layout(stage, columns, rows), len(future.count)
+        self.dictionaries, room = _dictionaries(own, slots, nodes), len(own.low) + future.data.shape[1]
         self.lp = StageLp(
-            *(_dictionaries(matrix, low.base, high.base, slots, nodes), scratch, outcomes, future),
-            *(_ints(stage.incoming), _ints(stage.outgoing), system.width, len(own)),
-            *(is_inner, unit, float(stage.discount), tolerance),
+            dictionaries=packed_rows(self.dictionaries),
+            scratch=Scratch._make([*np.zeros((5, room)), np.zeros(room, np.int64)]),
+            outcomes=own.outcomes if nodes > 1 else own.outcomes._replace(follows=0 * own.outcomes.follows),
+            future=future,
+            incoming=_ints(stage.incoming),
+            outgoing=_ints(stage.outgoing),
+            width=stage.system.width,
+            height=own.height,
+            is_inner=is_inner,
+            unit=own.unit,
+            discount=stage.discount,
+            tolerance=own.tolerance,
         )
+        self.packed = packed(self.lp)
+
+    def follow(self, future: Items) -> None:
+        """Read the items from these arrays, to which they may have moved."""
+        if future is not self.lp.future:
+            self.lp = self.lp._replace(future=future)
+            self.packed[:] = packed(self.lp)
 
     @staticmethod
     def alone(stage: Stage) -> CompiledStage:
@@ -87,7 +131,7 @@ class CompiledStage:
         """A vertex rests on at most one cut more than the state has entries, so one more slot is always free."""
         slots = len(stage.outgoing) + 2
         made = CompiledStage(stage, cuts, 1, slots, slots, False)
-        own, theta = made.lp.dictionaries, stage.system.width
+        own, theta = made.dictionaries, stage.system.width
         own.low[:, theta], own.high[:, theta] = lower_bounds / made.lp.unit, np.inf
         own.matrix[:, -1, theta] = stage.discount
         return made
@@ -98,7 +142,7 @@ class CompiledStage:
         size, prices = len(stage.outgoing), np.concatenate([points.rising, points.falling])
         slots, possible = 2 * size + 4, np.flatnonzero(prices < np.inf)
         made = CompiledStage(stage, items, slots + len(possible), size + 1, slots, True)
-        own, first, repairs = made.lp.dictionaries, made.lp.height, made.lp.width + slots + np.arange(len(possible))
+        own, first, repairs = made.dictionaries, made.lp.height, made.lp.width + slots + np.arange(len(possible))
         own.matrix[:, first + np.arange(size), stage.outgoing] = -1.0
         own.matrix[:, first + possible % max(size, 1), repairs] = np.where(possible < size, 1.0, -1.0)
         own.matrix[:, -1, repairs], own.high[:, repairs] = stage.discount * prices[possible] / made.lp.unit, np.inf
@@ -112,22 +156,32 @@ class CompiledStage:
         lp, count = self.lp, len(outcomes)
         wanted = np.empty((count, slopes * len(lp.incoming))), np.empty((count, passes * len(lp.outgoing)))
         answers = Answers(np.empty(count), np.empty(count), np.empty(count), *wanted)
-        solve_many(lp, np.array(states, float, order="C"), _ints(which), _ints(outcomes), answers)
+        solve_many(self.packed, np.array(states, float, order="C"), _ints(which), _ints(outcomes), packed(answers))
         return answers
 
     def renumber(self, places: Ints) -> None:
         """Follow the items to their new places. A cut that was dropped stays valid in its slot."""
-        slots = self.lp.dictionaries.slots
+        slots = self.dictionaries.slots
         slots[:] = np.where(slots < 0, -1, np.take_along_axis(places, np.maximum(slots, 0), 1))
 
 
-def _dictionaries(matrix: Floats, low: Floats, high: Floats, slots: int, nodes: int) -> Dictionary:
+def _dictionaries(own: _Layout, slots: int, nodes: int) -> Dictionary:
     """A dictionary for each node, with the rows as its basis, and so old that the first solve computes its table."""
-    height, width = matrix.shape
+    height, width = own.matrix.shape
     columns, rows = np.arange(width, dtype=np.int64), np.arange(height, dtype=np.int64)
     one = Dictionary(
-        *(matrix, matrix, low, high, np.zeros(width), np.zeros(height), np.full(width, RISES, np.int64)),
-        *(width + rows, columns, np.concatenate([~columns, rows]), np.array([1 << 30, 0], np.int64)),
-        *(np.full(slots, -1, np.int64), np.zeros(slots, np.int64)),
+        matrix=own.matrix,
+        table=own.matrix,
+        low=own.low,
+        high=own.high,
+        level=np.zeros(width),
+        value=np.zeros(height),
+        side=np.full(width, RISES, np.int64),
+        basic=width + rows,
+        nonbasic=columns,
+        place=np.concatenate([~columns, rows]),
+        age=np.array([1 << 30, 0], np.int64),
+        slots=np.full(slots, -1, np.int64),
+        stamps=np.zeros(slots, np.int64),
     )
     return Dictionary(*(np.repeat(part[None], nodes, 0) for part in one))

@@ -65,14 +65,13 @@ class InnerStage:
                 answers.states[k] = found.values[self._stage.outgoing[: answers.states.shape[1]]]
         return answers
 
-    def costs(self, states: Floats, which: Ints, outcomes: Ints) -> Floats:
-        """Upper bounds on the cost from this stage on."""
-        return self.complete(states, which, outcomes, self.propose(states, which, outcomes)).objectives
+    def answers(self, states: Floats, which: Ints, outcomes: Ints, passes: bool = False) -> Answers:
+        """Both steps. The objectives are upper bounds on the cost from this stage on."""
+        return self.complete(states, which, outcomes, self.propose(states, which, outcomes, passes))
 
     def decide(self, states: Floats, outcomes: Ints) -> tuple[Floats, Floats]:
         """For each state and its outcome: the stage's own cost, which is `inf` if infeasible, and the next state."""
-        which = np.arange(len(outcomes))
-        answers = self.complete(states, which, outcomes, self.propose(states, which, outcomes, passes=True))
+        answers = self.answers(states, np.arange(len(outcomes)), outcomes, passes=True)
         return answers.own_costs, answers.states
 
     def solve(self, outcome: int, state: Floats) -> Solution:

@@ -53,6 +53,8 @@ class CutItems:
 
     def sync(self) -> None:
         """Give each side the cuts that only the other has."""
+        if self._pulled == self.pool.size and self._pushed.tobytes() == self.items.count.tobytes():
+            return
         (target, constant, slopes), pool = self.pool.since(self._pulled), self.pool
         self._push()
         if len(target):

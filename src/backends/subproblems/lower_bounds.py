@@ -12,6 +12,7 @@ from ...compiler.ir.memo import memoised
 from ...compiler.ir.obstacle import Obstacle
 from ...compiler.ir.probe import Probe
 from ...compiler.ir.stage import Stage
+from ...compiler.ir.varied import Varied
 from ...compiler.lowering.intervals import Ranges
 from ...compiler.lowering.looseness import find_loose
 from ...dsl.members import Floats, Ints
@@ -24,6 +25,8 @@ from .live import LiveSystem
 
 _MOST_FLOOR_SOLVES = 200
 """An integer stage gains from tight bounds, which set its big-Ms, but not enough to pay for more LPs than this."""
+_FEW_OUTCOMES = 4
+"""An LP for each of so few costs little, and starts the cuts from a tighter bound."""
 _ROUNDING = 1e-9
 """Along a direction of length 1, with costs of about 1, less than this is rounding."""
 
@@ -53,12 +56,29 @@ def _gains_up_to_a_loose_bound(stage: Stage) -> bool:
     return bool(((falls & loose.below) | (rises & loose.above)).any())
 
 
+def _common_bound(stage: Stage, solver: str) -> Floats:
+    """One LP for all outcomes, with the widest of their sides and bounds. It is `-inf` if they differ in more."""
+    system, rows = stage.system, stage.system.rows
+    if system.cost.varies or rows.value.varies:
+        return np.full(stage.outcomes, -np.inf)
+    rows = replace(rows, lower=Varied(rows.lower.lowest()), upper=Varied(rows.upper.highest()))
+    wide = replace(system, lower=Varied(system.lower.lowest()), upper=Varied(system.upper.highest()), rows=rows)
+    least = Solvers(solver).open(replace(wide.program(0), constant=0.0), repeated=True).solve(relax=True).bound
+    return least + system.constant.across(np.arange(stage.outcomes))[:, 0]
+
+
 def stage_lower_bounds(stage: Stage, solver: str) -> Floats:
     """For each outcome, a lower bound on the stage's own cost at any incoming state; infinity if none is feasible."""
     least = _by_intervals(stage)
     may_serve = np.isfinite(least).all() and (not stage.is_integer or stage.outcomes > _MOST_FLOOR_SOLVES)
     if may_serve and not _gains_up_to_a_loose_bound(stage):
         return least
+    if (
+        not stage.is_integer
+        and stage.outcomes > _FEW_OUTCOMES
+        and np.isfinite(common := _common_bound(stage, solver)).all()
+    ):
+        return common
     live = LiveSystem(replace(stage.system, lazy=()), stage.incoming, Solvers(solver))
     for outcome in range(stage.outcomes):
         least[outcome] = live.solve(live.select(outcome, None), relax=True).bound

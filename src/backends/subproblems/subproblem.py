@@ -56,8 +56,7 @@ class Subproblem:
         """The stage in the kernel, with all cuts so far."""
         if self._compiled and self._cuts:
             self._cuts.sync()
-            if self._compiled.lp.future is not self._cuts.items:
-                self._compiled.lp = self._compiled.lp._replace(future=self._cuts.items)
+            self._compiled.follow(self._cuts.items)
         return self._compiled
 
     @property

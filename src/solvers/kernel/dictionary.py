@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import numpy as np
+
 from ...dsl.members import Floats, Ints
 from .jit import inner
 from .layout import (
@@ -13,6 +15,8 @@ from .layout import (
 
 PIVOT = 1e-9
 """A smaller entry of the table may be a zero spoilt by rounding, and is never pivoted on."""
+NONE = np.int64(-1)
+"""No row or column. For a plain -1, Numba would compile a second version of each function that may get it."""
 _ZERO = 1e-14
 """An entry that small is dropped, which keeps the table sparse and saves its row's update."""
 
@@ -149,7 +153,7 @@ def refactor(lp: Dictionary, spare: Floats, wanted: Ints, keeps_basis: bool) -> 
         for q in range(width):
             lp.table[r, q] = lp.matrix[r, q]
     for q in range(width if keeps_basis else 0):
-        best, largest = -1, PIVOT
+        best, largest = NONE, PIVOT
         for r in range(height if wanted[q] == FREE else 0):
             if wanted[lp.basic[r]] != FREE and abs(lp.table[r, q]) > largest:
                 best, largest = r, abs(lp.table[r, q])

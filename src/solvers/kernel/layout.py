@@ -7,9 +7,14 @@ serves all.
 
 from __future__ import annotations
 
-from typing import NamedTuple
+from typing import Annotated, NamedTuple
 
 from ...dsl.members import Floats, Ints
+
+Vector = Annotated[Floats, float, 1]
+Matrix = Annotated[Floats, float, 2]
+Indices = Annotated[Ints, int, 1]
+IndexTable = Annotated[Ints, int, 2]
 
 
 class Dictionary(NamedTuple):
@@ -19,23 +24,21 @@ class Dictionary(NamedTuple):
     `place` gives a variable's r, or `~q`. `side[q]` says which way it may move from its level. `age[0]` counts the
     updates since the table was computed afresh. `slots` has the item in each of the LP's slots, and `stamps` when it
     last mattered.
-
-    A stage keeps one dictionary for each node that can follow it, so there every array has one more dimension.
     """
 
-    matrix: Floats
-    table: Floats
-    low: Floats
-    high: Floats
-    level: Floats
-    value: Floats
-    side: Ints
-    basic: Ints
-    nonbasic: Ints
-    place: Ints
-    age: Ints
-    slots: Ints
-    stamps: Ints
+    matrix: Matrix
+    table: Matrix
+    low: Vector
+    high: Vector
+    level: Vector
+    value: Vector
+    side: Indices
+    basic: Indices
+    nonbasic: Indices
+    place: Indices
+    age: Indices
+    slots: Indices
+    stamps: Indices
 
 
 FIXED, RISES, FALLS, FREE = 0, 1, -1, 2
@@ -44,12 +47,12 @@ FIXED, RISES, FALLS, FREE = 0, 1, -1, 2
 class Scratch(NamedTuple):
     """Room for one thread's work. After a solve, `point` and `reduced` have its columns and their reduced costs."""
 
-    point: Floats
-    reduced: Floats
-    row: Floats
-    ratios: Floats
-    weights: Floats
-    picks: Ints
+    point: Vector
+    reduced: Vector
+    row: Vector
+    ratios: Vector
+    weights: Vector
+    picks: Indices
 
 
 class Items(NamedTuple):
@@ -60,12 +63,12 @@ class Items(NamedTuple):
     each last mattered, read from `now[0]`. `scores` is room for pricing.
     """
 
-    data: Floats
-    count: Ints
-    visible: Ints
-    used: Ints
-    now: Ints
-    scores: Floats
+    data: Annotated[Floats, float, 3]
+    count: Indices
+    visible: Indices
+    used: IndexTable
+    now: Indices
+    scores: Vector
 
 
 class Outcomes(NamedTuple):
@@ -75,15 +78,15 @@ class Outcomes(NamedTuple):
     cost.
     """
 
-    low_at: Ints
-    lows: Floats
-    high_at: Ints
-    highs: Floats
-    entry_rows: Ints
-    entry_columns: Ints
-    entries: Floats
-    constants: Floats
-    follows: Ints
+    low_at: Indices
+    lows: Matrix
+    high_at: Indices
+    highs: Matrix
+    entry_rows: Indices
+    entry_columns: Indices
+    entries: Matrix
+    constants: Vector
+    follows: Indices
 
 
 class StageLp(NamedTuple):
@@ -93,15 +96,16 @@ class StageLp(NamedTuple):
     each slot. Under points (`is_inner`), a column for each slot follows, and the rows that tie them to the `outgoing`
     state. An item enters a slot only when it matters, so the LP does not grow with their number.
 
-    Costs count in `unit`. `tolerance` is by how much a row may be missed.
+    There is a packed dictionary for each node that can follow. Costs count in `unit`. `tolerance` is by how much a row
+    may be missed.
     """
 
-    dictionaries: Dictionary
+    dictionaries: IndexTable
     scratch: Scratch
     outcomes: Outcomes
     future: Items
-    incoming: Ints
-    outgoing: Ints
+    incoming: Indices
+    outgoing: Indices
     width: int
     height: int
     is_inner: bool
@@ -123,49 +127,49 @@ class Nodes(NamedTuple):
     begin. Each node of that group then gets a cut.
     """
 
-    starts: Ints
-    outcomes: Ints
-    nominal: Floats
-    least: Floats
-    most: Floats
-    weights: Floats
-    kinds: Ints
-    radii: Floats
-    distance_at: Ints
-    distances: Floats
-    groups: Ints
-    solved_at: Ints
-    solved: Ints
+    starts: Indices
+    outcomes: Indices
+    nominal: Vector
+    least: Vector
+    most: Vector
+    weights: Vector
+    kinds: Indices
+    radii: Vector
+    distance_at: Indices
+    distances: Vector
+    groups: Indices
+    solved_at: Indices
+    solved: Indices
 
 
 class PassStage(NamedTuple):
-    """A stage as the passes see it: its LP, its nodes, and its `own` cuts. The next stage is at `target`, or -1.
+    """A stage as the passes see it: its packed LP, its nodes, and its `own` cuts. The next stage is at `target`, or -1.
 
     The outgoing state is kept between `lower` and `upper`. New cuts become visible at once if `publishes[0]`. `costs`,
     `slopes`, `spare` and `order` are room for one backward step, and `solves[0]` counts the LPs.
     """
 
-    lp: StageLp
+    lp: Indices
     nodes: Nodes
     own: Items
     target: int
-    lower: Floats
-    upper: Floats
-    publishes: Ints
-    costs: Floats
-    slopes: Floats
-    spare: Floats
-    order: Ints
-    solves: Ints
+    lower: Vector
+    upper: Vector
+    publishes: Indices
+    costs: Vector
+    slopes: Matrix
+    spare: Matrix
+    order: Indices
+    solves: Indices
 
 
 class Path(NamedTuple):
     """The visits of a forward pass, and a uniform random number for each."""
 
-    positions: Ints
-    nodes: Ints
-    states: Floats
-    uniforms: Floats
+    positions: Indices
+    nodes: Indices
+    states: Matrix
+    uniforms: Vector
 
 
 class Answers(NamedTuple):
@@ -175,8 +179,8 @@ class Answers(NamedTuple):
     may have no columns, if they are not wanted.
     """
 
-    objectives: Floats
-    bounds: Floats
-    own_costs: Floats
-    slopes: Floats
-    states: Floats
+    objectives: Vector
+    bounds: Vector
+    own_costs: Vector
+    slopes: Matrix
+    states: Matrix

@@ -9,11 +9,9 @@ from __future__ import annotations
 
 from math import inf
 
-from numba.typed import List
-
-from ...dsl.members import Floats
+from ...dsl.members import Floats, Ints
 from .dictionary import dot
-from .jit import entry, inner
+from .jit import entry, inner, unpacker
 from .layout import (
     MEAN,
     OTHER,
@@ -23,7 +21,7 @@ from .layout import (
 )
 from .nature import choose_weights
 from .pricing import best_item
-from .solving import solve
+from .solving import as_stage, solve
 
 _GAIN = 1e-9
 """A cut that raises the bound by a smaller share only repeats what is known."""
@@ -31,25 +29,19 @@ _EXPLORATION = 0.02
 """The chance that is spread over all outcomes of a node where nature has a choice."""
 
 
-@entry
-def listed(stages: list[PassStage] | None, stage: PassStage) -> list[PassStage]:
-    """Append to a list that the passes can read. Built from Python, it would be compiled anew in every process."""
-    if stages is None:
-        first: list[PassStage] = List()
-        first.append(stage)
-        return first
-    stages.append(stage)
-    return stages
+_as_pass_stage, _as_path = unpacker(PassStage), unpacker(Path)
 
 
 @entry
-def run_pass(stages: list[PassStage], path: Path, start: int, end: int, mix: float) -> int:
+def run_pass(stages: Ints, packed_path: Ints, start: int, end: int, mix: float) -> int:
     """Take the steps of a path from `start` up or down to `end`, which is left out. Gives the first that was not taken.
 
-    Going up, a step samples an outcome and fills in the next visit. Going down, it adds cuts.
+    Going up, a step samples an outcome and fills in the next visit. Going down, it adds cuts. `stages` has a packed
+    `PassStage` in each row.
     """
+    path = _as_path(packed_path)
     for step in range(start, end, 1 if end > start else -1):
-        stage = stages[path.positions[step]]
+        stage = _as_pass_stage(stages[path.positions[step]])
         if not (_forward(stage, path, step, mix) if end > start else _backward(stage, path, step)):
             return step
     return end
@@ -57,7 +49,7 @@ def run_pass(stages: list[PassStage], path: Path, start: int, end: int, mix: flo
 
 @inner
 def _forward(stage: PassStage, path: Path, step: int, mix: float) -> bool:
-    nodes, node, lp = stage.nodes, path.nodes[step], stage.lp
+    nodes, node, lp = stage.nodes, path.nodes[step], as_stage(stage.lp)
     start, end = nodes.starts[node], nodes.starts[node + 1]
     extra = 0.0 if nodes.kinds[node] == MEAN else _EXPLORATION
     left, k = path.uniforms[step] * (1 + extra), start
@@ -68,7 +60,7 @@ def _forward(stage: PassStage, path: Path, step: int, mix: float) -> bool:
         k += 1
     stage.solves[0] += 1
     path.nodes[step + 1] = outcome = nodes.outcomes[k]  # which tells the caller the outcome, if the step fails
-    if not len(stage.costs) or solve(lp, path.states[step], outcome)[0] == inf:
+    if not len(stage.costs) or solve(stage.lp, path.states[step], outcome)[0] == inf:
         return False
     path.positions[step + 1], path.nodes[step + 1] = stage.target, lp.outcomes.follows[outcome]
     for i in range(len(lp.outgoing)):
@@ -78,14 +70,14 @@ def _forward(stage: PassStage, path: Path, step: int, mix: float) -> bool:
 
 @inner
 def _backward(stage: PassStage, path: Path, step: int) -> bool:
-    nodes, state, lp = stage.nodes, path.states[step], stage.lp
+    nodes, state, lp = stage.nodes, path.states[step], as_stage(stage.lp)
     group = nodes.groups[path.nodes[step]]
     if not len(stage.costs) or nodes.kinds[path.nodes[step]] == OTHER:
         return False
     for k in range(nodes.solved_at[group], nodes.solved_at[group + 1]):
         outcome = nodes.solved[k]
         stage.solves[0] += 1
-        stage.costs[outcome] = solve(lp, state, outcome)[1]
+        stage.costs[outcome] = solve(stage.lp, state, outcome)[1]
         if stage.costs[outcome] == -inf:
             return False
         for i in range(len(lp.incoming)):
@@ -100,7 +92,7 @@ def _backward(stage: PassStage, path: Path, step: int) -> bool:
 @inner
 def _add_cut(stage: PassStage, node: int, state: Floats) -> None:
     """The mean of the outcomes' cuts under nature's weights, unless the known cuts are as high at this state."""
-    nodes, own, size, value = stage.nodes, stage.own, len(stage.lp.incoming), 0.0
+    nodes, own, size, value = stage.nodes, stage.own, stage.slopes.shape[1], 0.0
     cut, point = stage.spare[0], stage.spare[1]
     for i in range(len(own.data[node])):
         cut[i], point[i] = 0.0, state[i] if i < size else 0.0

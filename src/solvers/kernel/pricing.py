@@ -71,7 +71,7 @@ def load_cut(stage: StageLp, lp: Dictionary, node: int) -> bool:
     item, excess = best_item(stage.future, node, weights)
     if excess <= _CUT_TOLERANCE * (1 + abs(theta)):
         return False
-    slot = _free_slot(lp, width + stage.height, item, True)
+    slot = _free_slot(lp, width + stage.height, item, not stage.is_inner)
     if slot < 0:
         return False
     data, row = stage.future.data[node], stage.height + slot
@@ -98,7 +98,7 @@ def load_point(stage: StageLp, lp: Dictionary, node: int, r: int) -> bool:
     item, gain = best_item(stage.future, node, weights)
     if gain <= (_POINT_TOLERANCE * (1e-3 + abs(lp.value[last])) if r == last else 10 * PIVOT):
         return False
-    slot = _free_slot(lp, stage.width, item, False)
+    slot = _free_slot(lp, stage.width, item, not stage.is_inner)
     if slot < 0:
         return False
     data, column = stage.future.data[node], stage.width + slot

@@ -11,7 +11,7 @@ from __future__ import annotations
 from math import inf
 
 from ...dsl.members import Floats
-from .dictionary import PIVOT, dot, move, pivot
+from .dictionary import NONE, PIVOT, dot, move, pivot
 from .jit import inner
 from .layout import (
     FALLS,
@@ -72,15 +72,16 @@ def _merit(size: float, index: int, count: int) -> float:
 def dual_simplex(lp: Dictionary, scratch: Scratch, tolerance: float) -> int:
     """Bring every basic variable within its bounds, keeping the reduced costs' signs."""
     for count in range(20 * len(lp.place)):
-        row, worst, at_low = -1, 0.0, True
+        row, worst = NONE, 0.0
         for r in range(len(lp.value) - 1):
             value = lp.value[r]
             below, above = lp.low[lp.basic[r]] - value, value - lp.high[lp.basic[r]]
             miss = max(below, above)
             if miss > tolerance + 1e-13 * abs(value) and _merit(miss, r, count) > worst:
-                row, worst, at_low = r, _merit(miss, r, count), below > above
+                row, worst = r, _merit(miss, r, count)
         if row < 0:
             return SOLVED
+        at_low = lp.value[row] < lp.low[lp.basic[row]]
         target = lp.low[lp.basic[row]] if at_low else lp.high[lp.basic[row]]
         column = _entering(lp, scratch, row, target, count)
         if column < 0:
@@ -129,7 +130,7 @@ def primal_simplex(lp: Dictionary, scratch: Scratch, tolerance: float) -> int:
     """Lower the cost while some reduced cost has the wrong sign, keeping the basic variables within their bounds."""
     costs = lp.table[len(lp.value) - 1]
     for count in range(20 * len(lp.place)):
-        column, steepest = -1, 0.0
+        column, steepest = NONE, 0.0
         for q in range(len(costs)):
             gain = abs(costs[q]) if lp.side[q] == FREE else -lp.side[q] * costs[q]
             if gain > 2 * _OPTIMALITY and _merit(gain, q, count) > steepest:

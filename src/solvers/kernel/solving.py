@@ -7,7 +7,7 @@ from math import inf
 from ...dsl.members import Floats, Ints
 from .checking import checked_cost, proven_bound
 from .dictionary import dot, rebuild_row, refactor, set_entry
-from .jit import entry, inner
+from .jit import entry, inner, unpacker
 from .layout import (
     Answers,
     Dictionary,
@@ -21,13 +21,7 @@ _OLDEST = 500
 _CLOSED = 1e-8
 """An answer whose cost and bound differ by a larger share is doubtful."""
 
-
-@inner
-def _of_node(every: Dictionary, k: int) -> Dictionary:
-    return Dictionary(
-        every.matrix[k], every.table[k], every.low[k], every.high[k], every.level[k], every.value[k], every.side[k],
-        every.basic[k], every.nonbasic[k], every.place[k], every.age[k], every.slots[k], every.stamps[k],
-    )  # fmt: skip
+as_stage, _as_dictionary, _as_answers = unpacker(StageLp), unpacker(Dictionary), unpacker(Answers)
 
 
 @inner
@@ -70,13 +64,14 @@ def _optimise(stage: StageLp, lp: Dictionary, node: int) -> bool:
 
 
 @inner
-def solve(stage: StageLp, state: Floats, outcome: int) -> tuple[float, float]:
+def solve(packed: Ints, state: Floats, outcome: int) -> tuple[float, float]:
     """The checked cost and bound, which are `inf` and `-inf` if the kernel failed; it never claims infeasibility.
 
     A failure is tried again with a fresh table, and then from no basis.
     """
+    stage = as_stage(packed)
     node, scratch = stage.outcomes.follows[outcome], stage.scratch
-    lp = _of_node(stage.dictionaries, node)
+    lp = _as_dictionary(stage.dictionaries[node])
     rows = len(lp.value) - 1 if stage.is_inner else stage.height
     for attempt in range(0 if _load(stage, lp, state, outcome) else 1, 3):
         if attempt:
@@ -93,12 +88,13 @@ def solve(stage: StageLp, state: Floats, outcome: int) -> tuple[float, float]:
 
 
 @entry
-def solve_many(stage: StageLp, states: Floats, which: Ints, outcomes: Ints, answers: Answers) -> None:
-    """Solve k is for the state `states[which[k]]` and the outcome `outcomes[k]`."""
+def solve_many(packed: Ints, states: Floats, which: Ints, outcomes: Ints, into: Ints) -> None:
+    """Solve k is for the state `states[which[k]]` and the outcome `outcomes[k]`. `into` has the packed `Answers`."""
+    stage, answers = as_stage(packed), _as_answers(into)
     point, reduced = stage.scratch.point, stage.scratch.reduced
     for k in range(len(outcomes)):
-        answers.objectives[k], answers.bounds[k] = solve(stage, states[which[k]], outcomes[k])
-        costs = stage.dictionaries.matrix[stage.outcomes.follows[outcomes[k]], -1]
+        answers.objectives[k], answers.bounds[k] = solve(packed, states[which[k]], outcomes[k])
+        costs = _as_dictionary(stage.dictionaries[stage.outcomes.follows[outcomes[k]]]).matrix[-1]
         answers.own_costs[k] = stage.unit * dot(costs, point, stage.width) + stage.outcomes.constants[outcomes[k]]
         for i in range(answers.slopes.shape[1]):
             answers.slopes[k, i] = stage.unit * reduced[stage.incoming[i]]

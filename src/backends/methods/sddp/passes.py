@@ -8,15 +8,16 @@ last batch, and sees the next leg's cuts as they stood then. So no result depend
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from functools import partial
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from ....dsl.members import Floats, Ints
-from ....solvers.kernel.compiling import first_use
+from ....solvers.kernel.compiling import load_kernel
 from ....solvers.kernel.layout import OTHER, PassStage, Path
+from ....solvers.kernel.packing import BLANK, packed
 from ...policies.paths import Visit
 from ...separation.compiled import compiled_nodes
 from ...separation.groups import groups_of
@@ -63,42 +64,37 @@ class CompiledPasses:
         self._nodes = [compiled_nodes(stage) for stage in stages]
         self._work, self._size = solves_per_iteration(engine), max(len(pool.lower) for pool in engine.pools)
         self._publishes = np.ones((len(stages), 1), np.int64)
-        self._stages: Any = None
-        self._held: list[object] = []
+        self._stages = list(map(self._pass_stage, range(len(stages))))
+        self._packed = np.array(list(map(packed, self._stages)))
         self._last_count = 0
-        first_use(self._try_out, engine.solvers.clock)
+        load_kernel(engine.solvers.clock)
 
-    def _try_out(self) -> None:
-        from ....solvers.kernel.passes import run_pass
-
-        self._refresh()
-        run_pass(self._stages, self._new_path(), 0, 0, 0.0)
-        last = self._engine.subproblems[-1]
-        last.decide(np.zeros((0, len(last.stage.incoming))), np.zeros(0, np.intp))
-
-    def _refresh(self) -> None:
-        """Give the kernel the stages anew, if the cuts of any have moved to larger arrays."""
-        from ....solvers.kernel.passes import listed
-
-        held = [cuts.items for cuts in self._cuts]
-        if not self._held or any(new is not old for new, old in zip(held, self._held)):
-            self._stages = None
-            for position in range(len(held)):
-                self._stages = listed(self._stages, self._pass_stage(position))
-            self._held = [cuts.items for cuts in self._cuts]
+    def _refresh(self, positions: Iterable[int]) -> None:
+        """Tell the kernel of cuts that have moved to larger arrays."""
+        for position in positions:
+            self._engine.subproblems[position].compiled()
+            if self._stages[position].own is not self._cuts[position].items:
+                self._stages[position] = self._pass_stage(position)
+                self._packed[position] = packed(self._stages[position])
 
     def _pass_stage(self, position: int) -> PassStage:
         engine, own, edge = self._engine, self._cuts[position], self._engine.graph.edge(position)
         subproblem, after = engine.subproblems[position], engine.pools[edge.target if edge else position]
         compiled = subproblem.compiled()
-        outcomes, stand_in = subproblem.stage.outcomes if compiled else 0, compiled or engine.subproblems[-1].compiled()
-        assert stand_in is not None
+        outcomes = subproblem.stage.outcomes if compiled else 0
         return PassStage(
-            *(stand_in.lp, self._nodes[position], own.items, edge.target if edge else -1),
-            *(np.array(after.lower, float), np.array(after.upper, float), self._publishes[position]),
-            *(np.zeros(outcomes), np.zeros((outcomes, len(subproblem.stage.incoming)))),
-            np.zeros((5, max(outcomes, own.items.data.shape[1], len(own.items.scores)))),
-            *(np.zeros(outcomes, np.int64), subproblem.kernel_solves),
+            lp=compiled.packed if compiled else BLANK,
+            nodes=self._nodes[position],
+            own=own.items,
+            target=edge.target if edge else -1,
+            lower=np.array(after.lower, float),
+            upper=np.array(after.upper, float),
+            publishes=self._publishes[position],
+            costs=np.zeros(outcomes),
+            slopes=np.zeros((outcomes, len(subproblem.stage.incoming))),
+            spare=np.zeros((5, max(outcomes, own.items.data.shape[1], len(own.items.scores)))),
+            order=np.zeros(outcomes, np.int64),
+            solves=subproblem.kernel_solves,
         )
 
     def _new_path(self) -> Path:
@@ -153,13 +149,14 @@ class CompiledPasses:
                     compiled.renumber(cuts.drop_unused(done - int(max(_SHORTEST_MEMORY, _MEMORY_SHARE * done))))
                 cuts.reserve(count + max(32, int(cuts.items.count.max()) // 3), spare=1.0)
         self._nodes[0].weights[:] = self._engine.steps[0].weights[0]
-        self._refresh()
+        self._refresh(range(len(self._cuts)))
 
     def _leg(self, start: int, end: int | None, uniforms: Floats, nodes: Ints, states: Floats) -> Iterator[_Stuck]:
         """Each iteration goes forward from `start` to `end` and back, and notes its visits in `nodes` and `states`."""
         from ....solvers.kernel.passes import run_pass
 
         path, mix = self._new_path(), float(self._engine.options.sampling_mix)
+        packed_path = packed(path)
         first_nodes, first_states = self._engine.visited[start].latest(self._last_count)
 
         def steps() -> Iterator[_Stuck]:
@@ -169,7 +166,7 @@ class CompiledPasses:
                     path.states[start, : first_states.shape[1]] = first_states[k % len(first_nodes)]
                 path.uniforms[:], step, goal = uniforms[k], start, end or len(path.nodes) - 1
                 top = goal - bool(end)
-                while (step := run_pass(self._stages, path, step, goal, mix)) < goal:
+                while (step := run_pass(self._packed, packed_path, step, goal, mix)) < goal:
                     yield _Stuck(path, step, True)
                     if path.nodes[step + 1] < 0:
                         goal = top = step
@@ -178,7 +175,7 @@ class CompiledPasses:
                 nodes[k, start + 1 : goal + 1] = path.nodes[start + 1 : goal + 1]
                 states[k, start + 1 : goal + 1] = path.states[start + 1 : goal + 1]
                 step, goal = top, max(start - 1, 0)
-                while step > goal and (step := run_pass(self._stages, path, step, goal, mix)) > goal:
+                while step > goal and (step := run_pass(self._packed, packed_path, step, goal, mix)) > goal:
                     yield _Stuck(path, step, False)
                     step -= 1
 
@@ -201,4 +198,4 @@ class CompiledPasses:
         else:
             path.nodes[step + 1] = -1
         self._cuts[step].sync()
-        self._refresh()
+        self._refresh(range(max(step - 1, 0), step + 1))

@@ -1,7 +1,7 @@
 """When to refine the inner approximation, and what to tell of the policies if a gap is left.
 
 Points that were valued against an earlier, higher approximation are stale, so each sweep values its own afresh. Sweeps
-come each time that the training's solves have doubled, and take a set share of them, so they take a bounded share of
+come each time that the training's solves have tripled, and take a set share of them, so they take a bounded share of
 the time.
 """
 
@@ -64,7 +64,7 @@ class Proof:
     def keep_pace(self) -> None:
         """Sweep, if that is due."""
         is_keen = self._incumbent.gap <= _WITHIN_REACH * self._context.options.gap
-        is_due = self._engine.solves >= (1.5 if is_keen else 2.0) * self._swept_at
+        is_due = self._engine.solves >= (1.5 if is_keen else 3.0) * self._swept_at
         if is_due and self._context.log.iterations >= _FIRST_SWEEP:
             self.sweep(_KEEN_SHARE if is_keen else _SHARE)
 

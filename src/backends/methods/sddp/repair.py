@@ -41,6 +41,7 @@ def repair_prices(
     if size > _FEW_STATES and not own.compiled:
         system = with_inner_points(cone, origin)
         costs = np.column_stack([_all_at_once(system, stage.incoming, outcome) for outcome in outcomes.tolist()])
+    solve = own.propose if own.compiled else own.answers
     for move in np.flatnonzero(np.isnan(costs).any(1)).tolist():
         state = np.zeros((1, size))
         state[0, move % size] = 1.0 if move < size else -1.0
@@ -48,7 +49,7 @@ def repair_prices(
             np.flatnonzero(np.isnan(costs[move])), [1]
         ):  # one outcome often shows that there is none
             if not (costs[move] == np.inf).any():
-                costs[move, chosen] = own.costs(state, np.zeros_like(chosen), outcomes[chosen])
+                costs[move, chosen] = solve(state, np.zeros_like(chosen), outcomes[chosen]).objectives
     prices, possible = np.full(2 * size, np.inf), np.isfinite(costs).all(1)
     if possible.any():
         costs = costs[possible][:, alike]

@@ -41,7 +41,7 @@ iterations ahead of it."""
 _TRAINING_SHARE, _TRAINING_SHARE_BEFORE_SWEEP, _PROOF_SHARE = 0.85, 0.45, 0.93
 """The shares of a time limit after which training makes way for a proof: by an evaluation, or by a last sweep, which
 gains as much from time as the bound does. The last is where that sweep ends."""
-_LAST_SWEEP_SHARE = 0.3
+_LAST_SWEEP_SHARE = 0.15
 """With no time limit, the last sweep's solves as a share of the training's."""
 
 

@@ -167,6 +167,6 @@ class InnerBound:
         for outcome, solution in zip(oracle.node.outcomes.tolist(), found):
             if solution.values is not None:
                 state, later = engine.state_in(0, solution.values[stage.outgoing]), second.nodes[stage.follows[outcome]]
-                costs = after.costs(state[None], np.zeros(len(later), np.intp), later.outcomes)
+                costs = after.answers(state[None], np.zeros(len(later), np.intp), later.outcomes).objectives
                 decisions.append(Decision(solution.values, costs))
         return oracle.distribution(np.array([solution.objective for solution in found])).high, decisions
