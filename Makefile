@@ -8,7 +8,7 @@ BENCH ?=
 
 BIN = $(VENV)/bin
 INSTALL = $(BIN)/python -m pip install --quiet --disable-pip-version-check --constraint constraints.txt
-COMPILE_KERNEL = $(BIN)/python -m drolang.solvers.kernel.compiling
+COMPILE_KERNEL = $(BIN)/python -m drolang.solvers.kernel.loading
 
 .PHONY: demo test fuzz lint bench install dev
 

@@ -10,8 +10,9 @@ from ...compiler.ir.memo import memoised
 from ...compiler.ir.stage import Stage
 from ...compiler.ir.varied import Varied, lift
 from ...dsl.members import Floats, Ints
-from ...solvers.kernel.layout import RISES, Answers, Dictionary, Items, Outcomes, Scratch, StageLp
-from ...solvers.kernel.packing import packed, packed_rows
+from ...solvers.kernel.layout import RISES, Answers, Batch, Dictionary, Items, Outcomes, Scratch, StageLp
+from ...solvers.kernel.loading import load_kernel
+from ...solvers.kernel.packing import Packed, PackedStack
 from ..values.tables import InnerPoints
 from .items import no_items
 
@@ -99,8 +100,9 @@ class CompiledStage:
     def __init__(self, stage: Stage, future: Items, columns: int, rows: int, slots: int, is_inner: bool) -> None:
         own, nodes = _layout(stage, columns, rows), len(future.count)
         self.dictionaries, room = _dictionaries(own, slots, nodes), len(own.low) + future.data.shape[1]
-        self.lp = StageLp(
-            dictionaries=packed_rows(self.dictionaries),
+        self._stack = PackedStack(self.dictionaries)
+        lp = StageLp(
+            dictionaries=self._stack.addresses,
             scratch=Scratch._make([*np.zeros((5, room)), np.zeros(room, np.int64)]),
             outcomes=own.outcomes if nodes > 1 else own.outcomes._replace(follows=0 * own.outcomes.follows),
             future=future,
@@ -113,13 +115,16 @@ class CompiledStage:
             discount=stage.discount,
             tolerance=own.tolerance,
         )
-        self.packed = packed(self.lp)
+        self.packed = Packed(lp)
+
+    @property
+    def lp(self) -> StageLp:
+        return self.packed.value
 
     def follow(self, future: Items) -> None:
         """Read the items from these arrays, to which they may have moved."""
         if future is not self.lp.future:
-            self.lp = self.lp._replace(future=future)
-            self.packed[:] = packed(self.lp)
+            self.packed.replace(self.lp._replace(future=future))
 
     @staticmethod
     def alone(stage: Stage) -> CompiledStage:
@@ -151,12 +156,12 @@ class CompiledStage:
 
     def solve(self, states: Floats, which: Ints, outcomes: Ints, slopes: bool = False, passes: bool = False) -> Answers:
         """Solve k is for `states[which[k]]` and `outcomes[k]`. `passes` asks for the states that are passed on."""
-        from ...solvers.kernel.solving import solve_many
-
         lp, count = self.lp, len(outcomes)
         wanted = np.empty((count, slopes * len(lp.incoming))), np.empty((count, passes * len(lp.outgoing)))
         answers = Answers(np.empty(count), np.empty(count), np.empty(count), *wanted)
-        solve_many(self.packed, np.array(states, float, order="C"), _ints(which), _ints(outcomes), packed(answers))
+        states = np.array(states, float, order="C")
+        batch = Packed(Batch(self.packed.address, states, _ints(which), _ints(outcomes), answers))
+        load_kernel().solve_many(batch.address, 0, count)
         return answers
 
     def renumber(self, places: Ints) -> None:

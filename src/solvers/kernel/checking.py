@@ -10,7 +10,7 @@ from math import inf
 
 from ...dsl.members import Floats
 from .dictionary import dot, value_of
-from .jit import inner
+from .jit import native
 from .layout import (
     Dictionary,
     Scratch,
@@ -20,14 +20,14 @@ _ROUNDING = 1e-11
 """The share of a sum's terms that rounding may explain, and the reduced cost that counts as 0."""
 
 
-@inner
+@native
 def multiplier(lp: Dictionary, r: int, i: int) -> float:
     """By how much the basic variable of row r falls if a unit is added to row i of the matrix. For the cost, a dual."""
     place = lp.place[len(lp.level) + i]
     return float(lp.table[r, ~place]) if place < 0 else -1.0 if place == r else 0.0
 
 
-@inner
+@native
 def proven_bound(lp: Dictionary, scratch: Scratch) -> float:
     """The bound that the table's duals prove. Also reads the point, within its bounds, and the reduced costs."""
     width, last, point, reduced, duals = (
@@ -58,7 +58,7 @@ def proven_bound(lp: Dictionary, scratch: Scratch) -> float:
     return bound
 
 
-@inner
+@native
 def _charges(lp: Dictionary, duals: Floats, j: int) -> float:
     total = abs(lp.matrix[len(lp.value) - 1, j])
     for i in range(len(lp.value) - 1):
@@ -66,7 +66,7 @@ def _charges(lp: Dictionary, duals: Floats, j: int) -> float:
     return float(total)
 
 
-@inner
+@native
 def checked_cost(lp: Dictionary, scratch: Scratch, rows: int, tolerance: float) -> float:
     """After `proven_bound`: the point's cost, with what it saves by missing rows. `inf` unless it meets the first
     `rows`."""

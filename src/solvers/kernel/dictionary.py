@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from ...dsl.members import Floats, Ints
-from .jit import inner
+from .jit import native
 from .layout import (
     FALLS,
     FREE,
@@ -21,7 +21,7 @@ _ZERO = 1e-14
 """An entry that small is dropped, which keeps the table sparse and saves its row's update."""
 
 
-@inner
+@native
 def pivot(lp: Dictionary, spare: Floats, r: int, q: int) -> None:
     """Exchange the basic variable of row r with the nonbasic one of column q. No value changes."""
     table, width = lp.table, len(lp.level)
@@ -44,7 +44,7 @@ def pivot(lp: Dictionary, spare: Floats, r: int, q: int) -> None:
     lp.age[0] += 1
 
 
-@inner
+@native
 def move(lp: Dictionary, q: int, step: float) -> None:
     """Change a nonbasic variable, and the basic ones with it."""
     lp.level[q] += step
@@ -52,7 +52,7 @@ def move(lp: Dictionary, q: int, step: float) -> None:
         lp.value[i] += step * lp.table[i, q]
 
 
-@inner
+@native
 def dot(left: Floats, right: Floats, size: int) -> float:
     total = 0.0
     for k in range(size):
@@ -60,13 +60,13 @@ def dot(left: Floats, right: Floats, size: int) -> float:
     return total
 
 
-@inner
+@native
 def value_of(lp: Dictionary, variable: int) -> float:
     place = lp.place[variable]
     return float(lp.value[place] if place >= 0 else lp.level[~place])
 
 
-@inner
+@native
 def add_column_to_row(lp: Dictionary, r: int, j: int, factor: float) -> None:
     """Add a multiple of the LP's column j, written in the nonbasic variables, to row r of the table."""
     place, row = lp.place[j], lp.table[r]
@@ -78,7 +78,7 @@ def add_column_to_row(lp: Dictionary, r: int, j: int, factor: float) -> None:
             row[k] += factor * source[k]
 
 
-@inner
+@native
 def rebuild_row(lp: Dictionary, i: int) -> None:
     """Follow any change in row i of the matrix. That row's variable must be basic."""
     width = len(lp.level)
@@ -91,7 +91,7 @@ def rebuild_row(lp: Dictionary, i: int) -> None:
     lp.value[r] = dot(lp.table[r], lp.level, width)
 
 
-@inner
+@native
 def rebuild_column(lp: Dictionary, j: int) -> None:
     """Follow any change in column j of the matrix. It must be nonbasic, and the values are left to the caller."""
     width, height, q = len(lp.level), len(lp.value), ~lp.place[j]
@@ -106,7 +106,7 @@ def rebuild_column(lp: Dictionary, j: int) -> None:
                 lp.table[r, q] -= entry * lp.table[r, ~place]
 
 
-@inner
+@native
 def set_entry(lp: Dictionary, spare: Floats, i: int, j: int, entry: float) -> bool:
     """Change one entry of the matrix, by a rank-one update of the table. False if that left the basis nearly
     singular."""
@@ -136,7 +136,7 @@ def set_entry(lp: Dictionary, spare: Floats, i: int, j: int, entry: float) -> bo
     return True
 
 
-@inner
+@native
 def refactor(lp: Dictionary, spare: Floats, wanted: Ints, keeps_basis: bool) -> None:
     """Compute the table afresh, from the basis of all rows. Each basic column then enters again, by its best pivot.
 

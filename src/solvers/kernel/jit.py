@@ -1,62 +1,28 @@
-"""How the kernel is compiled, and where the result is kept.
-
-Numba notices a change only in the file that defines a cached function. So the folder's name holds a digest of them all.
-"""
+"""How the kernel's functions are compiled."""
 
 from __future__ import annotations
 
-import os
 from collections.abc import Callable, Iterator
-from functools import cache
-from hashlib import blake2b
 from itertools import count
-from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
 from numba import types
 from numba.extending import intrinsic
 
-from ...dsl.caching import user_cache_folder
-from ...dsl.members import Ints
 from .packing import fields_of
 
 T = TypeVar("T")
 Function = TypeVar("Function", bound=Callable[..., Any])
 
-_OPTIONS: dict[str, Any] = {
-    "error_model": "numpy",
-    "fastmath": {"reassoc", "contract", "nsz"},
-    "no_cfunc_wrapper": True,
-}
-"""Sums may be reordered, which lets them use vector instructions. Infinities must keep their meaning."""
 
+def native(function: Function) -> Function:
+    """Compile a function to code that needs neither Python nor Numba to run. So it may not allocate, or raise.
 
-@cache
-def cache_folder() -> Path:
-    """Beside the source if that may be written to, and else in the user's cache."""
-    here = Path(__file__).parent
-    sources = b"".join(path.read_bytes() for path in sorted(here.glob("*.py")))
-    name = f"kernel-{blake2b(sources + numba.__version__.encode(), digest_size=8).hexdigest()}"
-    return (here / "__pycache__" if os.access(here, os.W_OK) else Path(user_cache_folder())) / name
-
-
-def inner(function: Function) -> Function:
-    """Compile a function that only the kernel calls. It allocates nothing, so it need not count references to
-    arrays."""
-    return cast(Function, numba.njit(function, _nrt=False, no_cpython_wrapper=True, **_OPTIONS))
-
-
-def entry(function: Function) -> Function:
-    """Compile a function that Python calls. It is cached, and lets other threads run."""
-    config: Any = numba.config
-    before, config.CACHE_DIR = config.CACHE_DIR, str(cache_folder())
-    try:
-        return cast(Function, numba.njit(function, cache=True, nogil=True, **_OPTIONS))
-    except RuntimeError:  # no folder can be written to
-        return cast(Function, numba.njit(function, nogil=True, **_OPTIONS))
-    finally:
-        config.CACHE_DIR = before
+    Sums may be reordered, which lets them use vector instructions. Infinities keep their meaning.
+    """
+    alone = {"_nrt": False, "no_cpython_wrapper": True, "no_cfunc_wrapper": True, "error_model": "numpy"}
+    return cast(Function, numba.njit(function, fastmath={"reassoc", "contract", "nsz"}, **alone))
 
 
 def _numba_type(kind: Any) -> Any:
@@ -82,13 +48,13 @@ def _unpacked(context: Any, builder: Any, kind: Any, words: Iterator[Any]) -> An
     return array._getvalue()
 
 
-def unpacker(kind: type[T]) -> Callable[[Ints], T]:
-    """A function for compiled code, which gives the tuple that `packing.packed` made a row of."""
+def unpacker(kind: type[T]) -> Callable[[int], T]:
+    """A function for compiled code, which gives the tuple that is packed at an address."""
     made = _numba_type(kind)
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        row = context.make_array(signature.args[0])(context, builder, arguments[0]).data
+        row = builder.inttoptr(arguments[0], context.get_value_type(types.int64).as_pointer())
         words = (builder.load(builder.gep(row, [context.get_constant(types.intp, k)])) for k in count())
         return _unpacked(context, builder, made, words)
 
-    return cast(Callable[[Ints], T], intrinsic(lambda context, row: (made(row), generate)))
+    return cast(Callable[[int], T], intrinsic(lambda context, address: (made(types.int64), generate)))

@@ -96,11 +96,11 @@ class StageLp(NamedTuple):
     each slot. Under points (`is_inner`), a column for each slot follows, and the rows that tie them to the `outgoing`
     state. An item enters a slot only when it matters, so the LP does not grow with their number.
 
-    There is a packed dictionary for each node that can follow. Costs count in `unit`. `tolerance` is by how much a row
-    may be missed.
+    `dictionaries` has the address of one for each node that can follow. Costs count in `unit`. `tolerance` is by how
+    much a row may be missed.
     """
 
-    dictionaries: IndexTable
+    dictionaries: Indices
     scratch: Scratch
     outcomes: Outcomes
     future: Items
@@ -143,13 +143,14 @@ class Nodes(NamedTuple):
 
 
 class PassStage(NamedTuple):
-    """A stage as the passes see it: its packed LP, its nodes, and its `own` cuts. The next stage is at `target`, or -1.
+    """A stage as the passes see it: the address of its LP or 0, its nodes, and its `own` cuts. The next stage is at
+    `target`, or -1.
 
     The outgoing state is kept between `lower` and `upper`. New cuts become visible at once if `publishes[0]`. `costs`,
     `slopes`, `spare` and `order` are room for one backward step, and `solves[0]` counts the LPs.
     """
 
-    lp: Indices
+    lp: int
     nodes: Nodes
     own: Items
     target: int
@@ -164,8 +165,14 @@ class PassStage(NamedTuple):
 
 
 class Path(NamedTuple):
-    """The visits of a forward pass, and a uniform random number for each."""
+    """The visits of a forward pass, and a uniform random number for each.
 
+    `stages` has the address of each `PassStage`. Nature's weights count `mix` in sampling, and the nominal ones the
+    rest.
+    """
+
+    stages: Indices
+    mix: float
     positions: Indices
     nodes: Indices
     states: Matrix
@@ -184,3 +191,13 @@ class Answers(NamedTuple):
     own_costs: Vector
     slopes: Matrix
     states: Matrix
+
+
+class Batch(NamedTuple):
+    """Solve k, of the LP at the address `lp`, is for the state `states[which[k]]` and the outcome `outcomes[k]`."""
+
+    lp: int
+    states: Matrix
+    which: Indices
+    outcomes: Indices
+    answers: Answers

@@ -6,7 +6,7 @@ from math import inf
 
 from ...dsl.members import Floats, Ints
 from .dictionary import dot
-from .jit import inner
+from .jit import native
 from .layout import (
     MEAN,
     VARIATION,
@@ -15,7 +15,7 @@ from .layout import (
 )
 
 
-@inner
+@native
 def choose_weights(nodes: Nodes, node: int, costs: Floats, spare: Floats, order: Ints) -> None:
     """Set the node's `weights` to those with the highest mean of `costs`, which has one for each outcome of the
     stage."""
@@ -42,7 +42,7 @@ def choose_weights(nodes: Nodes, node: int, costs: Floats, spare: Floats, order:
         left -= given
 
 
-@inner
+@native
 def _sort_dearest_first(values: Floats, order: Ints, size: int) -> None:
     """Shell's sort, which needs no memory."""
     for k in range(size):
@@ -58,7 +58,7 @@ def _sort_dearest_first(values: Floats, order: Ints, size: int) -> None:
         gap = 1 if gap == 2 else gap * 5 // 11
 
 
-@inner
+@native
 def _transport(
     values: Floats, nominal: Floats, distances: Floats, radius: float, spare: Floats, weights: Floats
 ) -> None:
@@ -86,7 +86,7 @@ def _transport(
         weights[k] = share * far[k] + (1 - share) * near[k]
 
 
-@inner
+@native
 def _best_move(values: Floats, nominal: Floats, distances: Floats, price: float, moved: Floats) -> tuple[float, float]:
     size, spent = len(nominal), 0.0
     for k in range(size):

@@ -1,21 +1,18 @@
 """Hands the tuples of `layout` to the kernel by reference.
 
-A tuple is packed into a row of integers: each array's address and shape, and each number's bits. Passing the tuples
-themselves would double the time to compile. Whoever packs a tuple must keep it for as long as the row is used.
+A tuple is packed into a row of integers: each array's address and shape, and each number's bits. The kernel gets the
+row's address.
 """
 
 from __future__ import annotations
 
 from collections.abc import Iterator
 from functools import cache
-from typing import Any, get_type_hints
+from typing import Any, Generic, TypeVar, get_type_hints
 
 import numpy as np
 
-from ...dsl.members import Ints
-
-BLANK: Ints = np.zeros(200, np.int64)
-"""Unpacks to any of the tuples, with empty arrays."""
+Tuple = TypeVar("Tuple", bound=tuple[Any, ...])
 
 
 @cache
@@ -36,12 +33,23 @@ def _words(value: Any, kind: Any) -> Iterator[int]:
         yield int(np.float64(value).view(np.int64) if kind is float else value)
 
 
-def packed(value: tuple[Any, ...]) -> Ints:
-    return np.array(list(_words(value, type(value))), np.int64)
+class Packed(Generic[Tuple]):
+    """Keeps a tuple and its row alive. `address` never changes."""
+
+    def __init__(self, value: Tuple) -> None:
+        self.value, self._row = value, np.array(list(_words(value, type(value))), np.int64)
+        self.address = self._row.ctypes.data
+
+    def replace(self, value: Tuple) -> None:
+        self._row[:] = list(_words(value, type(value)))
+        self.value = value
 
 
-def packed_rows(stacked: tuple[Any, ...]) -> Ints:
-    """A row for each k, of the tuple that has `array[k]` in the place of each array."""
-    count, kind = len(stacked[0]), type(stacked)
-    first, last = (packed(kind(*(array[k] for array in stacked))) for k in (0, count - 1))
-    return first + np.arange(count)[:, None] * ((last - first) // max(count - 1, 1))
+class PackedStack(Generic[Tuple]):
+    """For each k, packs at `addresses[k]` the tuple that has `array[k]` in the place of each array of `value`."""
+
+    def __init__(self, value: Tuple) -> None:
+        count, kind = len(value[0]), type(value)
+        first, last = (np.array(list(_words(tuple(array[k] for array in value), kind))) for k in (0, count - 1))
+        self.value, self._rows = value, first + np.arange(count)[:, None] * ((last - first) // max(count - 1, 1))
+        self.addresses = self._rows.ctypes.data + self._rows.strides[0] * np.arange(count, dtype=np.int64)

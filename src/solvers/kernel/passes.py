@@ -9,9 +9,9 @@ from __future__ import annotations
 
 from math import inf
 
-from ...dsl.members import Floats, Ints
+from ...dsl.members import Floats
 from .dictionary import dot
-from .jit import entry, inner, unpacker
+from .jit import native, unpacker
 from .layout import (
     MEAN,
     OTHER,
@@ -32,47 +32,48 @@ _EXPLORATION = 0.02
 _as_pass_stage, _as_path = unpacker(PassStage), unpacker(Path)
 
 
-@entry
-def run_pass(stages: Ints, packed_path: Ints, start: int, end: int, mix: float) -> int:
-    """Take the steps of a path from `start` up or down to `end`, which is left out. Gives the first that was not taken.
+@native
+def run_pass(address: int, start: int, end: int) -> int:
+    """Take the steps of a `Path` from `start` up or down to `end`, which is left out. Gives the first that was not
+    taken.
 
-    Going up, a step samples an outcome and fills in the next visit. Going down, it adds cuts. `stages` has a packed
-    `PassStage` in each row.
+    Going up, a step samples an outcome and fills in the next visit. Going down, it adds cuts.
     """
-    path = _as_path(packed_path)
+    path = _as_path(address)
     for step in range(start, end, 1 if end > start else -1):
-        stage = _as_pass_stage(stages[path.positions[step]])
-        if not (_forward(stage, path, step, mix) if end > start else _backward(stage, path, step)):
+        stage = _as_pass_stage(path.stages[path.positions[step]])
+        if not (_forward(stage, path, step) if end > start else _backward(stage, path, step)):
             return step
     return end
 
 
-@inner
-def _forward(stage: PassStage, path: Path, step: int, mix: float) -> bool:
-    nodes, node, lp = stage.nodes, path.nodes[step], as_stage(stage.lp)
+@native
+def _forward(stage: PassStage, path: Path, step: int) -> bool:
+    nodes, node = stage.nodes, path.nodes[step]
     start, end = nodes.starts[node], nodes.starts[node + 1]
     extra = 0.0 if nodes.kinds[node] == MEAN else _EXPLORATION
     left, k = path.uniforms[step] * (1 + extra), start
     while k < end - 1:
-        left -= mix * nodes.weights[k] + (1 - mix) * nodes.nominal[k] + extra / (end - start)
+        left -= path.mix * nodes.weights[k] + (1 - path.mix) * nodes.nominal[k] + extra / (end - start)
         if left < 0:
             break
         k += 1
     stage.solves[0] += 1
     path.nodes[step + 1] = outcome = nodes.outcomes[k]  # which tells the caller the outcome, if the step fails
-    if not len(stage.costs) or solve(stage.lp, path.states[step], outcome)[0] == inf:
+    if not stage.lp or solve(stage.lp, path.states[step], outcome)[0] == inf:
         return False
+    lp = as_stage(stage.lp)
     path.positions[step + 1], path.nodes[step + 1] = stage.target, lp.outcomes.follows[outcome]
     for i in range(len(lp.outgoing)):
         path.states[step + 1, i] = min(max(lp.scratch.point[lp.outgoing[i]], stage.lower[i]), stage.upper[i])
     return True
 
 
-@inner
+@native
 def _backward(stage: PassStage, path: Path, step: int) -> bool:
     nodes, state, lp = stage.nodes, path.states[step], as_stage(stage.lp)
     group = nodes.groups[path.nodes[step]]
-    if not len(stage.costs) or nodes.kinds[path.nodes[step]] == OTHER:
+    if nodes.kinds[path.nodes[step]] == OTHER:
         return False
     for k in range(nodes.solved_at[group], nodes.solved_at[group + 1]):
         outcome = nodes.solved[k]
@@ -89,7 +90,7 @@ def _backward(stage: PassStage, path: Path, step: int) -> bool:
     return True
 
 
-@inner
+@native
 def _add_cut(stage: PassStage, node: int, state: Floats) -> None:
     """The mean of the outcomes' cuts under nature's weights, unless the known cuts are as high at this state."""
     nodes, own, size, value = stage.nodes, stage.own, stage.slopes.shape[1], 0.0

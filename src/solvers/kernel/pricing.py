@@ -11,7 +11,7 @@ from math import inf
 from ...dsl.members import Floats
 from .checking import multiplier
 from .dictionary import PIVOT, rebuild_column, rebuild_row, value_of
-from .jit import inner
+from .jit import native
 from .layout import (
     RISES,
     Dictionary,
@@ -25,7 +25,7 @@ _POINT_TOLERANCE = 1e-7
 """A point that would gain a smaller share is left out. Any mixture of points gives an upper bound, so this is safe."""
 
 
-@inner
+@native
 def best_item(items: Items, node: int, weights: Floats) -> tuple[int, float]:
     """The visible item with the highest `weights @ data`, or -1 if there is none; and that score."""
     count, data, scores = items.visible[node], items.data[node], items.scores
@@ -43,7 +43,7 @@ def best_item(items: Items, node: int, weights: Floats) -> tuple[int, float]:
     return best, highest
 
 
-@inner
+@native
 def _free_slot(lp: Dictionary, first: int, item: int, must_be_basic: bool) -> int:
     """The idle slot that mattered least lately, whose variables start at `first`; -1 if the item is loaded already."""
     chosen = -1
@@ -60,7 +60,7 @@ def _free_slot(lp: Dictionary, first: int, item: int, must_be_basic: bool) -> in
     return chosen
 
 
-@inner
+@native
 def load_cut(stage: StageLp, lp: Dictionary, node: int) -> bool:
     """Load the cut that the solution breaks most, and tell whether there was one."""
     weights, outgoing, width = stage.scratch.weights, stage.outgoing, len(lp.level)
@@ -86,7 +86,7 @@ def load_cut(stage: StageLp, lp: Dictionary, node: int) -> bool:
     return True
 
 
-@inner
+@native
 def load_point(stage: StageLp, lp: Dictionary, node: int, r: int) -> bool:
     """Load the point that lowers the cost most, or if row r is not the cost's, that does most to meet that row."""
     weights, size, last = stage.scratch.weights, len(stage.outgoing), len(lp.value) - 1
@@ -111,7 +111,7 @@ def load_point(stage: StageLp, lp: Dictionary, node: int, r: int) -> bool:
     return True
 
 
-@inner
+@native
 def note_used(stage: StageLp, lp: Dictionary, node: int) -> None:
     """Stamp the items on which the solution rests."""
     first = stage.width if stage.is_inner else len(lp.level) + stage.height

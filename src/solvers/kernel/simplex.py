@@ -12,7 +12,7 @@ from math import inf
 
 from ...dsl.members import Floats
 from .dictionary import NONE, PIVOT, dot, move, pivot
-from .jit import inner
+from .jit import native
 from .layout import (
     FALLS,
     FIXED,
@@ -31,7 +31,7 @@ _PATIENCE = 50
 """After so many pivots, ties are broken by a changing rule, which ends a cycle."""
 
 
-@inner
+@native
 def settle(lp: Dictionary) -> bool:
     """Put each nonbasic variable at the bound that its reduced cost asks for, and compute the values.
 
@@ -57,18 +57,18 @@ def settle(lp: Dictionary) -> bool:
     return is_shifted
 
 
-@inner
+@native
 def _rest_at(lp: Dictionary, q: int, at_low: bool) -> None:
     low, high = lp.low[lp.nonbasic[q]], lp.high[lp.nonbasic[q]]
     lp.level[q], lp.side[q] = low if at_low else high, FIXED if low == high else RISES if at_low else FALLS
 
 
-@inner
+@native
 def _merit(size: float, index: int, count: int) -> float:
     return size if count < _PATIENCE else size * (1 + (index * 7919 + count * 104729) % 97)
 
 
-@inner
+@native
 def dual_simplex(lp: Dictionary, scratch: Scratch, tolerance: float) -> int:
     """Bring every basic variable within its bounds, keeping the reduced costs' signs."""
     for count in range(20 * len(lp.place)):
@@ -92,7 +92,7 @@ def dual_simplex(lp: Dictionary, scratch: Scratch, tolerance: float) -> int:
     return GAVE_UP
 
 
-@inner
+@native
 def _entering(lp: Dictionary, scratch: Scratch, r: int, target: float, count: int) -> int:
     """The dual ratio test. Columns whose whole range does not close the row's miss are flipped on the way."""
     row, costs, picks, ratios = lp.table[r], lp.table[len(lp.value) - 1], scratch.picks, scratch.ratios
@@ -125,7 +125,7 @@ def _entering(lp: Dictionary, scratch: Scratch, r: int, target: float, count: in
     return best
 
 
-@inner
+@native
 def primal_simplex(lp: Dictionary, scratch: Scratch, tolerance: float) -> int:
     """Lower the cost while some reduced cost has the wrong sign, keeping the basic variables within their bounds."""
     costs = lp.table[len(lp.value) - 1]
@@ -152,7 +152,7 @@ def primal_simplex(lp: Dictionary, scratch: Scratch, tolerance: float) -> int:
     return GAVE_UP
 
 
-@inner
+@native
 def _leaving(lp: Dictionary, steps: Floats, q: int, sign: float, tolerance: float, count: int) -> tuple[int, float]:
     """The primal ratio test: the row that blocks column q first, and the step to it."""
     limit, best, largest = inf, -1, 0.0

@@ -4,12 +4,12 @@ from __future__ import annotations
 
 from math import inf
 
-from ...dsl.members import Floats, Ints
+from ...dsl.members import Floats
 from .checking import checked_cost, proven_bound
 from .dictionary import dot, rebuild_row, refactor, set_entry
-from .jit import entry, inner, unpacker
+from .jit import native, unpacker
 from .layout import (
-    Answers,
+    Batch,
     Dictionary,
     StageLp,
 )
@@ -21,10 +21,10 @@ _OLDEST = 500
 _CLOSED = 1e-8
 """An answer whose cost and bound differ by a larger share is doubtful."""
 
-as_stage, _as_dictionary, _as_answers = unpacker(StageLp), unpacker(Dictionary), unpacker(Answers)
+as_stage, _as_dictionary, _as_batch = unpacker(StageLp), unpacker(Dictionary), unpacker(Batch)
 
 
-@inner
+@native
 def _load(stage: StageLp, lp: Dictionary, state: Floats, outcome: int) -> bool:
     """Put an outcome and a state into the LP. Tells whether the table could follow."""
     own, is_sound = stage.outcomes, lp.age[0] < _OLDEST
@@ -41,7 +41,7 @@ def _load(stage: StageLp, lp: Dictionary, state: Floats, outcome: int) -> bool:
     return is_sound
 
 
-@inner
+@native
 def _optimise(stage: StageLp, lp: Dictionary, node: int) -> bool:
     """Alternate between the simplex method and pricing, until no item matters. False if that fails."""
     last, tolerance = len(lp.value) - 1, 0.2 * stage.tolerance
@@ -63,13 +63,13 @@ def _optimise(stage: StageLp, lp: Dictionary, node: int) -> bool:
     return False
 
 
-@inner
-def solve(packed: Ints, state: Floats, outcome: int) -> tuple[float, float]:
+@native
+def solve(address: int, state: Floats, outcome: int) -> tuple[float, float]:
     """The checked cost and bound, which are `inf` and `-inf` if the kernel failed; it never claims infeasibility.
 
     A failure is tried again with a fresh table, and then from no basis.
     """
-    stage = as_stage(packed)
+    stage = as_stage(address)
     node, scratch = stage.outcomes.follows[outcome], stage.scratch
     lp = _as_dictionary(stage.dictionaries[node])
     rows = len(lp.value) - 1 if stage.is_inner else stage.height
@@ -87,16 +87,18 @@ def solve(packed: Ints, state: Floats, outcome: int) -> tuple[float, float]:
     return inf, -inf
 
 
-@entry
-def solve_many(packed: Ints, states: Floats, which: Ints, outcomes: Ints, into: Ints) -> None:
-    """Solve k is for the state `states[which[k]]` and the outcome `outcomes[k]`. `into` has the packed `Answers`."""
-    stage, answers = as_stage(packed), _as_answers(into)
+@native
+def solve_many(address: int, start: int, end: int) -> int:
+    """Take the solves of a `Batch` from `start` up to `end`."""
+    lp, states, which, outcomes, answers = _as_batch(address)
+    stage = as_stage(lp)
     point, reduced = stage.scratch.point, stage.scratch.reduced
-    for k in range(len(outcomes)):
-        answers.objectives[k], answers.bounds[k] = solve(packed, states[which[k]], outcomes[k])
+    for k in range(start, end):
+        answers.objectives[k], answers.bounds[k] = solve(lp, states[which[k]], outcomes[k])
         costs = _as_dictionary(stage.dictionaries[stage.outcomes.follows[outcomes[k]]]).matrix[-1]
         answers.own_costs[k] = stage.unit * dot(costs, point, stage.width) + stage.outcomes.constants[outcomes[k]]
         for i in range(answers.slopes.shape[1]):
             answers.slopes[k, i] = stage.unit * reduced[stage.incoming[i]]
         for i in range(answers.states.shape[1]):
             answers.states[k, i] = point[stage.outgoing[i]]
+    return end

@@ -15,9 +15,9 @@ from typing import NamedTuple
 import numpy as np
 
 from ....dsl.members import Floats, Ints
-from ....solvers.kernel.compiling import load_kernel
 from ....solvers.kernel.layout import OTHER, PassStage, Path
-from ....solvers.kernel.packing import BLANK, packed
+from ....solvers.kernel.loading import load_kernel
+from ....solvers.kernel.packing import Packed
 from ...policies.paths import Visit
 from ...separation.compiled import compiled_nodes
 from ...separation.groups import groups_of
@@ -64,18 +64,16 @@ class CompiledPasses:
         self._nodes = [compiled_nodes(stage) for stage in stages]
         self._work, self._size = solves_per_iteration(engine), max(len(pool.lower) for pool in engine.pools)
         self._publishes = np.ones((len(stages), 1), np.int64)
-        self._stages = list(map(self._pass_stage, range(len(stages))))
-        self._packed = np.array(list(map(packed, self._stages)))
-        self._last_count = 0
-        load_kernel(engine.solvers.clock)
+        self._stages = [Packed(self._pass_stage(position)) for position in range(len(stages))]
+        self._addresses = np.array([stage.address for stage in self._stages], np.int64)
+        self._kernel, self._last_count = load_kernel(engine.solvers.clock), 0
 
     def _refresh(self, positions: Iterable[int]) -> None:
         """Tell the kernel of cuts that have moved to larger arrays."""
         for position in positions:
             self._engine.subproblems[position].compiled()
-            if self._stages[position].own is not self._cuts[position].items:
-                self._stages[position] = self._pass_stage(position)
-                self._packed[position] = packed(self._stages[position])
+            if self._stages[position].value.own is not self._cuts[position].items:
+                self._stages[position].replace(self._pass_stage(position))
 
     def _pass_stage(self, position: int) -> PassStage:
         engine, own, edge = self._engine, self._cuts[position], self._engine.graph.edge(position)
@@ -83,7 +81,7 @@ class CompiledPasses:
         compiled = subproblem.compiled()
         outcomes = subproblem.stage.outcomes if compiled else 0
         return PassStage(
-            lp=compiled.packed if compiled else BLANK,
+            lp=compiled.packed.address if compiled else 0,
             nodes=self._nodes[position],
             own=own.items,
             target=edge.target if edge else -1,
@@ -98,10 +96,8 @@ class CompiledPasses:
         )
 
     def _new_path(self) -> Path:
-        steps = len(self._cuts)
-        return Path(
-            np.arange(steps, dtype=np.int64), np.zeros(steps, np.int64), np.zeros((steps, self._size)), np.zeros(steps)
-        )
+        steps, mix = np.arange(len(self._cuts), dtype=np.int64), self._engine.options.sampling_mix
+        return Path(self._addresses, mix, steps, 0 * steps, np.zeros((len(steps), self._size)), np.zeros(len(steps)))
 
     def iterate(self, done: int, last: float) -> int:
         """Run a batch of the iterations after `done`, but none beyond the `last`, and give their number."""
@@ -153,33 +149,29 @@ class CompiledPasses:
 
     def _leg(self, start: int, end: int | None, uniforms: Floats, nodes: Ints, states: Floats) -> Iterator[_Stuck]:
         """Each iteration goes forward from `start` to `end` and back, and notes its visits in `nodes` and `states`."""
-        from ....solvers.kernel.passes import run_pass
-
-        path, mix = self._new_path(), float(self._engine.options.sampling_mix)
-        packed_path = packed(path)
-        first_nodes, first_states = self._engine.visited[start].latest(self._last_count)
-
-        def steps() -> Iterator[_Stuck]:
-            for k in range(len(uniforms)):
-                if start:
-                    path.nodes[start] = first_nodes[k % len(first_nodes)]
-                    path.states[start, : first_states.shape[1]] = first_states[k % len(first_nodes)]
-                path.uniforms[:], step, goal = uniforms[k], start, end or len(path.nodes) - 1
-                top = goal - bool(end)
-                while (step := run_pass(self._packed, packed_path, step, goal, mix)) < goal:
-                    yield _Stuck(path, step, True)
-                    if path.nodes[step + 1] < 0:
-                        goal = top = step
-                    else:
-                        step += 1
-                nodes[k, start + 1 : goal + 1] = path.nodes[start + 1 : goal + 1]
-                states[k, start + 1 : goal + 1] = path.states[start + 1 : goal + 1]
-                step, goal = top, max(start - 1, 0)
-                while step > goal and (step := run_pass(self._packed, packed_path, step, goal, mix)) > goal:
-                    yield _Stuck(path, step, False)
-                    step -= 1
-
-        return steps()
+        packed, (first_nodes, first_states) = (
+            Packed(self._new_path()),
+            self._engine.visited[start].latest(self._last_count),
+        )
+        path, run = packed.value, partial(self._kernel.run_pass, packed.address)
+        for k in range(len(uniforms)):
+            if start:
+                path.nodes[start] = first_nodes[k % len(first_nodes)]
+                path.states[start, : first_states.shape[1]] = first_states[k % len(first_nodes)]
+            path.uniforms[:], step, goal = uniforms[k], start, end or len(path.nodes) - 1
+            top = goal - bool(end)
+            while (step := run(step, goal)) < goal:
+                yield _Stuck(path, step, True)
+                if path.nodes[step + 1] < 0:
+                    goal = top = step
+                else:
+                    step += 1
+            nodes[k, start + 1 : goal + 1] = path.nodes[start + 1 : goal + 1]
+            states[k, start + 1 : goal + 1] = path.states[start + 1 : goal + 1]
+            step, goal = top, max(start - 1, 0)
+            while step > goal and (step := run(step, goal)) > goal:
+                yield _Stuck(path, step, False)
+                step -= 1
 
     def _take(self, stuck: _Stuck) -> None:
         """Take a step by the engine. A forward step that is infeasible leaves -1 as the next node."""
