@@ -77,8 +77,10 @@ def dual_simplex(lp: Dictionary, scratch: Scratch, tolerance: float) -> int:
             value = lp.value[r]
             below, above = lp.low[lp.basic[r]] - value, value - lp.high[lp.basic[r]]
             miss = max(below, above)
-            if miss > tolerance + 1e-13 * abs(value) and _merit(miss, r, count) > worst:
-                row, worst = r, _merit(miss, r, count)
+            if miss > tolerance + 1e-13 * abs(value):
+                merit = _merit(miss * miss / (1 + dot(lp.table[r], lp.table[r], len(lp.level))), r, count)
+                if merit > worst:
+                    row, worst = r, merit
         if row < 0:
             return SOLVED
         at_low = lp.value[row] < lp.low[lp.basic[row]]
@@ -98,11 +100,11 @@ def _entering(lp: Dictionary, scratch: Scratch, r: int, target: float, count: in
     row, costs, picks, ratios = lp.table[r], lp.table[len(lp.value) - 1], scratch.picks, scratch.ratios
     sign, size = 1.0 if target > lp.value[r] else -1.0, 0
     for q in range(len(row)):
-        if abs(row[q]) > PIVOT:
-            side = lp.side[q]
-            if side == FREE or side * sign * row[q] > 0:
-                picks[size], ratios[size] = q, 0.0 if side == FREE else max(side * costs[q], 0.0) / abs(row[q])
-                size += 1
+        side, picks[size] = lp.side[q], q  # with no branch, which the processor would often guess wrong
+        size += (side * sign * row[q] > abs(side) * PIVOT) | ((side == FREE) & (abs(row[q]) > PIVOT))
+    for k in range(size):
+        side = lp.side[picks[k]]
+        ratios[k] = max((side != FREE) * side * costs[picks[k]], 0.0) / abs(row[picks[k]])
     while size > 1:
         first = 0
         for k in range(1, size):

@@ -28,8 +28,8 @@ from .engine import Engine
 from .repair import repair_prices
 from .threads import Threads
 
-_CHUNK_SOLVES, _CHUNK_SOLVES_BY_SOLVER = 500, 30
-"""So many LPs take some 20 ms, after which the clock is read."""
+_CHUNK_SOLVES, _CHUNK_SOLVES_BY_SOLVER = 2_000, 30
+"""So many LPs take some 50 ms, after which the clock is read."""
 _FEW_POINTS = 200
 """Of more points than this, a stage keeps only those on which the proof rests."""
 _FEWEST_CORNERS = 16
@@ -93,7 +93,8 @@ class InnerBound:
         (visited, trial), anchors = self._trial_states(position), self._anchors(position, count)
         of = np.concatenate([np.arange(len(groups.nodes)).repeat(len(anchors)), visited[:count]])
         states, needed = np.vstack([*[anchors] * len(groups.nodes), trial[:count]]), len(groups.nodes) * len(anchors)
-        step = -(-(_CHUNK_SOLVES if copies[0].compiled else _CHUNK_SOLVES_BY_SOLVER) // self._work[position])
+        most = -(-(_CHUNK_SOLVES if copies[0].compiled else _CHUNK_SOLVES_BY_SOLVER) // self._work[position])
+        step = most if deadline == inf else -(-most // 4)
         found: list[tuple[Ints, Ints, Floats]] = []
         done = 0
         while done < len(of) and (done <= needed or clock.elapsed < deadline):
