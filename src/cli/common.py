@@ -52,6 +52,7 @@ Report = Annotated[str | None, Option(metavar="FILE.html", help="Draw it all in 
 Paths = Annotated[int, Option(metavar="N", help="How many paths to sample.")]
 Alpha = Annotated[float, Option(metavar="A", help="The level of the CVaR.")]
 Resample = Annotated[bool, Option("--resample", help="Redraw the ~ parameters that hold samples.")]
+Kernel = Annotated[str, Option(metavar="WHEN", help="Solve small LPs by compiled code: auto, on or off.")]
 ByCuts = Annotated[
     bool, Option("--by-cuts", help="Trust the cuts alone, not the inner approximation that proves the objective.")
 ]

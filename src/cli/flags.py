@@ -30,7 +30,7 @@ class SolveFlags(NamedTuple):
     stall_tolerance: Annotated[
         float, Option(metavar="T", help="The share of the bound that --stall takes for no move.")
     ] = 1e-4
-    kernel: Annotated[str, Option(metavar="WHEN", help="Solve small LPs by compiled code: auto, on or off.")] = "auto"
+    kernel: common.Kernel = "auto"
     cuts: Annotated[
         str, Option(metavar="LIST", help="Cut families, with commas: benders, strengthened, integer, lagrangian, hull.")
     ] = ""

@@ -25,6 +25,7 @@ def simulate(
     attitude: Annotated[str | None, Option(metavar="NAME", help="If given, it must be that of the policy.")] = None,
     seed: Annotated[int, Option(metavar="N", help="Fix the paths.")] = 0,
     time_limit: Annotated[float | None, Option(metavar="S", help="Stop after this many seconds.")] = None,
+    kernel: common.Kernel = "auto",
     output: Annotated[str | None, Option("--output", "-o", metavar="FILE.csv", help="Write every path.")] = None,
     report: common.Report = None,
     size_limit: common.SizeLimit = None,
@@ -58,6 +59,7 @@ def simulate(
             seed=seed,
             alpha=alpha,
             time_limit=time_limit,
+            kernel=kernel,
         )
     common.warn([] if quiet else found.notes)
     common.show(found.to_json() if as_json else found)

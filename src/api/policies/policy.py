@@ -54,13 +54,13 @@ class Policy(PolicyRecord):
 
         return policy_of(self.training.solved, self.training.compiled.linear)
 
-    def _deployment(self, time_limit: float | None = None) -> Deployment:
+    def _deployment(self, time_limit: float | None = None, kernel: str = "off") -> Deployment:
         require_number("time-limit", time_limit, 0)
         # Clp is slow to start on the rest of a tree, in which many columns are free at no cost.
         has_cuts = bool(self.training.solved.record.tables.cuts)
         solver = "highs" if self.training.options.solver == "cbc" and not has_cuts else self.training.options.solver
         return Deployment(
-            *self.training.compiled[:2], Solvers(solver, Clock(time_limit)), self.training.options.disjunctions
+            *self.training.compiled[:2], Solvers(solver, Clock(time_limit)), self.training.options.disjunctions, kernel
         )
 
     @cached_property
@@ -127,13 +127,14 @@ class Policy(PolicyRecord):
         seed: int = 0,
         alpha: float = 0.95,
         time_limit: float | None = None,
+        kernel: str | None = None,
     ) -> Simulation:
         """Follow the policy along sampled paths. With the same `seed`, any policy meets the same ones.
 
         `data` and `settings`, as in `load`, replace some of the policy's own. `resample` redraws the `~` parameters
-        that hold samples. `worst_case` lets nature pick the probabilities, as she does in the solve. `history`
-        gives the paths themselves: a CSV file or DataFrame with the columns `path`, `stage` and what `decide`
-        takes as `data`, or a list like `[{2: {"demand": 30}}]`. `alpha` is the level of the CVaR.
+        that hold samples. `worst_case` lets nature pick the probabilities, as she does in the solve. `history` gives
+        the paths themselves: a CSV file or DataFrame with the columns `path`, `stage` and what `decide` takes as
+        `data`, or a list like `[{2: {"demand": 30}}]`. `alpha` is the level of the CVaR. `kernel` is as in `solve`.
         """
         from .trials import Trial
 
@@ -150,7 +151,8 @@ class Policy(PolicyRecord):
             if is_own
             else replace(self.training.inputs(("given",)), sources=sources, settings=settings or {})
         )
-        trial = Trial(self.training, inputs, is_own, self._policy, self._deployment(time_limit), seed)
+        options = replace(self.training.options, kernel=kernel) if kernel else self.training.options
+        trial = Trial(self.training, inputs, is_own, self._policy, self._deployment(time_limit, options.kernel), seed)
         if history is not None:
             source, batches = trial.historical(history)
         else:

@@ -27,7 +27,7 @@ class Result(SolveRecord):
     `bound` is proven: no policy does better. `objective` is proven: the policy found does at least this well.
     Either is None with no proof. `status` is "optimal" only if `gap` is within the one asked for; otherwise it is
     "converged" (the bound stalled), "feasible", "limit", "interrupted", "infeasible" or "unbounded".
-    `estimate` is a simulated mean with its 95% interval, given where no objective could be proven.
+    `estimate` is a simulated mean with its 95% interval, for the policy by cuts, where SDDP leaves a gap.
     `rules` are the policy's decision rules, if the method gives any.
     """
 

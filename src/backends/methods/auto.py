@@ -20,6 +20,8 @@ _SMALL_LP = 200_000
 _LARGE_BALL = 5_000
 """The time of the whole LP grows with the square of a ball's outcomes, however few its entries. Beyond this many,
 cuts are faster."""
+_FEW_STATES, _MOST_GROWTH = 10, 10
+"""Cuts need more iterations the more states there are, so beyond the first a larger LP wins, up to so many times."""
 _SMALL_MIP = 60
 """With more integer columns, branching over the whole tree soon loses to decomposition."""
 _MANY_STATES = 100
@@ -89,8 +91,9 @@ def _preferences(graph: PolicyGraph, options: Options) -> Iterator[Plan]:
     entries, integers = size_of(graph)
     if len(graph.stages) == 1:
         yield Plan("extensive", "there is one stage")
-    entries = entries if not graph.is_decision_dependent else 2 * _SMALL_LP
-    if not integers and entries <= _SMALL_LP and not _has_a_large_ball(graph):
+    entries = entries if not graph.is_decision_dependent else 2 * _MOST_GROWTH * _SMALL_LP
+    growth = min(max(max(len(stage.incoming) for stage in graph.stages) / _FEW_STATES, 1), _MOST_GROWTH)
+    if not integers and entries <= growth * _SMALL_LP and not _has_a_large_ball(graph):
         yield Plan("extensive", f"the whole tree is an LP of only about {entries:,} entries")
     is_scaled = any(node.is_receptive for stage in graph.stages[1:] for node in stage.nodes)
     if 0 < integers <= _SMALL_MIP and not is_scaled and entries <= _SMALL_LP // 10:

@@ -72,7 +72,7 @@ class LookAhead(Policy):
             answer = site.holding("state", lambda: site.passed).solve(outcome, inner, successor)
             if answer and not answer.is_adjusted:
                 return site.step(outcome, Answer(answer.point, total, is_guess), successor)
-        answer = site.looking_ahead(self.future[site.edge.target], node).solve(outcome, inner)
+        answer = site.look_ahead(self.future[site.edge.target], node, outcome, inner)
         return site.step(outcome, answer and answer._replace(is_adjusted=answer.is_adjusted or is_guess))
 
 

@@ -10,9 +10,11 @@ import numpy as np
 from ...compiler.ir.graph import PolicyGraph
 from ...compiler.ir.memo import memoised
 from ...compiler.ir.stage import Stage
-from ...dsl.members import Floats
+from ...dsl.members import Floats, Ints
 from ...solvers import Solvers
+from ...solvers.kernel.loading import KERNEL_SOLVES, load_kernel
 from ..values.function import Embedded, ValueFunction
+from .compiled import CompiledLookAhead
 from .matching import Matching
 from .ties import Answer, TiedStage
 from .units import Named, Passed
@@ -57,10 +59,18 @@ class Cache:
 class Deployment:
     """What all sites share: the graph that the policy was trained on, as `written` and `linear`, and the solvers."""
 
-    def __init__(self, written: PolicyGraph, linear: PolicyGraph, solvers: Solvers, disjunctions: str) -> None:
+    def __init__(
+        self, written: PolicyGraph, linear: PolicyGraph, solvers: Solvers, disjunctions: str, kernel: str = "off"
+    ) -> None:
         self.written, self.linear, self.solvers, self.disjunctions = written, linear, solvers, disjunctions
         self.passed = [Passed(*pair) for pair in zip(written.stages, linear.stages)]
         self.cache = Cache()
+        self._solves_to_kernel = {"on": 0, "auto": KERNEL_SOLVES, "off": np.inf}[kernel]
+
+    def takes_kernel(self) -> bool:
+        """Count a solve, and tell whether there have been enough for the kernel to pay."""
+        self._solves_to_kernel -= 1
+        return self._solves_to_kernel < 0
 
 
 class Site:
@@ -106,16 +116,30 @@ class Site:
 
         return self.cache.get(purpose, build)
 
+    def look_ahead(self, future: ValueFunction, node: int, outcome: int, state: Floats) -> Answer | None:
+        """Solve the stage plus the cost-to-go from a node of the trained graph."""
+        if self.trained.takes_kernel():
+            compiled = self.cache.get(("compiled", future, node), lambda: self._compiled(future, node))
+            if compiled and (answer := compiled.solve(outcome, state)):
+                return answer
+        return self.looking_ahead(future, node).solve(outcome, state)
+
     def looking_ahead(self, future: ValueFunction, node: int) -> TiedStage:
-        """The stage plus the cost-to-go from a node of the trained graph."""
+        """The same stage, in a solver."""
+        return self.cache.get(
+            (future, node), lambda: TiedStage(self.linear, *self._ties(), _embedded(future, node), self.trained.solvers)
+        )
 
-        def build() -> TiedStage:
-            own, known = self.passed, self.trained.passed[self.position]
-            origin, step = (own.origin - known.origin) / known.step, own.step / known.step
-            ties = own.columns[known.moving], origin[known.moving], step[known.moving]
-            return TiedStage(self.linear, *ties, _embedded(future, node), self.trained.solvers)
+    def _compiled(self, future: ValueFunction, node: int) -> CompiledLookAhead | None:
+        if compiled := CompiledLookAhead.of(self.linear, *self._ties(), future, node):
+            load_kernel(self.trained.solvers.clock)
+        return compiled
 
-        return self.cache.get((future, node), build)
+    def _ties(self) -> tuple[Ints, Floats, Floats]:
+        """The columns, origins and steps that give the outgoing state as the trained graph reads it."""
+        own, known = self.passed, self.trained.passed[self.position]
+        origin, step = (own.origin - known.origin) / known.step, own.step / known.step
+        return own.columns[known.moving], origin[known.moving], step[known.moving]
 
     def step(self, outcome: int, answer: Answer | None, successor: Floats | None = None) -> Step | None:
         """An answer as a step. `successor` is the state that it was made to pass on, without the solver's rounding."""

@@ -98,7 +98,7 @@ class CompiledStage:
     time."""
 
     def __init__(self, stage: Stage, future: Items, columns: int, rows: int, slots: int, is_inner: bool) -> None:
-        own, nodes = _layout(stage, columns, rows), len(future.count)
+        own, nodes = _layout(stage, columns, rows), len(future.stored)
         self.dictionaries, room = _dictionaries(own, slots, nodes), len(own.low) + future.data.shape[1]
         self._stack = PackedStack(self.dictionaries)
         lp = StageLp(
@@ -189,4 +189,4 @@ def _dictionaries(own: _Layout, slots: int, nodes: int) -> Dictionary:
         slots=np.full(slots, -1, np.int64),
         stamps=np.zeros(slots, np.int64),
     )
-    return Dictionary(*(np.repeat(part[None], nodes, 0) for part in one))
+    return Dictionary._make(np.repeat(part[None], nodes, 0) for part in one)

@@ -78,8 +78,9 @@ def _check(stage: Stage, constraints: Constraints, outcome: int, point: Floats, 
     excess = np.maximum(rows.lower - activity, activity - rows.upper)
     if (broken := active & (excess > _TOLERANCE * (1 + size))).any():
         row = int(broken.argmax())
+        share = excess[row] / (1 + size[row])
         raise SolverError(
-            f"the solver's answer breaks `{label(constraints.blocks, row)}` by {excess[row]:.3g}",
+            f"the solver's answer breaks `{label(constraints.blocks, row)}` by {share:.1e} of its size",
             notes=[f"in {stage.describe(outcome)}"],
             hint="tighten very wide bounds, rescale the data, or try the other --solver",
         )

@@ -104,6 +104,8 @@ class Subproblem:
             found = self.solve(int(outcomes[k]), state, relax=True, slopes=True)
             answers.objectives[k], answers.bounds[k] = found.objective, found.bound
             answers.slopes[k] = 0.0 if found.slopes is None else found.slopes
+            if found.bound == np.inf and len(self.stage.nodes) == 1:  # the state is infeasible, whatever the rest give
+                break
         return OutcomeValues(answers.objectives, answers.bounds, answers.slopes)
 
     def decide(self, states: Floats, outcomes: Ints) -> tuple[Floats, Floats]:

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from typing import cast
+
 import numpy as np
 
 from ...dsl.members import Floats, Ints
@@ -15,7 +17,7 @@ from .layout import (
 
 PIVOT = 1e-9
 """A smaller entry of the table may be a zero spoilt by rounding, and is never pivoted on."""
-NONE = np.int64(-1)
+NONE = cast(int, np.int64(-1))
 """No row or column. For a plain -1, Numba would compile a second version of each function that may get it."""
 _ZERO = 1e-14
 """An entry that small is dropped, which keeps the table sparse and saves its row's update."""

@@ -21,21 +21,26 @@ def native(function: Function) -> Function:
 
     Sums may be reordered, which lets them use vector instructions. Infinities keep their meaning.
     """
-    alone = {"_nrt": False, "no_cpython_wrapper": True, "no_cfunc_wrapper": True, "error_model": "numpy"}
-    return cast(Function, numba.njit(function, fastmath={"reassoc", "contract", "nsz"}, **alone))
+    alone: dict[str, Any] = {
+        "_nrt": False,
+        "no_cpython_wrapper": True,
+        "no_cfunc_wrapper": True,
+        "error_model": "numpy",
+    }
+    return cast(Function, cast(Any, numba).njit(function, fastmath={"reassoc", "contract", "nsz"}, **alone))
 
 
 def _numba_type(kind: Any) -> Any:
     numbers = {int: types.int64, float: types.float64, bool: types.boolean}
     if hasattr(kind, "__metadata__"):
         return types.Array(numbers[kind.__metadata__[0]], kind.__metadata__[1], "C")
-    return numbers.get(kind) or types.BaseTuple.from_types(list(map(_numba_type, fields_of(kind))), kind)
+    return numbers.get(kind) or cast(Any, types).BaseTuple.from_types(list(map(_numba_type, fields_of(kind))), kind)
 
 
 def _unpacked(context: Any, builder: Any, kind: Any, words: Iterator[Any]) -> Any:
     """The instructions that make a value of some Numba type from the next words."""
     if isinstance(kind, types.BaseTuple):
-        return context.make_tuple(builder, kind, [_unpacked(context, builder, part, words) for part in kind])
+        return context.make_tuple(builder, kind, [_unpacked(context, builder, part, words) for part in cast(Any, kind)])
     if kind == types.float64:
         return builder.bitcast(next(words), context.get_value_type(kind))
     if not isinstance(kind, types.Array):

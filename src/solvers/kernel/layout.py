@@ -59,12 +59,12 @@ class Items(NamedTuple):
     """The cuts or the points of each node's cost-to-go. `data[node, :, k]` is item k, padded with zeros.
 
     A cut `weight * theta >= constant + slopes @ x` is held as slopes, constant and weight. A point is its state, its
-    value and 1. `count` items are stored, of which the first `visible` are priced. `used` has the iteration at which
+    value and 1. Of the items that are `stored`, the first `visible` are priced. `used` has the iteration at which
     each last mattered, read from `now[0]`. `scores` is room for pricing.
     """
 
     data: Annotated[Floats, float, 3]
-    count: Indices
+    stored: Indices
     visible: Indices
     used: IndexTable
     now: Indices

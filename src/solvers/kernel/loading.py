@@ -20,7 +20,9 @@ from typing import Any
 from ...dsl.caching import user_cache_folder
 from ..clock import Clock
 
-_ANNOUNCEMENT = "note: compiling the kernel for small LPs; this is done once, and takes some 20 seconds"
+KERNEL_SOLVES = 3_000
+"""A library solves so many small LPs in about a second. Less work is not worth a first compile."""
+_ANNOUNCEMENT = "note: compiling the kernel for small LPs; this is done once, and takes about 20 seconds"
 _ENTRIES = ("solve_many", "run_pass")
 _DIGEST_SIZE = 16
 _ENTRY = ctypes.CFUNCTYPE(ctypes.c_int32, ctypes.c_void_p, ctypes.c_void_p, *[ctypes.c_int64] * 3)

@@ -102,13 +102,16 @@ def _add_cut(stage: PassStage, node: int, state: Floats) -> None:
         for i in range(size):
             cut[i] += nodes.weights[k] * stage.slopes[nodes.outcomes[k], i]
     point[size], point[size + 1] = 1.0, -(value - _GAIN * (1 + abs(value)))
-    room = Items(own.data, own.count, own.count, own.used, own.now, stage.spare[4])
-    if best_item(room, node, point)[1] < 0 and own.count[node] < own.used.shape[1]:
-        item = own.count[node]
+    best_item(Items(own.data, own.stored, own.stored, own.used, own.now, stage.spare[4]), node, point)
+    is_known = False
+    for k in range(own.stored[node]):  # a feasibility cut, whose weight is 0, says nothing of the cost
+        is_known |= (stage.spare[4, k] >= 0) & (own.data[node, size + 1, k] > 0)
+    if not is_known and own.stored[node] < own.used.shape[1]:
+        item = own.stored[node]
         for i in range(size):
             own.data[node, i, item] = cut[i]
         own.data[node, size, item], own.data[node, size + 1, item] = value - dot(cut, state, size), 1.0
         own.used[node, item] = own.now[0]
-        own.count[node] += 1
+        own.stored[node] += 1
         if stage.publishes[0]:
-            own.visible[node] = own.count[node]
+            own.visible[node] = own.stored[node]

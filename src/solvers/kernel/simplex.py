@@ -1,9 +1,9 @@
 """The simplex method for variables with any bounds.
 
 After a change of sides or a new cut, the last basis is still dual feasible, and the dual method goes on from it. It
-uses Harris's ratio test, and passes over columns that can flip to their other bound (Koberstein 2005). A reduced cost
-that has the wrong sign and no bound to go to is set to 0 meanwhile; the primal method then mends that, and prices new
-columns.
+picks rows by the steepest edge, uses Harris's ratio test, and passes over columns that can flip to their other bound
+(Koberstein 2005). A reduced cost that has the wrong sign and no bound to go to is set to 0 meanwhile; the primal method
+then mends that, and prices new columns.
 """
 
 from __future__ import annotations

@@ -38,7 +38,7 @@ def _load(stage: StageLp, lp: Dictionary, state: Floats, outcome: int) -> bool:
         row, column, entry = own.entry_rows[k], own.entry_columns[k], own.entries[outcome, k]
         is_sound = is_sound and set_entry(lp, stage.scratch.row, row, column, entry)
         lp.matrix[row, column] = entry
-    return is_sound
+    return bool(is_sound)
 
 
 @native

@@ -36,6 +36,10 @@ from .trials import TrialStates
 News = list[tuple[int, Cuts, list[tuple[int, Floats]]]]
 """New cuts and mixtures, by the position of their pool."""
 
+RETREATS_A_STAGE = 2
+"""A forward pass that meets an infeasible state cuts it off, and decides the stage before again. It may do so this
+often for each stage of the horizon; one that just ended there would leave the later stages without cuts."""
+
 
 class Choice(NamedTuple):
     """A subproblem's decision: the stage's own cost, and the state that it passes on."""
@@ -144,9 +148,14 @@ class Engine:
                 return None
             return self.draw(self.sampler, random, visit)
 
-        for visit, outcome, choice in simulate(self.graph, draw, self.decide, start):
-            if choice is None and visit.position:
-                self.steps[visit.position].add_feasibility_cut(visit.node, outcome, visit.state)
+        for _ in range(RETREATS_A_STAGE * len(self.pools)):
+            steps = list(simulate(self.graph, draw, self.decide, path.pop() if path else start))
+            if not steps or steps[-1][2] or not (visit := path[-1]).position:
+                break
+            is_new = self.steps[visit.position].add_feasibility_cut(visit.node, steps[-1][1], visit.state)
+            if not is_new or len(path) == 1:
+                break
+            path.pop()
         return path
 
     def backward_pass(self, path: list[Visit], end: float) -> None:

@@ -23,7 +23,7 @@ from ...separation.compiled import compiled_nodes
 from ...separation.groups import groups_of
 from ...subproblems.compiled import suits_kernel
 from ...subproblems.items import CutItems
-from .engine import Engine
+from .engine import RETREATS_A_STAGE, Engine
 from .threads import Threads
 
 _BATCH_SOLVES, _BATCH_SOLVES_A_STAGE = 4_000, 300
@@ -143,7 +143,7 @@ class CompiledPasses:
             for cuts, before in zip(self._cuts[1:], self._engine.subproblems):
                 if (compiled := before.compiled()) and done > _SHORTEST_MEMORY:
                     compiled.renumber(cuts.drop_unused(done - int(max(_SHORTEST_MEMORY, _MEMORY_SHARE * done))))
-                cuts.reserve(count + max(32, int(cuts.items.count.max()) // 3), spare=1.0)
+                cuts.reserve(count + max(32, int(cuts.items.stored.max()) // 3), spare=1.0)
         self._nodes[0].weights[:] = self._engine.steps[0].weights[0]
         self._refresh(range(len(self._cuts)))
 
@@ -159,13 +159,16 @@ class CompiledPasses:
                 path.nodes[start] = first_nodes[k % len(first_nodes)]
                 path.states[start, : first_states.shape[1]] = first_states[k % len(first_nodes)]
             path.uniforms[:], step, goal = uniforms[k], start, end or len(path.nodes) - 1
-            top = goal - bool(end)
+            top, retreats = goal - bool(end), RETREATS_A_STAGE * len(path.nodes)
             while (step := run(step, goal)) < goal:
                 yield _Stuck(path, step, True)
-                if path.nodes[step + 1] < 0:
-                    goal = top = step
-                else:
+                if path.nodes[step + 1] >= 0:
                     step += 1
+                elif step > start and (retreats := retreats - 1) > 0:
+                    yield _Stuck(path, step, False)
+                    step -= 1
+                else:
+                    goal = top = step
             nodes[k, start + 1 : goal + 1] = path.nodes[start + 1 : goal + 1]
             states[k, start + 1 : goal + 1] = path.states[start + 1 : goal + 1]
             step, goal = top, max(start - 1, 0)

@@ -57,9 +57,7 @@ class Proof:
             self._engine.visited[position].add(own.nodes[::-1], own.states[::-1])
         if earlier.is_from_inside:
             future = {k: InnerApproximation(own.stage, points[k], own) for k, own in outer.items()}
-            self._offer(
-                Sweep(earlier.objective, LookAhead(first=earlier.record.decisions, future=future), points, False)
-            )
+            self._offer(Sweep(earlier.objective, LookAhead(first=earlier.record.decisions, future=future), points))
 
     def keep_pace(self) -> None:
         """Sweep, if that is due."""
@@ -68,18 +66,16 @@ class Proof:
         if is_due and self._context.log.iterations >= _FIRST_SWEEP:
             self.sweep(_KEEN_SHARE if is_keen else _SHARE)
 
-    def sweep(self, share: float, until: float = inf) -> bool:
-        """Sweep with a share of the training's solves, or until a time. Tells whether it had all visited states."""
+    def sweep(self, share: float, until: float = inf) -> None:
+        """Sweep with a share of the training's solves, or until a time."""
         solves, free = self._engine.solves, _FREE_SOLVES_IN_KERNEL if self.inner.uses_kernel else _FREE_SOLVES
         count = int(min(max(3, max(share * solves, free) / self.inner.solves_per_point), 1e9))
         if not self.applies or self._incumbent.is_optimal or (solves == self._swept_at and count <= self._swept_count):
-            return False
+            return
         self._swept_at, self._swept_count = solves, count
         with self._surviving_trouble():
-            self._offer(found := self.inner.sweep(count, until))
+            self._offer(self.inner.sweep(count, until))
             self._context.report()
-            return found.is_whole
-        return False
 
     def _offer(self, found: Sweep) -> None:
         if found.value < self._incumbent.objective:

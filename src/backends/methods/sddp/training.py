@@ -9,10 +9,10 @@ from __future__ import annotations
 
 from contextlib import nullcontext, suppress
 from math import inf
-from typing import cast
 
 from ....compiler.ir.graph import PolicyGraph
 from ....solvers import Stop
+from ....solvers.kernel.loading import KERNEL_SOLVES
 from ...diagnosis.refuting import Refuter
 from ...parallel.team import Team
 from ...policies.evaluation import Evaluation
@@ -35,9 +35,8 @@ FIRST_BUDGET, _LAST_BUDGET = 3_000, 300_000
 try."""
 _LARGEST_BUDGET = 2_000_000
 """A larger tree would take a gigabyte to hold."""
-_KERNEL_SOLVES, _FEWEST_ITERATIONS = 4_000, 40
-"""The solver takes as long for so many LPs as loading the kernel does. A run with no limit has at least those
-iterations ahead of it."""
+_FEWEST_ITERATIONS = 40
+"""A run that samples is taken to have so many ahead of it, unless its limit is nearer."""
 _TRAINING_SHARE, _TRAINING_SHARE_BEFORE_SWEEP, _PROOF_SHARE = 0.85, 0.45, 0.93
 """The shares of a time limit after which training makes way for a proof: by an evaluation, or by a last sweep, which
 gains as much from time as the bound does. The last is where that sweep ends."""
@@ -67,10 +66,8 @@ class Training:
         self._next_evaluation = self._next_stall = 0
         has_processes = options.scheduler is not None or (options.workers > 1 and self._always_evaluates)
         self._may_compile = options.kernel != "off" and not has_processes and can_compile(self.engine)
-        self._threads, self._passes = (
-            Threads(options.workers if self._may_compile else 1),
-            cast(CompiledPasses | None, None),
-        )
+        self._threads = Threads(options.workers if self._may_compile else 1)
+        self._passes: CompiledPasses | None = None
         self._proof = Proof(self.engine, self._outer, context, self._threads)
         self._last_sweep_at = _TRAINING_SHARE_BEFORE_SWEEP * self._clock.limit
 
@@ -121,7 +118,7 @@ class Training:
                 else min(context.last_iteration - context.log.iterations, _FEWEST_ITERATIONS)
             )
             solves = engine.solves + ahead * sum(solves_per_iteration(engine))
-            if context.options.kernel == "on" or solves >= _KERNEL_SOLVES:
+            if context.options.kernel == "on" or solves >= KERNEL_SOLVES:
                 self._passes, self._proof.inner.uses_kernel = CompiledPasses(engine, self._threads), True
 
     def _keep_time(self) -> None:

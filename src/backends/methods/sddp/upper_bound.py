@@ -45,12 +45,11 @@ def is_convex(graph: PolicyGraph) -> bool:
 
 
 class Sweep(NamedTuple):
-    """A policy and a bound on its cost. `is_whole` says that it had every visited state among its points."""
+    """A policy and a bound on its cost."""
 
     value: float
     policy: LookAhead
     points: dict[int, InnerPoints]
-    is_whole: bool
 
 
 class InnerBound:
@@ -76,17 +75,19 @@ class InnerBound:
 
     def sweep(self, count: int, until: float = inf) -> Sweep:
         """Value up to `count` visited states of each stage, or as many as fit before the clock reads `until`."""
-        clock, points, is_whole, _ = self._engine.solvers.clock, dict[int, InnerPoints](), True, self._prices
+        clock, points, _ = self._engine.solvers.clock, dict[int, InnerPoints](), self._prices
         for position in range(len(self._stages) - 1, 0, -1):
             share = self._work[position] / sum(self._work[1 : position + 1])
             deadline = clock.elapsed + share * (until - clock.elapsed)
-            is_whole &= self._value_stage(position, points, count, deadline)
+            self._value_stage(position, points, count, deadline)
+            if not len(points[position].values):
+                return Sweep(inf, LookAhead(future={}), points)
         value, decisions = self._first_stage(points)
         future = {k: InnerApproximation(own.stage, points[k], own) for k, own in self._outer.items()}
-        return Sweep(value, LookAhead(first=decisions, future=future), points, is_whole)
+        return Sweep(value, LookAhead(first=decisions, future=future), points)
 
-    def _value_stage(self, position: int, points: dict[int, InnerPoints], count: int, deadline: float) -> bool:
-        """Add the stage's points, and thin out those of the next. Tells whether every visited state was valued."""
+    def _value_stage(self, position: int, points: dict[int, InnerPoints], count: int, deadline: float) -> None:
+        """Add the stage's points, and thin out those of the next."""
         clock, groups = self._engine.solvers.clock, groups_of(self._stages[position])
         copies = [self.stage_against(position, points)]
         copies += [self.stage_against(position, points) for _ in range(1, self._threads.count) if copies[0].compiled]
@@ -106,7 +107,6 @@ class InnerBound:
         if (later := points.get(position + 1)) and len(later.values) > _FEW_POINTS:
             is_early = np.arange(len(later.values)) < _FEW_POINTS
             points[position + 1] = later.take(np.any([is_early, *(copy.used() for copy in copies)], 0))
-        return done - needed == len(trial)
 
     def _values(
         self, position: int, copies: list[InnerStage], of: Ints, states: Floats, chunks: list[Ints]
