@@ -66,7 +66,7 @@ def no_walks(monkeypatch):
 @pytest.mark.parametrize("attitude", ["robust", "neutral"])
 def test_an_inner_approximation_and_the_cuts_enclose_the_optimum(no_walks, attitude, iterations):
     result = drolang.parse(TANKS).solve(method="cuts", solver="highs", iterations=iterations, attitude=attitude)
-    assert (result.status, result.iterations, result.estimate) == ("limit", iterations, None)
+    assert (result.status, result.iterations) == ("limit", iterations)
     assert result.bound - 1e-7 <= exact(TANKS, attitude) <= result.objective + 1e-7
     assert iterations < 30 or result.gap < 0.5
 

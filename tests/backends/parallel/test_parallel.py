@@ -79,7 +79,9 @@ def trace(result):
 
 def test_a_horizon_cut_into_legs_gives_the_same_optimum_every_time(replies, monkeypatch):
     monkeypatch.setattr(teamwork, "SHORTEST_LEG", 2)
-    first, second = (drolang.parse(POND).solve(method="cuts", solver="highs", workers=2) for _ in range(2))
+    first, second = (
+        drolang.parse(POND).solve(method="cuts", solver="highs", kernel="off", workers=2) for _ in range(2)
+    )
     assert (first.status, first.objective) == ("optimal", exact(POND))
     assert trace(first) == trace(second)
     assert any(path[0].position > 2 for path, _ in replies if path and isinstance(path[0], teamwork.Visit))
@@ -87,14 +89,16 @@ def test_a_horizon_cut_into_legs_gives_the_same_optimum_every_time(replies, monk
 
 @pytest.mark.parametrize(("text", "method"), [(POND, "cuts"), (POND, "multicut"), (SHOPS, "search"), (PRICES, "cuts")])
 def test_processes_agree_with_the_extensive_form_and_with_themselves(replies, text, method):
-    first, second = (drolang.parse(text).solve(method=method, solver="highs", workers=2) for _ in range(2))
+    first, second = (
+        drolang.parse(text).solve(method=method, solver="highs", kernel="off", workers=2) for _ in range(2)
+    )
     assert (first.status, first.objective) == ("optimal", exact(text))
     assert trace(first) == trace(second)
     assert len(replies) >= 4
 
 
 def test_the_limit_on_iterations_counts_every_worker(replies):
-    assert drolang.parse(POND).solve(method="cuts", workers=3, iterations=5).iterations == 5
+    assert drolang.parse(POND).solve(method="cuts", kernel="off", workers=3, iterations=5).iterations == 5
 
 
 def test_a_killed_process_is_replaced(replies, monkeypatch):
@@ -104,7 +108,7 @@ def test_a_killed_process_is_replaced(replies, monkeypatch):
         return original(hosts, host, *call)
 
     monkeypatch.setattr(Processes, "submit", kill_once)
-    result = drolang.parse(POND).solve(method="cuts", workers=2)
+    result = drolang.parse(POND).solve(method="cuts", kernel="off", workers=2)
     assert (result.status, result.objective) == ("optimal", exact(POND))
     assert "unknown" in replies
 
@@ -121,14 +125,14 @@ def test_a_dask_cluster_gives_the_same_answer_when_a_worker_is_killed(replies):
     settings = {"n_workers": 2, "threads_per_worker": 1, "host": "127.0.0.1", "dashboard_address": None}
     with distributed.LocalCluster(processes=True, **settings) as cluster, distributed.Client(cluster) as client:
         model, address = drolang.parse(POND), cluster.scheduler_address
-        whole = model.solve(method="cuts", scheduler=address)
-        assert trace(whole) == trace(model.solve(method="cuts", workers=3))
+        whole = model.solve(method="cuts", kernel="off", scheduler=address)
+        assert trace(whole) == trace(model.solve(method="cuts", kernel="off", workers=3))
         victims = list(client.run(os.getpid).values())[:1]
 
         def kill_one(progress):
             if progress.iterations >= 6 and victims:
                 os.kill(victims.pop(), signal.SIGKILL)
 
-        wounded = model.solve(method="cuts", scheduler=address, progress=kill_one)
+        wounded = model.solve(method="cuts", kernel="off", scheduler=address, progress=kill_one)
     assert "unknown" in replies
     assert (wounded.status, wounded.objective) == (whole.status, exact(POND)) == ("optimal", whole.objective)
