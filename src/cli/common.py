@@ -49,6 +49,8 @@ SizeLimit = Annotated[
     ),
 ]
 Report = Annotated[str | None, Option(metavar="FILE.html", help="Draw it all in one self-contained page.")]
+Title = Annotated[str | None, Option(metavar="TEXT", help="The report's title.  [default: from the model's name]")]
+NoModelText = Annotated[bool, Option("--no-model-text", help="Leave the model's text out of the report.")]
 Paths = Annotated[int, Option(metavar="N", help="How many paths to sample.")]
 Alpha = Annotated[float, Option(metavar="A", help="The level of the CVaR.")]
 Resample = Annotated[bool, Option("--resample", help="Redraw the ~ parameters that hold samples.")]

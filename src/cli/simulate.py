@@ -28,6 +28,8 @@ def simulate(
     kernel: common.Kernel = "auto",
     output: Annotated[str | None, Option("--output", "-o", metavar="FILE.csv", help="Write every path.")] = None,
     report: common.Report = None,
+    title: common.Title = None,
+    no_model_text: common.NoModelText = False,
     size_limit: common.SizeLimit = None,
     as_json: common.Json = False,
     quiet: common.Quiet = False,
@@ -66,5 +68,5 @@ def simulate(
     if output is not None:
         found.to_csv(output)
     if report is not None:
-        found.report(report, policy=followed)
+        found.report(report, policy=followed, title=title, model_text=not no_model_text)
     raise Exit(common.INTERRUPTED if found.status == "interrupted" else 0)

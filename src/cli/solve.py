@@ -12,6 +12,8 @@ def solve(
     model: common.ModelPath,
     flags: SolveFlags,
     report: common.Report = None,
+    title: common.Title = None,
+    no_model_text: common.NoModelText = False,
     as_json: common.Json = False,
     quiet: common.Quiet = False,
     debug: common.Debug = False,
@@ -33,6 +35,6 @@ def solve(
     common.show(result.to_json() if as_json else result)
     if report is not None:
         with live_progress(quiet, lambda _: "simulating for the report"):
-            result.report(report, simulate=result.status != "interrupted")
+            result.report(report, simulate=result.status != "interrupted", title=title, model_text=not no_model_text)
     statuses = {"infeasible": common.NO_ANSWER, "unbounded": common.NO_ANSWER, "interrupted": common.INTERRUPTED}
     raise Exit(common.ERROR if errors else statuses.get(result.status, 0))

@@ -43,6 +43,7 @@ def sweep(
     ] = None,
     output: Annotated[str | None, Option("--output", "-o", metavar="FILE.csv", help="Write the table.")] = None,
     report: common.Report = None,
+    title: common.Title = None,
     as_json: common.Json = False,
     quiet: common.Quiet = False,
     debug: common.Debug = False,
@@ -80,7 +81,7 @@ def sweep(
     if output is not None:
         found.to_csv(output)
     if report is not None:
-        found.report(report)
+        found.report(report, title=title)
     if debug and (error := next((row.error for row in found if row.error), None)):
         raise error
     raise Exit(_status(found))

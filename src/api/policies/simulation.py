@@ -19,11 +19,18 @@ class Simulation(SimulationRecord):
     `adjusted` is the share of paths on which the policy's own choice was out of reach at some stage.
     """
 
-    def report(self, path: str | os.PathLike[str], *, policy: PolicyRecord | None = None) -> None:
+    def report(
+        self,
+        path: str | os.PathLike[str],
+        *,
+        policy: PolicyRecord | None = None,
+        title: str | None = None,
+        model_text: bool = True,
+    ) -> None:
         """Write one self-contained HTML page. With the `policy` that was followed, it shows what is proven too."""
         from ..report.simulated import write_report
 
-        write_report(self, path, policy)
+        write_report(self, path, policy, title, model_text)
 
     def _repr_html_(self) -> str:
         from ..report.notebook import simulation_html

@@ -8,9 +8,11 @@ from textwrap import shorten
 
 from ...backends.policies.rule import Rule
 from ...dsl.errors import counted
+from .cases import NO_CASE, split_cases
 from .moves import Move
 from .solve import SolveRecord
 from .text import MOST_ENTRIES, entries, figure, outcome_name, table
+from .values import Values
 
 _MOST_OUTCOMES = 4
 _WIDEST = 110
@@ -33,8 +35,8 @@ def summary(result: SolveRecord) -> str:
         rows.append(("gap", f"{100 * result.gap:.3g}%"))
     if estimate := result.estimate:
         low, high = estimate["interval"]
-        about = f"95% interval {low:.6g} to {high:.6g}; {estimate['paths']} paths by the cuts, nominal probabilities"
-        rows.append(("estimate", f"{estimate['mean']:.6g} ({about})"))
+        about = f"95% interval {low:.6g} to {high:.6g}; {estimate['paths']} paths, nominal probabilities"
+        rows.append(("estimate", f"{estimate['mean']:.6g} for the policy by cuts, not proven ({about})"))
     count = counted(result.iterations, "iteration")
     lines = table([*rows, ("method", f"{result.method}, {count}, {result.seconds:.2f} s")], "")
     for move in result.moves[:_MOST_OUTCOMES]:
@@ -69,13 +71,22 @@ def _worst_path(result: SolveRecord) -> Iterator[str]:
             yield f"  ... and {counted(more, 'more stage')}; --json has them all"
 
 
+def decision_lines(families: list[Values]) -> list[str]:
+    """The values of the variables, and then the chosen case of each disjunction."""
+    variables, chosen = split_cases(families)
+    rows = [(name, f"case {case}" if case != NO_CASE else case) for name, case in islice(chosen.items(), MOST_ENTRIES)]
+    if (more := len(chosen) - MOST_ENTRIES) > 0:
+        rows.append(("...", f"{counted(more, 'more disjunction')}; --json has them all"))
+    return [*entries(variables), *table(rows)]
+
+
 def _move(move: Move, is_one_of_many: bool) -> Iterator[str]:
     if move.variables:
         yield from ("", "first stage" + (f", if {outcome_name(move.indices)}" if is_one_of_many else ""))
-        yield from entries(move.variables)
+        yield from decision_lines(move.variables)
     for name, own in move.followers.items():
         if own:
-            yield from ("", f"follower {name}", *entries(own))
+            yield from ("", f"follower {name}", *decision_lines(own))
     if move.worst_case:
         moved = sorted(move.worst_case, key=lambda row: -abs(row["probability"] - row["nominal"]))[:MOST_ENTRIES]
         shown = [row for row in move.worst_case if row in moved]

@@ -47,6 +47,11 @@ class Values(Mapping[Any, Number]):
         self._block, self._values = block, values
 
     @property
+    def block(self) -> Block:
+        """The names and keys of the entries."""
+        return self._block
+
+    @property
     def name(self) -> str:
         """The variable's name. A case indicator's is like `mode.on`."""
         return self._block.name.replace("{}", "").replace(",", "").replace("[]", "")

@@ -3,8 +3,10 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from itertools import islice
 
 from ...dsl.errors import counted
+from ..records.cases import split_cases
 from ..records.moves import Move, Record, labelled
 from ..records.solve import SolveRecord
 from ..records.summary import telling_rules
@@ -18,7 +20,7 @@ _MOST_OUTCOMES, _MOST_FAMILIES, _SHOWN, _FOLDED = 4, 12, 12, 200
 _IN_JSON = "; the JSON output has them all"
 
 
-def _listing(headings: list[str], rows: list[list[str]], kinds: list[str], count: int, what: str) -> Html:
+def listing(headings: list[str], rows: list[list[str]], kinds: list[str], count: int, what: str) -> Html:
     """The first rows, with more behind a fold. `rows` may be only the first of `count`."""
     rest = rows[_SHOWN:_FOLDED]
     hidden = table(headings, rest, kinds), more(count - _FOLDED, what, _IN_JSON)
@@ -30,18 +32,24 @@ def _values(families: list[Values], title: str) -> Html:
     shown = {label: value for label, value in entries.items() if value or len(entries) <= _SHOWN}
     rows: list[list[str]] = [[code(label), number(shown[label], 7)] for label in list(shown)[:_FOLDED]]
     zeros = len(entries) - len(shown)
-    listing = _listing([title, "value"], rows, ["name", "number"], len(shown), "values") if rows else ""
+    listed = listing([title, "value"], rows, ["name", "number"], len(shown), "values") if rows else ""
     rest = f"The other {zeros:,} are 0." if rows else f"All {zeros:,} entries of {clipped(families[0].name)} are 0."
-    return tag("div", listing, aside(rest if zeros else ""))
+    return tag("div", listed, aside(rest if zeros else ""))
+
+
+def _choices(chosen: dict[str, str]) -> Html:
+    rows: list[list[str]] = [[code(name), code(case)] for name, case in islice(chosen.items(), _FOLDED)]
+    return tag("div", listing(["choice", "chosen case"], rows, ["name", "name"], len(chosen), "choices"))
 
 
 def _decisions(move: Move) -> Iterator[Html]:
-    small = [family for family in move.variables if len(family) <= 4]
-    large = [family for family in move.variables if len(family) > 4]
+    variables, chosen = split_cases(move.variables)
+    small = [family for family in variables if len(family) <= 4]
+    large = [family for family in variables if len(family) > 4]
     tiles = [(small, "decision")] + [([family], clipped(family.name, 40)) for family in large]
     tiles += [(own, f"follower {clipped(name, 40)}") for name, own in move.followers.items()]
     tiles = [(families, title) for families, title in tiles if any(map(len, families))]
-    yield tag("div.tiles", *(_values(*tile) for tile in tiles[:_MOST_FAMILIES]))
+    yield tag("div.tiles", _choices(chosen) if chosen else "", *(_values(*tile) for tile in tiles[:_MOST_FAMILIES]))
     yield more(len(tiles) - _MOST_FAMILIES, "families of variables", _IN_JSON)
 
 
@@ -50,7 +58,7 @@ def _case(result: SolveRecord, move: Move) -> Html:
 
 
 def first_decisions(result: SolveRecord) -> Html:
-    if not any(move.variables or move.followers for move in result.moves):
+    if not any(any(map(len, move.variables)) or move.followers for move in result.moves):
         return Html()
     parts = (part for move in result.moves[:_MOST_OUTCOMES] for part in (_case(result, move), *_decisions(move)))
     about = "What to do in stage 1." + (
@@ -80,8 +88,8 @@ def _weights(outcomes: list[Record]) -> Html:
     headings, kinds = ["outcome", "nominal", "chosen", ""], ["name", "number", "number", "bars"]
     share = 50 * sum(map(moved, outcomes))
     about = f"Nature moves {share:.3g}% of the probability, among {counted(len(outcomes), 'outcome')}."
-    listing = _listing(headings, rows, kinds, len(outcomes), "outcomes")
-    return join([listing, aside(about + (" Those that change most come first." if is_many else ""))])
+    listed = listing(headings, rows, kinds, len(outcomes), "outcomes")
+    return join([listed, aside(about + (" Those that change most come first." if is_many else ""))])
 
 
 def natures_choice(result: SolveRecord) -> Html:
@@ -104,13 +112,13 @@ def _worst_path(path: dict[int, Record]) -> Html:
         [code(name), str(stage), number(value, 7) if isinstance(value, float) else code(str(value))]
         for stage, name, value in entries[:_FOLDED]
     ]
-    listing = _listing(["random value", "stage", "value"], rows, ["name", "number", "number"], len(entries), "values")
+    listed = listing(["random value", "stage", "value"], rows, ["name", "number", "number"], len(entries), "values")
     series: dict[str, list[tuple[float, float]]] = {}
     for stage, name, value in entries:
         if isinstance(value, float):
             series.setdefault(name, []).append((stage, value))
     about = "The path on which the policy fares worst."
-    return section("Worst path", about, tag("div.tiles.wide", tag("div", listing), _path_chart(series)))
+    return section("Worst path", about, tag("div.tiles.wide", tag("div", listed), _path_chart(series)))
 
 
 def _path_chart(series: dict[str, list[tuple[float, float]]]) -> Html:
@@ -131,5 +139,5 @@ def rules(result: SolveRecord) -> Html:
         return Html()
     rows: list[list[str]] = [[code(rule.name), str(rule.stage), code(rule.formula, 240)] for rule in own[:_FOLDED]]
     about = "Later decisions as formulas in what has been seen; x@2 is x in stage 2. Rules that are 0 are left out."
-    listing = _listing(["decision", "stage", "rule"], rows, ["name", "number", "name"], len(own), "rules")
-    return section("Decision rules", about, listing)
+    listed = listing(["decision", "stage", "rule"], rows, ["name", "number", "name"], len(own), "rules")
+    return section("Decision rules", about, listed)

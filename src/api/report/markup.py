@@ -47,7 +47,7 @@ def number(value: float | None, digits: int = 6) -> str:
 
 
 def badge(kind: str) -> Html:
-    """`kind` is "proven" or "estimate"."""
+    """`kind` is "proven", "exact" or "estimate"."""
     return tag(f"span.badge.{kind}", kind) if kind else Html()
 
 

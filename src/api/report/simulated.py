@@ -19,7 +19,13 @@ from .page import more, notes_of, source_of, write_page
 _SHOWN_FANS, _MOST_FANS = 6, 48
 
 
-def write_report(simulation: SimulationRecord, path: str | os.PathLike[str], policy: PolicyRecord | None) -> None:
+def write_report(
+    simulation: SimulationRecord,
+    path: str | os.PathLike[str],
+    policy: PolicyRecord | None,
+    title: str | None,
+    model_text: bool,
+) -> None:
     require_writable(path)
     if not isinstance(policy, PolicyRecord | None):
         raise UsageError(f"`policy` takes the policy that was followed, not a {type(policy).__name__}")
@@ -32,8 +38,8 @@ def write_report(simulation: SimulationRecord, path: str | os.PathLike[str], pol
         )
         proven = tag("div.cards", *proven_cards(policy.objective, policy.bound))
         parts.append(section("What the solve proved", about, proven))
-    source = tag("section", source_of(policy.training.instance.text)) if policy else ""
-    write_page(path, "Simulation", simulation.model, [*parts, notes_of(simulation.notes), source])
+    source = tag("section", source_of(policy.training.instance.text)) if policy and model_text else ""
+    write_page(path, "Simulation", simulation.model, [*parts, notes_of(simulation.notes, model_text), source], title)
 
 
 def proven_cards(objective: float | None, bound: float | None) -> list[Html]:

@@ -28,15 +28,22 @@ def write_report(
     policy: PolicyRecord | None,
     simulation: SimulationRecord | None,
     notes: list[str],
+    title: str | None,
+    model_text: bool,
 ) -> None:
     """`simulation` is of the policy in sample, on up to `PATHS` paths and for up to `SECONDS`."""
-    parts = [headline(result), cause(result), decisions.first_decisions(result), decisions.natures_choice(result)]
+    parts = [
+        headline(result),
+        cause(result) if model_text else Html(),
+        decisions.first_decisions(result),
+        decisions.natures_choice(result),
+    ]
     parts += [decisions.rules(result), _bounds(result)]
     if simulation:
         parts += _simulated(simulation, result)
         notes = notes + simulation.notes
-    source = tag("section", source_of(policy.training.instance.text)) if policy else ""
-    write_page(path, "Solve", model, [*parts, notes_of([*result.warnings, *notes]), source])
+    source = tag("section", source_of(policy.training.instance.text)) if policy and model_text else ""
+    write_page(path, "Solve", model, [*parts, notes_of([*result.warnings, *notes], model_text), source], title)
 
 
 def _simulated(simulation: SimulationRecord, result: SolveRecord) -> Iterator[Html]:
@@ -60,8 +67,8 @@ def headline(result: SolveRecord) -> Html:
         cards.append(card("Gap", f"{round(100 * result.gap, 6):.3g}%", "the optimum lies between the two", "proven"))
     if estimate := result.estimate:
         low, high = map(number, estimate["interval"])
-        detail = f"95% interval {low} to {high}; {estimate['paths']} paths, nominal probabilities"
-        cards.append(card("Mean", number(estimate["mean"]), detail, "estimate"))
+        detail = f"the mean of {estimate['paths']} paths at nominal probabilities; 95% interval {low} to {high}"
+        cards.append(card("Policy by cuts", number(estimate["mean"]), detail, "estimate"))
     return join([aside(f"The goal is to {result.sense}. Method: {effort}."), tag("div.cards", *cards)])
 
 
@@ -85,7 +92,7 @@ def _bounds(result: SolveRecord) -> Html:
     ]
     lines = {name: steps for name in ("objective", "bound") if (steps := _steps(history, name))}
     if all(steps[0][1] == steps[-1][1] for steps in lines.values()):
-        return section("Bounds over time", "The figures above did not move once found, so there is no course to draw.")
+        return Html()
     values, ends = [value for steps in lines.values() for _, value in steps], [steps[-1][1] for steps in lines.values()]
     reach = 3 * max(map(abs, ends)) or float("inf")
     near = [value for value in values if min(ends) - reach <= value <= max(ends) + reach]

@@ -17,6 +17,7 @@ _RULES = """
 & .cards { display:grid; grid-template-columns:repeat(auto-fit,minmax(158px,1fr)); gap:12px; margin:1em 0 }
 & .card { border:1px solid var(--rule); border-top:3px solid var(--rule); border-radius:6px; padding:.7em .8em }
 & .card.proven { border-top-color:var(--proven) }
+& .card.exact { border-top-color:#2a9d6f }
 & .card.estimate { border-top:3px dashed var(--estimate) }
 & .card .label { display:flex; justify-content:space-between; align-items:center; white-space:nowrap; font-size:13px }
 & .card .badge { font-size:10px; padding:0 5px }
@@ -26,6 +27,7 @@ _RULES = """
 & .badge { font-size:11px; font-weight:600; padding:1px 8px; border-radius:9px; white-space:nowrap;
   vertical-align:middle; text-transform:none }
 & .badge.proven { border:1px solid var(--proven); background:rgba(59,130,214,.14) }
+& .badge.exact { border:1px solid #2a9d6f; background:rgba(42,157,111,.14) }
 & .badge.estimate { border:1px dashed var(--estimate); background:rgba(210,122,18,.13) }
 & .scroll { overflow-x:auto; margin:.4em 0 .8em }
 & table { border-collapse:collapse; width:100%; margin:0; color:inherit; font-size:1em; table-layout:auto }

@@ -83,7 +83,9 @@ class Result(SolveRecord):
             raise UsageError(f"a result with the status `{self.status}` holds no policy")
         return self._policy
 
-    def report(self, path: str | os.PathLike[str], *, simulate: bool = True) -> None:
+    def report(
+        self, path: str | os.PathLike[str], *, simulate: bool = True, title: str | None = None, model_text: bool = True
+    ) -> None:
         """Write one self-contained HTML page: the bounds over time, the first decisions and nature's choice.
 
         With `simulate`, a few seconds of paths in sample add the spread of the objective and of the states.
@@ -97,7 +99,7 @@ class Result(SolveRecord):
                 simulation = self._policy.simulate(PATHS, time_limit=SECONDS)
             except DroError as error:
                 notes.append(f"note: the policy could not be simulated for this report: {error.message}")
-        write_report(self, path, self._name, self._policy, simulation, notes)
+        write_report(self, path, self._name, self._policy, simulation, notes, title, model_text)
 
     def _repr_html_(self) -> str:
         from ..report.notebook import result_html

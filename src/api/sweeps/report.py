@@ -20,11 +20,11 @@ Reading = Callable[[Row], tuple[float | None, tuple[float, float] | None]]
 """A row's figure, and its interval."""
 
 
-def write_report(sweep: SweepRecord, path: str | os.PathLike[str]) -> None:
+def write_report(sweep: SweepRecord, path: str | os.PathLike[str], title: str | None) -> None:
     require_writable(path)
     swept = f"{counted(len(sweep), 'combination')} of {clipped(', '.join(sweep.names), 200)}."
     parts = [aside(swept), _verdict(sweep), section("Results", legend_of(sweep), table_of(sweep, _MOST_ROWS))]
-    write_page(path, "Sweep", sweep.model, [*parts, *_charts(sweep), _decisions(sweep), notes_of(sweep.notes)])
+    write_page(path, "Sweep", sweep.model, [*parts, *_charts(sweep), _decisions(sweep), notes_of(sweep.notes)], title)
 
 
 def _verdict(sweep: SweepRecord) -> Html:

@@ -32,11 +32,11 @@ class Sweep(SweepRecord):
                 rows[k] = replace(rows[k], group=number, is_best=is_ranked and k == best, difference=difference)
         return Sweep(model, "interrupted" if is_interrupted else "complete", rows, tuple(sorted(map(float, {*levels}))))
 
-    def report(self, path: str | os.PathLike[str]) -> None:
+    def report(self, path: str | os.PathLike[str], *, title: str | None = None) -> None:
         """Write one self-contained HTML page, with the table and charts of it."""
         from .report import write_report
 
-        write_report(self, path)
+        write_report(self, path, title)
 
     def _repr_html_(self) -> str:
         from .report import sweep_html
