@@ -278,6 +278,20 @@ class Risk(Statement):
 
 
 @dataclass(eq=False, repr=False)
+class Discount(Statement):
+    """`discount factor`: all that comes after the stage counts `factor` times."""
+
+    factor: Expr
+
+
+@dataclass(eq=False, repr=False)
+class Repeat(Statement):
+    """`repeat from start`: that stage follows the last, for ever."""
+
+    start: Expr
+
+
+@dataclass(eq=False, repr=False)
 class Ambiguity(Statement):
     """`keyword` is "minmax", "minmin", "maxmin" or "maxmax"."""
 

@@ -39,6 +39,9 @@ class Inputs:
     With `observed`, which is by stage number, the model is grounded to be played: it has no ambiguity, no box around
     its samples, and those observations in the place of its outcomes. `passed` then names, for each stage, states
     that it must pass on though only a block would read them.
+
+    With `unroll`, an endless horizon is cut off after so many stages. `observed` and `passed` count stages in time, so
+    they run on past the last that is written.
     """
 
     sources: tuple[Any, ...] = ()
@@ -53,6 +56,7 @@ class Inputs:
     redraws: Mapping[str, int] = field(default_factory=dict)
     observed: Mapping[int, Mapping[str, Any]] | None = None
     passed: tuple[tuple[str, ...], ...] = ()
+    unroll: int | None = None
 
 
 class Declarations:

@@ -32,6 +32,9 @@ def versions_read(ev: Evaluator, block: syntax.Ambiguity) -> list[Version]:
     ]
     looks_far = any(len(call.args) > 1 or not _is_plain(ev, call.args[0]) for call in prevs)
     families = [family for name, family in ev.states.families.items() if name in names]
+    for family in families:
+        family.read(ev.states.number, 1)
+        family.read_whole_by = block.span if looks_far else family.read_whole_by
     return [version for family in families for version in family.versions[0 if looks_far else -1 :]]
 
 

@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 from collections import ChainMap
-from collections.abc import Iterator
+from collections.abc import Hashable, Iterator
 from dataclasses import replace
+from itertools import cycle
 from typing import NamedTuple
 
 import numpy as np
@@ -20,7 +21,7 @@ from ..ir.rounding import plain_arithmetic
 from ..ir.stage import Follower, Maximum, Realisations, Stage
 from ..robust.polytopes import require_a_path
 from ..scaling import require_workable_numbers
-from . import sets, sizes
+from . import cycles, sets, sizes
 from .blocks import Walker
 from .boxes import with_box
 from .declarations import Declarations, Inputs
@@ -39,7 +40,7 @@ from .table import Table
 
 
 class _Draft(NamedTuple):
-    """A stage that does not yet carry the states that only later stages read."""
+    """A stage that does not yet carry the states that only later stages read. `number` is as written."""
 
     node: syntax.Stage
     outcomes: Outcomes
@@ -48,27 +49,34 @@ class _Draft(NamedTuple):
     followers: list[Follower]
     box: Box | None
     basis: list[Realisations]
+    number: int
+    discount: float
 
 
 def ground(model: syntax.ModelFile, inputs: Inputs) -> tuple[PolicyGraph, list[Diagnostic], Ledger]:
     """The model on its data, any warnings about the data, and the data itself."""
     with plain_arithmetic(inputs.is_format_1):
-        drafts, declarations = draft(model, model.statements, inputs)
+        drafts, repeats_from, declarations = draft(model, model.statements, inputs)
         if not drafts:
             raise ModelError("the model has no stage", model.source.name, hint="add `stage 1 { ... }`")
-        graph = PolicyGraph(_linked(drafts), maximizes(model))
+        graph = PolicyGraph(_linked(drafts, repeats_from), maximizes(model), repeats_from)
     require_workable_numbers(graph, model)
     require_a_path(graph)
     return graph, declarations.warnings, declarations.ledger
 
 
-def draft(model: syntax.ModelFile, statements: syntax.Body, inputs: Inputs) -> tuple[list[_Draft], Declarations]:
-    """Ground some or all of a model's statements, and leave the stages unlinked."""
+def draft(
+    model: syntax.ModelFile, statements: syntax.Body, inputs: Inputs
+) -> tuple[list[_Draft], int | None, Declarations]:
+    """Ground some or all of a model's statements, and leave the stages unlinked.
+
+    If there is a cycle, this gives the position at which it starts, and the last draft is that stage once more.
+    """
     walker, limits = _ModelWalker(declarations := Declarations(model, inputs), inputs), Limits(inputs.size_limit)
     limits.allow_recursion()
     with np.errstate(all="ignore"):
         walker.run(Evaluator(ChainMap(), limits, widens_cones=inputs.widens_cones), statements, Table())
-    return walker.drafts, declarations
+    return walker.drafts, walker.repeats_from, declarations
 
 
 class _ModelWalker(Walker):
@@ -77,9 +85,13 @@ class _ModelWalker(Walker):
         self._inputs, self._data = inputs, declarations
         self._families: dict[str, Family] = {}
         self._path, self._size = Path(), 0
+        self._texts: list[StageText] = []
         self.drafts: list[_Draft] = []
+        self.repeats_from: int | None = None
 
     def handle(self, ev: Evaluator, node: syntax.Statement, table: Table) -> None:
+        if isinstance(node, syntax.Repeat) and self.drafts:
+            self._repeat(ev, node)
         if not isinstance(node, syntax.Stage):
             return
         text = StageText(node)
@@ -88,18 +100,57 @@ class _ModelWalker(Walker):
             if number != (expected := len(self.drafts) + 1):
                 message = f"stage {expected} must come next, but this is stage {number}"
                 raise ModelError(message, node.number.span, hint="the blocks must cover 1, 2, ... in order")
-            inner = ev.nested(memory={})
-            if node.name:
-                inner.scope[node.name] = Parameter(Members([], 1), np.array([float(expected)]))
-            self._data.stage = expected
-            try:
-                self.drafts.append(self._stage(inner, text, expected))
-            except DroError as error:
-                if not isinstance(error, MissingDataError):
-                    error.add_context(f"in stage {number}" + (f" ({node.name} = {number})" if node.name else ""))
-                raise
+            self._texts.append(text)
+            self._add(ev, expected)
             self._check_growth(ev, node, done, len(numbers) - done)
+
+    def _add(self, ev: Evaluator, number: int) -> None:
+        """Ground the stage that is written as `number`, as the next in time."""
+        text, inner = self._texts[number - 1], ev.nested(memory={})
+        if index := text.node.name:
+            inner.scope[index] = Parameter(Members([], 1), np.array([float(number)]))
+        self._data.stage = number
+        try:
+            self.drafts.append(self._stage(inner, text, len(self.drafts) + 1, number))
+        except DroError as error:
+            if not isinstance(error, MissingDataError):
+                again = ", when it repeats" if number <= len(self.drafts) else ""
+                error.add_context(f"in stage {number}" + (f" ({index} = {number})" if index else "") + again)
+            raise
         self._data.stage = None
+
+    def _repeat(self, ev: Evaluator, node: syntax.Repeat) -> None:
+        """Ground further laps until the cycle closes, or up to the length of a truncation."""
+        first = cycles.first_repeated(ev, node, [each.discount for each in self.drafts])
+        if self._path.steps:
+            hint = "give it samples, or a `scenario` line with finitely many outcomes"
+            raise ModelError("an endless model cannot have a random value with only a range", node.span, hint=hint)
+        numbers, length = range(first, len(self.drafts) + 1), self._inputs.unroll
+        if length is not None:
+            require_within(length, ev.limits.stages, "stages", node.span, "unroll fewer stages")
+            del self.drafts[length:]
+        for number in cycle(numbers):
+            if len(self.drafts) == length or self.repeats_from is not None:
+                return
+            self._add(ev, number)
+            self._check_growth(ev, self.drafts[-1].node, 1, 0)
+            if length is None:
+                self.repeats_from = self._same_as_the_last(node, numbers)
+
+    def _same_as_the_last(self, node: syntax.Repeat, numbers: range) -> int | None:
+        """The position of a stage, some laps back, that is entered just as the latest is. It is never 0."""
+
+        def past(position: int) -> Hashable:
+            before, own = self.drafts[position - 1 : position + 1]
+            return cycles.past(position + 1, self._families, before.outcomes, own.outcomes)
+
+        last, lap = len(self.drafts) - 1, len(numbers)
+        earliest = max(1, numbers[0] - 1, *(self._inputs.observed or ()))
+        if last - earliest > cycles.MOST_LAPS * lap:
+            message = f"the outcomes still differ from lap to lap after {cycles.MOST_LAPS} laps"
+            raise ModelError(message, node.span, hint="keep each scenario index within one finite set")
+        now = past(last)
+        return next((position for position in range(last - lap, earliest - 1, -lap) if past(position) == now), None)
 
     def _check_growth(self, ev: Evaluator, node: syntax.Stage, done: int, to_come: int) -> None:
         """Once two stages of a block have the same size, the rest are taken to have it too."""
@@ -109,7 +160,8 @@ class _ModelWalker(Walker):
         head = node.span._replace(end=node.number.span.end)
         require_within(self._size + is_steady * to_come * last, ev.limits.total, "columns and entries in all", head)
 
-    def _stage(self, ev: Evaluator, text: StageText, number: int) -> _Draft:
+    def _stage(self, ev: Evaluator, text: StageText, number: int, written: int) -> _Draft:
+        """`number` counts the stages in time. On the later laps of a cycle, it is past the `written` one."""
         before = self.drafts[-1].outcomes if self.drafts else Outcomes.before_the_first()
         context = (self._families, number, text.node.body, text.indices | set(before.names))
         observed = self._inputs.observed
@@ -127,7 +179,17 @@ class _ModelWalker(Walker):
         for name in self._inputs.passed[number - 2] if 1 < number <= len(self._inputs.passed) else ():
             states.keep(name)
         self._path.remember(number, ev)
-        return _Draft(text.node, outcomes, sheet, states, walker.followers, walker.box, walker.basis)
+        return _Draft(
+            text.node,
+            outcomes,
+            sheet,
+            states,
+            walker.followers,
+            walker.box,
+            walker.basis,
+            written,
+            walker.discount or 1.0,
+        )
 
 
 def _numbers(ev: Evaluator, node: syntax.Stage, before: int) -> list[int | float | str]:
@@ -139,17 +201,24 @@ def _numbers(ev: Evaluator, node: syntax.Stage, before: int) -> list[int | float
     return [key[0] for key in members.keys()]
 
 
-def _linked(drafts: list[_Draft]) -> tuple[Stage, ...]:
+def _linked(drafts: list[_Draft], repeats_from: int | None) -> tuple[Stage, ...]:
     stages = []
     needed: list[Version] = []
     follows: Ints = np.zeros(drafts[-1].outcomes.size, np.intp)
     remembered: tuple[str, ...] = ()
-    for node, outcomes, sheet, states, followers, box, basis in reversed(drafts):
+    if repeats_from is not None:
+        *drafts, again = drafts
+        follows, remembered = again.outcomes.history, again.outcomes.looks_back
+        for each in drafts[repeats_from:]:
+            for own in each.outcomes.nodes:
+                columns_read(own, each.states)  # what nature reads must enter too
+        needed = cycles.needed_at_the_seam([each.states for each in drafts[repeats_from:]])
+    for node, outcomes, sheet, states, followers, box, basis, number, discount in reversed(drafts):
         read = [columns_read(own, states) for own in outcomes.nodes]
         needed, incoming, passed = states.link(needed)
         stages.append(
             Stage(
-                states.number,
+                number,
                 node.span,
                 sheet.builder.build(),
                 incoming,
@@ -167,6 +236,7 @@ def _linked(drafts: list[_Draft]) -> tuple[Stage, ...]:
                 passed=passed,
                 received=tuple(map(states.received, needed)),
                 remembered=remembered,
+                discount=discount,
             )
         )
         stages[-1] = with_box(_with_adjustable(stages[-1]), box)

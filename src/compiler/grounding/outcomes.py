@@ -101,7 +101,7 @@ class IncomingStates(StateReader):
 
     def read(self, ev: Evaluator, node: syntax.Name | syntax.Subscript) -> Variable | Parameter:
         family = self.families[node.name]
-        if family.after(self.number - max(ev.lag, 1)) is None:
+        if family.read(self.number, max(ev.lag, 1)) is None:
             return Parameter(family.members, family.initial)
         hint = "a decision can shape the probabilities through an ambiguity block"
         raise ModelError(f"`{node.name}` is a decision, but data is needed here", node.span, hint=hint)

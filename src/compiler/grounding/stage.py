@@ -34,6 +34,7 @@ class DecisionWalker(RowWalker):
         super().__init__(declarations, outcomes, ev.scope.maps[0])
         self.followers: list[Follower] = []
         self.sign = 1
+        self.discount: float | None = None
         self.box: Box | None = None
         self.basis: list[Realisations] = []
 
@@ -58,6 +59,8 @@ class DecisionWalker(RowWalker):
                 self._objective(ev, node, table)
             case syntax.Follower():
                 self._follower(ev, node)
+            case syntax.Discount():
+                self._discount(ev, node, table)
             case syntax.Scenario() | syntax.Risk() | syntax.Ambiguity():
                 pass  # nature's statements are grounded before the decisions
             case _:
@@ -75,6 +78,16 @@ class DecisionWalker(RowWalker):
         for on, terms, _ in self.parts(ev, node.value, table):
             on.refuse(~np.isfinite(terms.constant), "the objective is not finite", node.value.span)
             ev.sheet.add_cost(on, terms if self.sign > 0 else -terms)
+
+    def _discount(self, ev: Evaluator, node: syntax.Discount, table: Table) -> None:
+        if table.outcome is not None or ev.is_random(node.factor):
+            raise ModelError("a discount cannot depend on the outcome", node.span)
+        if self.discount is not None:
+            raise ModelError("a stage has at most one `discount` line", node.span, hint="merge the two")
+        self.discount = float(ev.number(node.factor, Table()))
+        if not 0 < self.discount < np.inf:
+            message = f"the discount is {self.discount:g}, but must be positive and finite"
+            raise ModelError(message, node.factor.span, hint="at 5% interest a stage, write `discount 1 / 1.05`")
 
     def _follower(self, ev: Evaluator, node: syntax.Follower) -> None:
         sheet = FollowerSheet(ev.sheet)

@@ -34,12 +34,24 @@ class Version:
 
 @dataclass
 class Family:
-    """A state's first declaration, its value before that, and its versions in order."""
+    """A state's first declaration, its value before that, and its versions in order.
+
+    `longest_lag` says how many stages back it has been read. `read_whole_by` is a block that takes every version.
+    """
 
     declaration: syntax.Variable
     members: Members
     initial: Floats
     versions: list[Version] = field(default_factory=list)
+    longest_lag: int = 0
+    read_whole_by: Span | None = None
+
+    def read(self, stage: int, lag: int) -> Version | None:
+        """The version that a stage reads, `lag` stages back. None stands for the initial value."""
+        version = self.after(stage - lag)
+        if version is None or version.stage < stage:
+            self.longest_lag = max(self.longest_lag, lag, 1)
+        return version
 
     def after(self, stage: int) -> Version | None:
         """The version that holds at the end of a stage."""
@@ -47,7 +59,10 @@ class Family:
 
 
 class StateReader(ABC):
-    """What states mean in one stage. `scenario_indices` are the stage's own and those of the stage before."""
+    """What states mean in one stage. `scenario_indices` are the stage's own and those of the stage before.
+
+    `number` counts the stages in the order of time, so it runs on where a cycle starts again.
+    """
 
     def __init__(self, families: dict[str, Family], number: int, body: syntax.Body, scenario_indices: set[str]) -> None:
         self.families, self.number, self.body, self.scenario_indices = families, number, body, scenario_indices
@@ -100,7 +115,7 @@ class StageStates(StateReader):
 
     def read(self, ev: Evaluator, node: syntax.Name | syntax.Subscript) -> Variable | Parameter:
         family = self.families[node.name]
-        version = family.after(self.number - ev.lag)
+        version = family.read(self.number, ev.lag)
         if version in self.decided:
             return version.variable
         if not ev.lag:
@@ -121,7 +136,7 @@ class StageStates(StateReader):
     def keep(self, passed: str) -> None:
         """Receive what the stage before passes on as `x` or `prev(x,2)`, whether or not this one reads it."""
         name, _, lag = passed.removeprefix("prev(").removesuffix(")").partition(",")
-        if name in self.families and (version := self.families[name].after(self.number - int(lag or 1))):
+        if name in self.families and (version := self.families[name].read(self.number, int(lag or 1))):
             self.receive(version)
 
     def declare(self, ev: Evaluator, node: syntax.Variable, variable: Variable, integer: bool) -> None:

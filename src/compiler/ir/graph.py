@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
+from math import prod
 from typing import NamedTuple
 
 import numpy as np
@@ -61,12 +62,23 @@ class PolicyGraph:
         return replace(self, stages=tuple(stages))
 
     @property
+    def is_endless(self) -> bool:
+        return self.repeats_from is not None
+
+    @property
+    def lap_discount(self) -> float:
+        """The product of the discounts round the cycle; 0 if there is none."""
+        return prod(stage.discount for stage in self.stages[self.repeats_from :]) if self.is_endless else 0.0
+
+    @property
     def sign(self) -> int:
         return -1 if self.maximize else 1
 
     @property
     def money(self) -> Money:
         weights = np.cumprod([1.0, *(stage.discount for stage in self.stages[:-1])]).tolist()
+        if (start := self.repeats_from) is not None:
+            weights[start:] = [weight / (1 - self.lap_discount) for weight in weights[start:]]
         offset = sum(weight * stage.offset for weight, stage in zip(weights, self.stages))
         return Money(self.sign, self.stages[0].cost_unit, offset)
 
@@ -100,7 +112,7 @@ class PolicyGraph:
         return PolicyGraph((first, *self.stages[position + 1 :]), self.maximize)
 
     def tree_sizes(self) -> list[int]:
-        """How many nodes each stage has in the scenario tree."""
+        """How many nodes each stage has in the scenario tree. An endless tree goes on beyond these."""
         sizes, parents = [], [1]
         for position, stage in enumerate(self.stages):
             children = [0] * (len(after.nodes) if (after := self.after(position)) else 1)

@@ -31,6 +31,9 @@ def with_binary_states(graph: PolicyGraph) -> PolicyGraph:
                 replace(before, outgoing=outgoing),
                 replace(stage, incoming=incoming),
             )
+    if graph.repeats_from is not None and len((seam := _wide(graph.stages[graph.repeats_from]))[0]):
+        last, outgoing = _expanded(stages[-1], stages[-1].outgoing, *seam)
+        stages[-1] = replace(last, outgoing=outgoing)
     return replace(graph, stages=tuple(stages))
 
 

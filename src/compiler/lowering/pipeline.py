@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import replace
 from functools import cache, partial
 from typing import NamedTuple
@@ -21,6 +22,9 @@ from .maxima import lower_maxima
 from .random_products import without_random_products
 from .responses import covering_responses, respond
 
+_PATIENT_LAPS = 3
+"""For so many laps of a cycle, a bound grows by no more than it must."""
+
 
 class _Way(NamedTuple):
     """How to lower a stage: the form of disjunctions, whether loose bounds are narrowed, and whether by dominance."""
@@ -36,24 +40,64 @@ def lower(graph: PolicyGraph, form: str = "hull", tightens: bool = True) -> Poli
     Incoming columns get the bounds that the stage before implies. An integer state that these fix is no longer passed
     on. If `tightens`, loose bounds are narrowed, so that an integer state may have fewer bits or be fixed.
     """
-    stages: list[Stage] = []
-    state, moving = Ranges(np.zeros(0), np.zeros(0)), np.zeros(0, bool)
-    way = _Way(form, tightens, True)
+    way, start = _Way(form, tightens, True), graph.repeats_from
     with np.errstate(all="ignore"):
-        for stage in graph.stages:
-            if stage.realisations or (stage.box and stage.box.limits is not None):
-                way = way._replace(drops_waste=False)  # the best affine rule may have to waste on some paths
-            if stage.is_decision_dependent:
-                stage = _reading_what_moves(stage, state, moving)
-            if len(stage.incoming):
-                stage = replace(
-                    stage, system=stage.system.within(stage.incoming, *state), incoming=stage.incoming[moving]
-                )
-            stage, ranges = _linearise(_with_followers_lowered(stages, stage, way), way)
-            state = Ranges(*ranges.of(stage.outgoing))
-            moving = (state.lower < state.upper) | ~stage.system.integer[stage.outgoing]
-            stages.append(replace(stage, outgoing=stage.outgoing[moving]))
+        stages, state = _in_order(graph.stages[:start], Ranges(np.zeros(0), np.zeros(0)), way)
+        if start is not None:
+            stages += _round_the_cycle(graph.stages[start:], state, way)
+            moving = np.isin(graph.stages[start].incoming, stages[start].incoming)
+            for position in (start - 1, -1):  # both ways into the cycle pass on the same entries
+                stages[position] = replace(stages[position], outgoing=graph.stages[position].outgoing[moving])
     return graph.with_stages(stages)
+
+
+def _in_order(written: Sequence[Stage], state: Ranges, way: _Way) -> tuple[list[Stage], Ranges]:
+    """Lower stages that are entered within the bounds `state`. Also gives bounds on the state that leaves the last."""
+    stages: list[Stage] = []
+    for stage in written:
+        if stage.realisations or (stage.box and stage.box.limits is not None):
+            way = way._replace(drops_waste=False)  # the best affine rule may have to waste on some paths
+        moving = _moving(stage, stage.incoming, state)
+        if stage.is_decision_dependent:
+            stage = _reading_what_moves(stage, state, moving)
+        if len(stage.incoming):
+            stage = replace(stage, system=stage.system.within(stage.incoming, *state), incoming=stage.incoming[moving])
+        stage, ranges = _linearise(_with_followers_lowered(stages, stage, way), way)
+        state = Ranges(*ranges.of(stage.outgoing))
+        stages.append(replace(stage, outgoing=stage.outgoing[_moving(stage, stage.outgoing, state)]))
+    return stages, state
+
+
+def _moving(stage: Stage, columns: Ints, state: Ranges) -> Bools:
+    """Which entries of a state are passed on: all but the integers that their bounds fix."""
+    return np.asarray((state.lower < state.upper) | ~stage.system.integer[columns])
+
+
+def _round_the_cycle(cycle: Sequence[Stage], state: Ranges, way: _Way) -> list[Stage]:
+    """Lower a cycle within bounds that hold on every lap: a lap that starts within them also ends within them.
+
+    They start as `state`, the bounds on the way in, and grow to hold what a lap gives. One that keeps growing jumps to
+    the declared bound, and failing that to infinity.
+    """
+    declared, laps = _declared_at_the_end(cycle, state), 0
+    while True:
+        stages, after = _in_order(cycle, state, way)
+        falls, rises = after.lower < state.lower, after.upper > state.upper
+        if not (falls.any() or rises.any()):
+            return stages
+        if (laps := laps + 1) > _PATIENT_LAPS:
+            after = Ranges(
+                np.where(declared.lower <= after.lower, declared.lower, -np.inf),
+                np.where(declared.upper >= after.upper, declared.upper, np.inf),
+            )
+        state = Ranges(np.where(falls, after.lower, state.lower), np.where(rises, after.upper, state.upper))
+
+
+def _declared_at_the_end(cycle: Sequence[Stage], state: Ranges) -> Ranges:
+    """The declared bounds of the state that leaves a lap. What is only carried keeps those that it came with."""
+    for stage in cycle:
+        state = Ranges(*Ranges.declared(stage.system.within(stage.incoming, *state)).of(stage.outgoing))
+    return state
 
 
 def _reading_what_moves(stage: Stage, state: Ranges, moving: Bools) -> Stage:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from itertools import takewhile
+from itertools import pairwise, takewhile
 from typing import NamedTuple
 
 from .. import syntax
@@ -14,8 +14,9 @@ _BLOCK = "ambiguity block"
 _LONGEST_KEYWORD = len("disjunction")
 _RESTRICTIONS = frozenset({"constraint", "let", "if", "for", "disjunction"})
 _ALLOWED = {
-    "model": frozenset({"set", "param", "data", "let", "stage"}),
-    "stage": _RESTRICTIONS | {"var", "state", "random", "scenario", "objective", "risk", _BLOCK, "follower"},
+    "model": frozenset({"set", "param", "data", "let", "stage", "repeat"}),
+    "stage": _RESTRICTIONS
+    | {"var", "state", "random", "scenario", "objective", "risk", "discount", _BLOCK, "follower"},
     "follower": _RESTRICTIONS - {"disjunction"} | {"var", "objective"},
     "`for` block": _RESTRICTIONS,
     "case": _RESTRICTIONS,
@@ -23,7 +24,7 @@ _ALLOWED = {
 }
 """For each kind of scope, the statements that it may hold."""
 
-_SAME_FOR_ALL_OUTCOMES = frozenset({"var", "state", "let", "random", "scenario", "risk", _BLOCK})
+_SAME_FOR_ALL_OUTCOMES = frozenset({"var", "state", "let", "random", "scenario", "risk", "discount", _BLOCK})
 _KINDS: dict[type, str] = {
     syntax.SetDeclaration: "set",
     syntax.DataSource: "data",
@@ -36,6 +37,7 @@ def check(model: syntax.ModelFile) -> list[Diagnostic]:
     """A model's errors and warnings, in the order of the text. A fault that a line repeats is reported once."""
     scopes = Scopes(model)
     _Checker(scopes, _direction(model)).body(model.statements, _Place())
+    _check_repeat(model, scopes)
     scopes.report_unused()
     distinct: dict[tuple[str, int], Diagnostic] = {}
     for diagnostic in scopes.diagnostics:
@@ -43,6 +45,16 @@ def check(model: syntax.ModelFile) -> list[Diagnostic]:
         assert isinstance(span, Span)
         distinct.setdefault((diagnostic.message, span.line), diagnostic)
     return sorted(distinct.values(), key=lambda diagnostic: diagnostic.position)
+
+
+def _check_repeat(model: syntax.ModelFile, scopes: Scopes) -> None:
+    """`repeat` comes once, after all the stages."""
+    lines = [node for node in model.statements if isinstance(node, syntax.Stage | syntax.Repeat)]
+    for node, following in pairwise(lines):
+        if isinstance(node, syntax.Repeat) and isinstance(following, syntax.Repeat):
+            scopes.error("a model has at most one `repeat` line", following.span, "remove one", node.span)
+        elif isinstance(node, syntax.Repeat):
+            scopes.error("`repeat` must come after the last stage", node.span, "move it to the end of the model")
 
 
 def _direction(model: syntax.ModelFile) -> syntax.Objective | syntax.Ambiguity | None:
@@ -128,6 +140,11 @@ class _Checker:
                 self._record(node, "`risk` line")
                 context = Context("an argument of `cvar`", "a risk measure is the same for all outcomes")
                 self.expressions.check_all(node.children(), context)
+            case syntax.Discount():
+                self._record(node, "`discount` line")
+                self.expressions.check(node.factor, Context("a discount", "a discount is the same for all outcomes"))
+            case syntax.Repeat():
+                self.expressions.check(node.start, place.context.data("the number of a stage"))
             case syntax.Ambiguity():
                 self._ambiguity(node, place)
             case syntax.Disjunction():

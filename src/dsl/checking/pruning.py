@@ -45,12 +45,12 @@ def _links(part: syntax.Node, stage: syntax.Stage | None) -> tuple[list[object],
 
 
 def _remaining(statements: syntax.Body, cut: set[syntax.Node]) -> syntax.Body:
-    """Once a stage is gone, the later ones have nothing to follow."""
+    """Once a stage is gone, the later ones have nothing to follow. Nor can a cycle be judged without its parts."""
     kept: list[syntax.Statement] = []
     for top in statements:
         if isinstance(top, syntax.Stage) and top.number not in cut:
             kept.append(replace(top, body=tuple(part for part in top.body if part not in cut)))
-        elif not isinstance(top, syntax.Stage) and top not in cut:
+        elif not isinstance(top, syntax.Stage | syntax.Repeat) and top not in cut:
             kept.append(top)
         lost = (top.body if top.number not in cut else (top,)) if isinstance(top, syntax.Stage) else (top,)
         if any(isinstance(node, syntax.Stage) for part in lost for node in part.walk()):

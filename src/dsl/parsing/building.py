@@ -202,6 +202,10 @@ def risk_line(span: Span, measure: syntax.Call) -> Statement:
     return syntax.Risk(span, given["alpha"], given.get("weight"))
 
 
+discount_line = syntax.Discount
+repeat_line = syntax.Repeat
+
+
 def if_block(span: Span, condition: Expr, then: Body, otherwise: Body | syntax.If | None) -> Statement:
     return syntax.If(span, condition, then, (otherwise,) if isinstance(otherwise, syntax.If) else otherwise or ())
 

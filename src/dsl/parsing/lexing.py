@@ -16,7 +16,7 @@ STRAY = "STRAY"
 CLOSERS = {"(": ")", "[": "]", "{": "}"}
 ENDS_VALUE = frozenset({"NAME", "NUMBER", "STRING", "inf", ")", "]", "}"})
 
-_SOFT_KEYWORDS = frozenset({"data", "risk", "case", "step", "initial", "default"})
+_SOFT_KEYWORDS = frozenset({"data", "risk", "case", "step", "initial", "default", "discount", "repeat", "from"})
 _ENDS_STATEMENT = ENDS_VALUE | {"binary", "integer"}
 _CONTINUES_STATEMENT = frozenset({"else", "prob", "dual", "+", "for", "{"})
 _AMBIGUITY_WORDS = frozenset({"minmax", "minmin", "maxmin", "maxmax"})
@@ -140,8 +140,12 @@ class _Layout:
         if not self.statement:
             if word == "case":
                 return self.blocks[-1:] == ["disjunction"] or following.kind in ("NAME", "{")
+            if word in ("discount", "repeat"):
+                return following.kind in ("NAME", "NUMBER", "STRING", "inf", "(")
             return (word, following.kind) in (("data", "STRING"), ("risk", "NAME"))
         head = self._head()
+        if word == "from":
+            return self._last_kind() == "repeat"
         if word in ("step", "initial"):
             return head in ("var", "state") and (self._last_kind() == "," or self._last_kind() in _ENDS_STATEMENT)
         return word == "default" and head == "param" and self._last_kind() in ENDS_VALUE
