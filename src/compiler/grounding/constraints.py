@@ -97,7 +97,7 @@ class RowWalker(Walker):
         if not isinstance(node.body, syntax.Compare):
             raise ModelError("a constraint compares two sides with `<=`, `>=` or `==`", node.span)
         sides = [self._side(ev, operand, table) for operand in node.body.operands]
-        if node.body.operators[0] == ">=":
+        if is_falling := node.body.operators[0] == ">=":
             sides.reverse()
         count = len(table.slots[0])
         free, zero = Varied(np.full(count, np.inf)), Varied(np.zeros(count))
@@ -106,16 +106,17 @@ class RowWalker(Walker):
             size = lift(np.maximum, middle.size, lift(np.minimum, low.size, high.size))
             lower, upper = (lift(_room, side.constant, middle.constant, middle.size) for side in (low, high))
             upper = lift(lambda a, b, size: np.where(cleaned(b - a, size) == 0, a, b), lower, upper, size)
-            self._add(ev, node, table, middle.entries, lower, upper, size)
+            self._add(ev, node, table, middle.entries, lower, upper, size, "falling" if is_falling else "rising")
             return
-        for (left, right), operator in zip(pairwise(sides), node.body.operators):
+        roles = ["left", *[""] * (len(sides) - 3), "right"][1 - len(sides) :][:: -1 if is_falling else 1]
+        for (left, right), operator, role in zip(pairwise(sides), node.body.operators, roles):
             size = lift(np.maximum, left.size, right.size)
             upper = lift(_room, right.constant, left.constant, size)
             lower = upper if operator == "==" else -free
-            if node.body.operators[0] == ">=":  # keep the row as it was written
+            if is_falling:  # keep the row as it was written
                 left, right, lower, upper = right, left, zero - upper, free
             entries = left.entries + [(rows, columns, -Varied.of(values)) for rows, columns, values in right.entries]
-            self._add(ev, node, table, entries, lower, upper, size)
+            self._add(ev, node, table, entries, lower, upper, size, role)
 
     def _add(
         self,
@@ -126,15 +127,16 @@ class RowWalker(Walker):
         lower: Varied,
         upper: Varied,
         size: Varied,
+        role: str,
     ) -> None:
-        """`size` is that of the numbers from which the sides were worked out."""
+        """`size` is that of the numbers from which the sides were worked out. `role` is as in `Block`."""
         first = table.slots[0]
         if table.outcome is not None:
             present = ev.sheet.per_slot(table, np.ones(table.size), 0.0)
             lower = lift(lambda bound, there: np.where(there, bound, -np.inf), lower, present)
             upper = lift(lambda bound, there: np.where(there, bound, np.inf), upper, present)
         block = named(node.label or f"line{node.span.line}", table, node.span)
-        rows = Constraints.of(block, entries, lower, upper).tidy()
+        rows = Constraints.of(block._replace(role=role) if node.label else block, entries, lower, upper).tidy()
         has_terms = np.bincount(rows.row, minlength=len(rows)) > 0
         impossible = has_terms & (np.isposinf(lower.highest()) | np.isneginf(upper.lowest()))
         table.take(first).refuse(impossible, "no finite value meets this constraint", node.span)

@@ -19,6 +19,8 @@ class Block(NamedTuple):
     in `mode[{}].on`. Names need not be unique.
 
     Names travel with their rows through every pass. If a pass has divided the rows by some sizes, `scale` has them.
+    The rows of a labelled constraint have a `role`: they hold its "right" side, or the "left" end of a chain, or both
+    ends of a chain that is "rising" (`<=`) or "falling" (`>=`).
     """
 
     name: str
@@ -26,10 +28,11 @@ class Block(NamedTuple):
     keys: tuple[Column, ...] = ()
     span: Span | None = None
     scale: Floats | None = None
+    role: str = ""
 
     def take(self, positions: Ints) -> Block:
         keys, scale = tuple(key[positions] for key in self.keys), None if self.scale is None else self.scale[positions]
-        return Block(self.name, len(positions), keys, self.span, scale)
+        return self._replace(size=len(positions), keys=keys, scale=scale)
 
     def label(self, position: int) -> str:
         if self.size > 1 and not self.keys:
