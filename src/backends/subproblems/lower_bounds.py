@@ -118,16 +118,24 @@ def why_no_lower_bound(graph: PolicyGraph, solver: str) -> Obstacle | None:
     return None
 
 
+def _of_cycle(graph: PolicyGraph, own: list[Floats]) -> float:
+    """What the cycle costs for ever, if every stage has its cheapest outcome."""
+    weights = np.cumprod([1.0, *(stage.discount for stage in graph.stages[graph.repeats_from :])])
+    return float(weights[:-1] @ [bounds.min() for bounds in own[graph.repeats_from :]] / (1 - weights[-1]))
+
+
 def initial_pools(graph: PolicyGraph, own: list[Floats], oracles: list[list[SeparationOracle]]) -> list[Pool]:
     """For each stage, a pool with no cuts yet, given the lower bounds on every stage's `own` cost.
 
     Going backwards, an outcome costs at least its own bound plus that of the node it leads to; nature weighs those.
     """
     pools: dict[int, Pool] = {}
+    own = [np.where(np.isfinite(bounds), bounds, 0.0) for bounds in own]  # any bound holds for an infeasible outcome
     for position, stage in reversed(list(enumerate(graph.stages))):
-        costs = np.where(np.isfinite(own[position]), own[position], 0.0)  # any bound holds for an infeasible outcome
+        costs = own[position]
         if edge := graph.edge(position):
-            costs = costs + edge.discount * pools[edge.target].lower_bounds[stage.follows]
+            later = pools[edge.target].lower_bounds[stage.follows] if edge.target in pools else _of_cycle(graph, own)
+            costs = costs + edge.discount * later
         values = [oracle.distribution(costs[oracle.node.outcomes]).low for oracle in oracles[position]]
         lower, upper = stage.system.lower.base[stage.incoming], stage.system.upper.base[stage.incoming]
         pools[position] = Pool(len(values), np.concatenate([values, np.zeros(len(values)), costs]), lower, upper)

@@ -19,6 +19,8 @@ PIVOT = 1e-9
 """A smaller entry of the table may be a zero spoilt by rounding, and is never pivoted on."""
 NONE = cast(int, np.int64(-1))
 """No row or column. For a plain -1, Numba would compile a second version of each function that may get it."""
+YES, NO = cast(bool, np.True_), cast(bool, np.False_)
+"""The same goes for True and False."""
 _ZERO = 1e-14
 """An entry that small is dropped, which keeps the table sparse and saves its row's update."""
 

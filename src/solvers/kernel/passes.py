@@ -10,7 +10,7 @@ from __future__ import annotations
 from math import inf
 
 from ...dsl.members import Floats
-from .dictionary import dot
+from .dictionary import NO, YES, dot
 from .jit import native, unpacker
 from .layout import (
     MEAN,
@@ -60,7 +60,7 @@ def _forward(stage: PassStage, path: Path, step: int) -> bool:
         k += 1
     stage.solves[0] += 1
     path.nodes[step + 1] = outcome = nodes.outcomes[k]  # which tells the caller the outcome, if the step fails
-    if not stage.lp or solve(stage.lp, path.states[step], outcome)[0] == inf:
+    if not stage.lp or solve(stage.lp, path.states[step], outcome, YES)[0] == inf:
         return False
     lp = as_stage(stage.lp)
     path.positions[step + 1], path.nodes[step + 1] = stage.target, lp.outcomes.follows[outcome]
@@ -78,7 +78,7 @@ def _backward(stage: PassStage, path: Path, step: int) -> bool:
     for k in range(nodes.solved_at[group], nodes.solved_at[group + 1]):
         outcome = nodes.solved[k]
         stage.solves[0] += 1
-        stage.costs[outcome] = solve(stage.lp, state, outcome)[1]
+        stage.costs[outcome] = solve(stage.lp, state, outcome, NO)[1]
         if stage.costs[outcome] == -inf:
             return False
         for i in range(len(lp.incoming)):

@@ -105,22 +105,23 @@ def _entering(lp: Dictionary, scratch: Scratch, r: int, target: float, count: in
     for k in range(size):
         side = lp.side[picks[k]]
         ratios[k] = max((side != FREE) * side * costs[picks[k]], 0.0) / abs(row[picks[k]])
-    while size > 1:
-        first = 0
-        for k in range(1, size):
-            if ratios[k] < ratios[first]:
-                first = k
+    limit, best, largest = inf, -1, 0.0
+    while size > 0:
+        first, least = 0, inf
+        for k in range(size):
+            first, least = (k, ratios[k]) if ratios[k] < least else (first, least)
         q = picks[first]
         span = lp.high[lp.nonbasic[q]] - lp.low[lp.nonbasic[q]]
-        if span * abs(row[q]) >= sign * (target - lp.value[r]):
+        if size == 1 or span * abs(row[q]) >= sign * (target - lp.value[r]):
+            limit = least + _OPTIMALITY / abs(row[q])
             break
         move(lp, q, lp.side[q] * span)
         _rest_at(lp, q, lp.side[q] == FALLS)
         size -= 1
         picks[first], ratios[first] = picks[size], ratios[size]
-    limit, best, largest = inf, -1, 0.0
     for k in range(size):
-        limit = min(limit, ratios[k] + _OPTIMALITY / abs(row[picks[k]]))
+        if ratios[k] < limit:
+            limit = min(limit, ratios[k] + _OPTIMALITY / abs(row[picks[k]]))
     for k in range(size):
         if ratios[k] <= limit and _merit(abs(row[picks[k]]), k, count) > largest:
             best, largest = picks[k], _merit(abs(row[picks[k]]), k, count)

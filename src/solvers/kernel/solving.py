@@ -6,7 +6,7 @@ from math import inf
 
 from ...dsl.members import Floats
 from .checking import checked_cost, proven_bound
-from .dictionary import dot, rebuild_row, refactor, set_entry
+from .dictionary import YES, dot, rebuild_row, refactor, set_entry
 from .jit import native, unpacker
 from .layout import (
     Batch,
@@ -64,10 +64,11 @@ def _optimise(stage: StageLp, lp: Dictionary, node: int) -> bool:
 
 
 @native
-def solve(address: int, state: Floats, outcome: int) -> tuple[float, float]:
+def solve(address: int, state: Floats, outcome: int, checks_point: bool) -> tuple[float, float]:
     """The checked cost and bound, which are `inf` and `-inf` if the kernel failed; it never claims infeasibility.
 
-    A failure is tried again with a fresh table, and then from no basis.
+    A cut needs only the bound. Unless `checks_point`, the cost is the table's own. A failure is tried again with a
+    fresh table, and then from no basis.
     """
     stage = as_stage(address)
     node, scratch = stage.outcomes.follows[outcome], stage.scratch
@@ -78,7 +79,7 @@ def solve(address: int, state: Floats, outcome: int) -> tuple[float, float]:
             refactor(lp, scratch.row, scratch.picks, attempt == 1)
         if _optimise(stage, lp, node):
             bound = proven_bound(lp, scratch)
-            cost = checked_cost(lp, scratch, rows, stage.tolerance)
+            cost = checked_cost(lp, scratch, rows, stage.tolerance) if checks_point else lp.value[-1]
             if cost < inf and (stage.is_inner or cost - bound <= _CLOSED * max(abs(cost), 1 / stage.unit)):
                 note_used(stage, lp, node)
                 constant = stage.outcomes.constants[outcome]
@@ -94,7 +95,7 @@ def solve_many(address: int, start: int, end: int) -> int:
     stage = as_stage(lp)
     point, reduced = stage.scratch.point, stage.scratch.reduced
     for k in range(start, end):
-        answers.objectives[k], answers.bounds[k] = solve(lp, states[which[k]], outcomes[k])
+        answers.objectives[k], answers.bounds[k] = solve(lp, states[which[k]], outcomes[k], YES)
         costs = _as_dictionary(stage.dictionaries[stage.outcomes.follows[outcomes[k]]]).matrix[-1]
         answers.own_costs[k] = stage.unit * dot(costs, point, stage.width) + stage.outcomes.constants[outcomes[k]]
         for i in range(answers.slopes.shape[1]):

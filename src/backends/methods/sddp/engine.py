@@ -17,6 +17,7 @@ from ....compiler.ir.graph import PolicyGraph
 from ....compiler.lowering.bits import with_binary_states
 from ....dsl.members import Floats
 from ....solvers import Solution, Solvers
+from ...policies.horizon import horizon_of
 from ...policies.paths import NO_STATE, Visit, simulate
 from ...policies.record import Decision
 from ...run.options import Options
@@ -36,6 +37,8 @@ from .trials import TrialStates
 News = list[tuple[int, Cuts, list[tuple[int, Floats]]]]
 """New cuts and mixtures, by the position of their pool."""
 
+_LAST_WEIGHT, _LONGEST_PATH = 0.02, 1_000
+"""A path round a cycle ends when costs count so little, or is so long. It has then seen the states that matter."""
 RETREATS_A_STAGE = 2
 """A forward pass that meets an infeasible state cuts it off, and decides the stage before again. It may do so this
 often for each stage of the horizon; one that just ended there would leave the later stages without cuts."""
@@ -51,7 +54,8 @@ class Choice(NamedTuple):
 class Engine:
     """The subproblems, oracles and pools of one SDDP run, with an entry for each stage in each list.
 
-    `pools[t]` has the cuts on the cost-to-go from stage t, which `steps[t]` makes at the states `visited[t]`.
+    `pools[t]` has the cuts on the cost-to-go from stage t, which `steps[t]` makes at the states `visited[t]`. `horizon`
+    has the positions along a path.
     """
 
     def __init__(
@@ -64,6 +68,7 @@ class Engine:
         always_relaxed: bool = False,
     ) -> None:
         self.graph, self.aggregation, self.options, self.solvers = graph, aggregation, options, solvers
+        self.horizon = horizon_of(graph, _LAST_WEIGHT, _LONGEST_PATH)
         self.sampler: Sampler = MixedSampler(options.sampling_mix)
         self.oracles = [oracles_of(stage.nodes) for stage in graph.stages]
         self.pools = initial_pools(graph, lower_bounds, self.oracles)
@@ -143,12 +148,12 @@ class Engine:
 
         def draw(visit: Visit) -> int | None:
             path.append(visit)
-            is_last = visit.position >= end or self.graph.edge(visit.position) is None
+            is_last = visit.position >= end or start.position + len(path) >= len(self.horizon)
             if is_last or self.oracles[visit.position][visit.node].at(visit.state) is None:
                 return None
             return self.draw(self.sampler, random, visit)
 
-        for _ in range(RETREATS_A_STAGE * len(self.pools)):
+        for _ in range(RETREATS_A_STAGE * len(self.horizon)):
             steps = list(simulate(self.graph, draw, self.decide, path.pop() if path else start))
             if not steps or steps[-1][2] or not (visit := path[-1]).position:
                 break

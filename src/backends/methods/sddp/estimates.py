@@ -3,21 +3,29 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from functools import cache
 
 import numpy as np
 
 from ....dsl.members import Floats, Ints
+from ...policies.horizon import horizon_of
 from ...run.log import Estimate
 from .engine import Engine
 
+FEWEST_PATHS, _MOST_PATHS = 30, 2_000
+_LAST_WEIGHT, _LONGEST_PATH = 1e-4, 5_000
+"""A path round a cycle ends when costs count so little, or is so long."""
 Decider = Callable[[Floats, Ints], tuple[Floats, Floats]]
 """For each state and its outcome, gives the stage's own cost and the next state."""
 
 
-def draw_paths(engine: Engine, count: int) -> list[Ints]:
-    """Each stage's outcome on each path. Policies that are played on the same paths compare more sharply."""
+def draw_paths(engine: Engine, solves: float) -> list[Ints]:
+    """Each stage's outcome on each of some paths, which take about so many solves. Policies that are played on the same
+    paths compare more sharply."""
+    horizon = horizon_of(engine.graph, _LAST_WEIGHT, _LONGEST_PATH)
+    count = int(np.clip(solves / len(horizon), FEWEST_PATHS, _MOST_PATHS))
     random, nodes, drawn = np.random.default_rng(engine.options.seed), np.zeros(count, np.intp), []
-    for stage in engine.graph.stages:
+    for stage in map(engine.graph.stages.__getitem__, horizon):
         outcomes = np.zeros(count, np.intp)
         for k in np.unique(nodes).tolist():
             node = stage.nodes[k]
@@ -28,17 +36,19 @@ def draw_paths(engine: Engine, count: int) -> list[Ints]:
 
 
 def path_costs(engine: Engine, paths: list[Ints], decider_of: Callable[[int], Decider]) -> Floats | None:
-    """None if the policy fails on some path. All paths take a stage together, and the first is solved once."""
+    """None if the policy fails on some path, or no path is long enough. All paths take a stage together, and the first
+    is solved once."""
     totals, weight, states = np.zeros(len(paths[0])), 1.0, np.zeros((len(paths[0]), 0))
-    for position, (stage, outcomes) in enumerate(zip(engine.graph.stages, paths)):
+    deciders = cache(decider_of) if len(paths) > len(engine.graph.stages) else decider_of
+    for position, outcomes in zip(horizon_of(engine.graph, _LAST_WEIGHT, _LONGEST_PATH), paths):
         engine.solvers.clock.check()
         _, first, alike = np.unique(np.column_stack([outcomes, states]), True, True, axis=0)
-        costs, passed = decider_of(position)(states[first], outcomes[first])
+        costs, passed = deciders(position)(states[first], outcomes[first])
         if costs.max() == np.inf:
             return None
         totals, states = totals + weight * costs[alike.ravel()], engine.state_in(position, passed)[alike.ravel()]
-        weight *= stage.discount
-    return totals
+        weight *= engine.graph.stages[position].discount
+    return None if engine.graph.repeats_from is not None and weight > 10 * _LAST_WEIGHT else totals
 
 
 def estimate_of(costs: Floats) -> Estimate:

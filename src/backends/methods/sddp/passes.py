@@ -26,7 +26,7 @@ from ...subproblems.items import CutItems
 from .engine import RETREATS_A_STAGE, Engine
 from .threads import Threads
 
-_BATCH_SOLVES, _BATCH_SOLVES_A_STAGE = 4_000, 300
+_BATCH_SOLVES, _BATCH_SOLVES_A_STAGE = 4_000, 500
 """A batch has at least so many LPs, which take far longer than bringing the pools up to date."""
 _BATCH_SHARE = 0.1
 """But it adds no more than this share to the iterations, so that a stopping rule is asked in good time."""
@@ -41,8 +41,9 @@ def can_compile(engine: Engine) -> bool:
 
 
 def solves_per_iteration(engine: Engine) -> list[int]:
-    """For each stage, at most."""
-    return [1 + (k > 0) * max(map(len, groups_of(stage).outcomes)) for k, stage in enumerate(engine.graph.stages)]
+    """For each step of a path, at most."""
+    stages = engine.graph.stages
+    return [1 + (k > 0) * max(map(len, groups_of(stages[k]).outcomes)) for k in engine.horizon]
 
 
 class _Stuck(NamedTuple):
@@ -63,6 +64,8 @@ class CompiledPasses:
                 engine.subproblems[position].use_kernel(self._cuts[edge.target] if edge else None)
         self._nodes = [compiled_nodes(stage) for stage in stages]
         self._work, self._size = solves_per_iteration(engine), max(len(pool.lower) for pool in engine.pools)
+        self._horizon = np.array(engine.horizon)
+        self._laps = int(np.bincount(self._horizon).max())
         self._publishes = np.ones((len(stages), 1), np.int64)
         self._stages = [Packed(self._pass_stage(position)) for position in range(len(stages))]
         self._addresses = np.array([stage.address for stage in self._stages], np.int64)
@@ -96,15 +99,15 @@ class CompiledPasses:
         )
 
     def _new_path(self) -> Path:
-        steps, mix = np.arange(len(self._cuts), dtype=np.int64), self._engine.options.sampling_mix
+        steps, mix = np.array(self._engine.horizon, np.int64), self._engine.options.sampling_mix
         return Path(self._addresses, mix, steps, 0 * steps, np.zeros((len(steps), self._size)), np.zeros(len(steps)))
 
     def iterate(self, done: int, last: float) -> int:
         """Run a batch of the iterations after `done`, but none beyond the `last`, and give their number."""
-        wanted = max(_BATCH_SOLVES, _BATCH_SOLVES_A_STAGE * len(self._work)) * self._threads.count / sum(self._work)
+        wanted = max(_BATCH_SOLVES, _BATCH_SOLVES_A_STAGE * len(self._cuts)) * self._threads.count / sum(self._work)
         count = int(max(1, min(wanted, _BATCH_SHARE * done, last - done)))
         starts = self._starts()
-        self._prepare(done, count, starts)
+        self._prepare(done * self._laps, count * self._laps, starts)
         uniforms = np.random.default_rng((self._engine.options.seed, done)).random((count, len(self._work)))
         nodes, states = np.full((count, len(self._work)), -1), np.zeros((count, len(self._work), self._size))
         legs = [self._leg(start, end, uniforms, nodes, states) for start, end in zip(starts, [*starts[1:], None])]
@@ -118,14 +121,15 @@ class CompiledPasses:
             for cuts in self._cuts:
                 cuts.sync()
         for position, (visited, pool) in enumerate(zip(self._engine.visited, self._engine.pools)):
-            reached = nodes[:, position] >= 0
-            visited.add(nodes[reached, position], states[reached, position, : len(pool.lower)])
+            reached = (nodes >= 0) & (self._horizon == position)
+            visited.add(nodes[reached], states[reached, : len(pool.lower)])
         self._last_count = count
         return count
 
     def _starts(self) -> list[int]:
-        """Where each of some legs of like work begins. A stage that has not been reached cannot begin one."""
-        if self._threads.count == 1 or not self._last_count:
+        """Where each of some legs of like work begins. A stage that has not been reached cannot begin one. A cycle has
+        one leg."""
+        if self._threads.count == 1 or self._laps > 1 or not self._last_count:
             return [0]
         work = np.cumsum(self._work)
         shares = work[-1] * np.arange(1, self._threads.count) / self._threads.count
@@ -133,19 +137,27 @@ class CompiledPasses:
         return [0, *(k for k in np.unique(starts).tolist() if k > 1 and self._engine.visited[k])]
 
     def _prepare(self, done: int, count: int, starts: list[int]) -> None:
-        """Make room for the batch's cuts. If any stage lacks it, all drop their idle cuts and grow, which is rare."""
+        """Make room for `count` more visits to a stage, after `done`. If any stage lacks it, all drop their idle cuts
+        and grow, which is rare."""
         self._publishes[:] = 1
         self._publishes[starts] = 0
         for cuts in self._cuts:
             cuts.sync()
             cuts.items.now[0] = done
         if not all(cuts.has_room(count) for cuts in self._cuts):
-            for cuts, before in zip(self._cuts[1:], self._engine.subproblems):
-                if (compiled := before.compiled()) and done > _SHORTEST_MEMORY:
-                    compiled.renumber(cuts.drop_unused(done - int(max(_SHORTEST_MEMORY, _MEMORY_SHARE * done))))
+            for position, cuts in enumerate(self._cuts):
+                before = [self._engine.subproblems[k].compiled() for k in self._leading_to(position)]
+                if before and all(before) and done > (memory := _SHORTEST_MEMORY + 2 * self._laps):
+                    places = cuts.drop_unused(done - int(max(memory, _MEMORY_SHARE * done)))
+                    for compiled in filter(None, before):
+                        compiled.renumber(places)
                 cuts.reserve(count + max(32, int(cuts.items.stored.max()) // 3), spare=1.0)
         self._nodes[0].weights[:] = self._engine.steps[0].weights[0]
         self._refresh(range(len(self._cuts)))
+
+    def _leading_to(self, position: int) -> list[int]:
+        graph = self._engine.graph
+        return [position - 1] * (position > 0) + [len(graph.stages) - 1] * (position == graph.repeats_from)
 
     def _leg(self, start: int, end: int | None, uniforms: Floats, nodes: Ints, states: Floats) -> Iterator[_Stuck]:
         """Each iteration goes forward from `start` to `end` and back, and notes its visits in `nodes` and `states`."""
@@ -179,18 +191,20 @@ class CompiledPasses:
     def _take(self, stuck: _Stuck) -> None:
         """Take a step by the engine. A forward step that is infeasible leaves -1 as the next node."""
         engine, (path, step, is_forward) = self._engine, stuck
-        visit = Visit(step, int(path.nodes[step]), path.states[step, : len(engine.pools[step].lower)].copy())
-        for cuts in self._cuts[step : step + 2]:
-            cuts.sync()
+        position = int(path.positions[step])
+        visit = Visit(position, int(path.nodes[step]), path.states[step, : len(engine.pools[position].lower)].copy())
+        self._cuts[position].sync()
+        if edge := engine.graph.edge(position):
+            self._cuts[edge.target].sync()
         if not is_forward:
             engine.add_cuts(visit)
-            nodes = self._nodes[step]
+            nodes = self._nodes[position]
             for k in np.flatnonzero(nodes.kinds == OTHER).tolist():
-                nodes.weights[nodes.starts[k] : nodes.starts[k + 1]] = engine.steps[step].weights[k]
+                nodes.weights[nodes.starts[k] : nodes.starts[k + 1]] = engine.steps[position].weights[k]
         elif choice := engine.decide(visit, outcome := int(path.nodes[step + 1])):
-            path.nodes[step + 1] = engine.graph.stages[step].follows[outcome]
+            path.nodes[step + 1] = engine.graph.stages[position].follows[outcome]
             path.states[step + 1, : len(choice.state)] = choice.state
         else:
             path.nodes[step + 1] = -1
-        self._cuts[step].sync()
-        self._refresh(range(max(step - 1, 0), step + 1))
+        self._cuts[position].sync()
+        self._refresh([*self._leading_to(position), position])

@@ -11,8 +11,6 @@ from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from math import inf
 
-import numpy as np
-
 from ....dsl.errors import SolverError
 from ...policies.look_ahead import LookAhead
 from ...run.context import Context
@@ -21,18 +19,19 @@ from ...run.solved import Solved
 from ...values.inner import InnerApproximation
 from ...values.outer import OuterApproximation
 from .engine import Engine
-from .estimates import draw_paths, estimate_of, path_costs
+from .estimates import FEWEST_PATHS, draw_paths, estimate_of, path_costs
 from .threads import Threads
 from .upper_bound import InnerBound, Sweep, is_convex
 
-_FIRST_SWEEP = 8
-"""Earlier iterations visit states that a good policy never would."""
+_FIRST_SWEEP, _FIRST_DEAR_SWEEP = 8, 64
+"""Earlier iterations visit states that a good policy never would. The second holds if even a few points take long,
+and no wide gap was asked for."""
+_FEW_POINTS, _WIDE_GAP = 8, 1e-4
 _SHARE, _KEEN_SHARE, _WITHIN_REACH = 0.03, 0.4, 8.0
 """A sweep's solves, as a share of the training's; each takes three times as long. The second holds once the gap is
 within so many times of the one that was asked for."""
 _FREE_SOLVES, _FREE_SOLVES_IN_KERNEL = 1_000, 4_000
 """So many take a fraction of a second, and are allowed however short the training was."""
-_FEWEST_PATHS, _MOST_PATHS = 30, 2_000
 _CLEARLY_DEARER = 0.01
 """A smaller share of the cost is not worth a user's attention."""
 
@@ -60,16 +59,23 @@ class Proof:
             self._offer(Sweep(earlier.objective, LookAhead(first=earlier.record.decisions, future=future), points))
 
     def keep_pace(self) -> None:
-        """Sweep, if that is due."""
-        is_keen = self._incumbent.gap <= _WITHIN_REACH * self._context.options.gap
-        is_due = self._engine.solves >= (1.5 if is_keen else 3.0) * self._swept_at
-        if is_due and self._context.log.iterations >= _FIRST_SWEEP:
-            self.sweep(_KEEN_SHARE if is_keen else _SHARE)
+        """Sweep, if that is due. One with no more points than the last must wait longer."""
+        wanted, solves = self._context.options.gap, self._engine.solves
+        is_keen = self._incumbent.gap <= _WITHIN_REACH * wanted
+        count, is_eager = self._count(share := _KEEN_SHARE if is_keen else _SHARE), wanted >= _WIDE_GAP
+        first = _FIRST_SWEEP if is_eager or self._count(0.0) >= _FEW_POINTS else _FIRST_DEAR_SWEEP
+        growth = 1.5 if is_keen else 3 if is_eager or count > max(self._swept_count, _FEW_POINTS) else 9
+        if solves >= growth * self._swept_at and self._context.log.iterations >= first:
+            self.sweep(share)
+
+    def _count(self, share: float) -> int:
+        """The points of each stage that a share of the training's solves pays for."""
+        free = _FREE_SOLVES_IN_KERNEL if self.inner.uses_kernel else _FREE_SOLVES
+        return int(min(max(3, max(share * self._engine.solves, free) / self.inner.solves_per_point), 1e9))
 
     def sweep(self, share: float, until: float = inf) -> None:
         """Sweep with a share of the training's solves, or until a time."""
-        solves, free = self._engine.solves, _FREE_SOLVES_IN_KERNEL if self.inner.uses_kernel else _FREE_SOLVES
-        count = int(min(max(3, max(share * solves, free) / self.inner.solves_per_point), 1e9))
+        solves, count = self._engine.solves, self._count(share)
         if not self.applies or self._incumbent.is_optimal or (solves == self._swept_at and count <= self._swept_count):
             return
         self._swept_at, self._swept_count = solves, count
@@ -95,14 +101,14 @@ class Proof:
     def simulate(self, solves: float) -> None:
         """Estimate the cost of the policy by cuts, and say so if the one that is returned is clearly dearer."""
         engine, log, best, money = self._engine, self._context.log, self._best, self._incumbent.money
-        paths = draw_paths(engine, int(np.clip(solves / len(engine.graph.stages), _FEWEST_PATHS, _MOST_PATHS)))
+        paths = draw_paths(engine, solves)
         with self._surviving_trouble():
             if (by_cuts := path_costs(engine, paths, lambda k: engine.subproblems[k].decide)) is None:
                 return
             log.estimate = estimate_of(by_cuts)
             if best is None or self._incumbent.policy is not best.policy:
                 return
-            paths = [own[: max(_FEWEST_PATHS, len(own) // 4)] for own in paths]
+            paths = [own[: max(FEWEST_PATHS, len(own) // 4)] for own in paths]
             costs = path_costs(engine, paths, lambda k: self.inner.stage_against(k, best.points).decide)
             if costs is None or (extra := estimate_of(costs - by_cuts[: len(costs)])).low <= 0:
                 return

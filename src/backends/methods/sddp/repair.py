@@ -10,6 +10,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -23,11 +24,42 @@ from ...separation.oracle import SeparationOracle
 from ...subproblems.inner_stage import InnerStage
 from ...values.inner import with_inner_points
 from ...values.tables import InnerPoints
+from .engine import Engine
 
 _STEEPEST = 1e12
 """A higher price, in units in which costs are about 1, would only spoil the LPs that hold it."""
+_GUESSES, _MOST_LAPS = (2.0, 16.0, 256.0, 1e4), 200
+"""The multiples of two laps' prices that are tried for a cycle, and how long the laps go on lowering them."""
 _FEW_STATES = 8
 """So few are priced one by one."""
+
+
+def all_repair_prices(engine: Engine, uses_kernel: bool) -> dict[int, Floats]:
+    """For each stage but the first.
+
+    Prices round a cycle are valid if a lap that starts from them gives none higher. Infinite ones are, and further laps
+    keep that true. A state that must be carried along stays infinite that way, so finite guesses are tried first.
+    """
+    stages, seam, prices = engine.graph.stages, engine.graph.repeats_from, dict[int, Floats]()
+
+    def back_to(end: int, start: int, later: Floats | None) -> Floats:
+        for k in range(start, end - 1, -1):
+            later = prices[k] = repair_prices(stages[k], engine.oracles[k], later, engine.solvers, uses_kernel)
+        return prices[end]
+
+    if seam is None:
+        back_to(1, len(stages) - 1, None)
+        return prices
+    lap, size = partial(back_to, seam, len(stages) - 1), (2, len(stages[seam].incoming))
+    valid, low = lap(np.full(size, np.inf)), lap(lap(np.zeros(size)))
+    if (np.isinf(valid) & np.isfinite(low)).any():
+        guesses = (factor * (np.abs(low) + 1e-9) for factor in _GUESSES)
+        valid = next((guess for guess in guesses if (lap(guess) <= guess).all()), valid)
+    for _ in range(_MOST_LAPS):
+        if np.allclose(valid, valid := lap(valid), rtol=1e-9):
+            break
+    back_to(1, seam - 1, valid)
+    return prices
 
 
 def repair_prices(

@@ -62,7 +62,8 @@ class Training:
         self._linear, self._context, self._incumbent, self._clock = linear, context, context.incumbent, context.clock
         self.engine, self._outer = start(linear, aggregation, context)
         self._watch, self._refuter, options = BoundWatch(), Refuter(linear, context), context.options
-        self._always_evaluates = len(linear.stages) <= 2 or sum(linear.tree_sizes()) <= _SMALL_TREE
+        self._has_tree = linear.repeats_from is None
+        self._always_evaluates = self._has_tree and (len(linear.stages) <= 2 or sum(linear.tree_sizes()) <= _SMALL_TREE)
         self._next_evaluation = self._next_stall = 0
         has_processes = options.scheduler is not None or (options.workers > 1 and self._always_evaluates)
         self._may_compile = options.kernel != "off" and not has_processes and can_compile(self.engine)
@@ -94,7 +95,7 @@ class Training:
         context, watch, count = self._context, self._watch, 1
         self._compile_if_it_pays()
         is_stalled = watch.is_stalled and context.log.iterations >= self._next_stall
-        if watch.is_mature and not self._always_evaluates:
+        if watch.is_mature and self._has_tree and not self._always_evaluates:
             self._refuter.try_once(again=is_stalled)
         if self._always_evaluates or is_stalled or (watch.is_quiet and self.engine.solves >= self._next_evaluation):
             self._evaluate_and_tighten(team, is_stalled)
@@ -171,7 +172,7 @@ class Training:
 
     def _evaluate(self, policy: CutPolicyTree, budget: float) -> Evaluation | None:
         """Value the policy over its whole tree, and offer that as the objective. None if that is over the budget."""
-        if (tree := policy.evaluate(budget)) and tree.value < self._incumbent.objective:
+        if (tree := policy.evaluate(budget) if self._has_tree else None) and tree.value < self._incumbent.objective:
             self._incumbent.offer_policy(tree.value, policy.policy(tree, self._outer))
         return tree
 

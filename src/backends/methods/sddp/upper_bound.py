@@ -16,6 +16,7 @@ import numpy as np
 
 from ....compiler.ir.graph import PolicyGraph
 from ....dsl.members import Floats, Ints
+from ...policies.horizon import cycle_discount
 from ...policies.look_ahead import LookAhead
 from ...policies.paths import NO_STATE
 from ...policies.record import Decision
@@ -25,13 +26,15 @@ from ...values.inner import InnerApproximation
 from ...values.outer import OuterApproximation
 from ...values.tables import InnerPoints
 from .engine import Engine
-from .repair import repair_prices
+from .repair import all_repair_prices
 from .threads import Threads
 
 _CHUNK_SOLVES, _CHUNK_SOLVES_BY_SOLVER = 2_000, 30
 """So many LPs take some 50 ms, after which the clock is read."""
 _FEW_POINTS = 200
 """Of more points than this, a stage keeps only those on which the proof rests."""
+_USUAL_LAPS, _MOST_LAPS, _SETTLED, _LEAST_RISE = 6, 400, 0.1, 1e-9
+"""Value iteration on a cycle ends when what more laps could gain is this share of the gap, or only rounding."""
 _FEWEST_CORNERS = 16
 _FAR = 1e4
 """A bound that is so many times the largest visited state is no place for a point."""
@@ -52,11 +55,19 @@ class Sweep(NamedTuple):
     points: dict[int, InnerPoints]
 
 
+class _Candidates(NamedTuple):
+    """States to value, each for the nodes of one of `groups`. The first are `anchors`, and then the best come first."""
+
+    groups: Ints
+    states: Floats
+    anchors: int
+
+
 class InnerBound:
     def __init__(self, engine: Engine, outer: Mapping[int, OuterApproximation], threads: Threads) -> None:
         self._engine, self._outer, self._threads, self._stages = engine, outer, threads, engine.graph.stages
         self._work = [max(map(len, groups_of(stage).outcomes)) for stage in self._stages]
-        self.uses_kernel = False
+        self.uses_kernel, self._seconds_a_point = False, 1e-3 * self.solves_per_point
 
     @property
     def solves_per_point(self) -> int:
@@ -64,36 +75,85 @@ class InnerBound:
 
     @cached_property
     def _prices(self) -> dict[int, Floats]:
-        engine, prices = self._engine, dict[int, Floats]()
-        for k in range(len(self._stages) - 1, 0, -1):
-            later = prices.get(k + 1)
-            prices[k] = repair_prices(self._stages[k], engine.oracles[k], later, engine.solvers, self.uses_kernel)
-        return prices
+        return all_repair_prices(self._engine, self.uses_kernel)
 
     def stage_against(self, position: int, points: Mapping[int, InnerPoints]) -> InnerStage:
-        return InnerStage(self._stages[position], points.get(position + 1), self._engine.solvers, self.uses_kernel)
+        edge = self._engine.graph.edge(position)
+        return InnerStage(self._stages[position], edge and points[edge.target], self._engine.solvers, self.uses_kernel)
 
     def sweep(self, count: int, until: float = inf) -> Sweep:
         """Value up to `count` visited states of each stage, or as many as fit before the clock reads `until`."""
         clock, points, _ = self._engine.solvers.clock, dict[int, InnerPoints](), self._prices
-        for position in range(len(self._stages) - 1, 0, -1):
-            share = self._work[position] / sum(self._work[1 : position + 1])
-            deadline = clock.elapsed + share * (until - clock.elapsed)
-            self._value_stage(position, points, count, deadline)
-            if not len(points[position].values):
+        if (seam := self._engine.graph.repeats_from) is not None:
+            count = self._value_cycle(seam, points, count, until)
+        for position in range((seam or len(self._stages)) - 1, 0, -1):
+            if not all(len(own.values) for own in points.values()):
                 return Sweep(inf, LookAhead(future={}), points)
+            deadline = clock.elapsed + self._work[position] / sum(self._work[1 : position + 1]) * (
+                until - clock.elapsed
+            )
+            self._value_stage(position, points, self._candidates(position, count), deadline)
         value, decisions = self._first_stage(points)
         future = {k: InnerApproximation(own.stage, points[k], own) for k, own in self._outer.items()}
         return Sweep(value, LookAhead(first=decisions, future=future), points)
 
-    def _value_stage(self, position: int, points: dict[int, InnerPoints], count: int, deadline: float) -> None:
-        """Add the stage's points, and thin out those of the next."""
-        clock, groups = self._engine.solvers.clock, groups_of(self._stages[position])
+    def _value_cycle(self, seam: int, points: dict[int, InnerPoints], count: int, until: float) -> int:
+        """Value iteration on fixed points, from the cuts' values. Gives the number of points that it could afford.
+
+        A lap takes the values `v` at the seam to `T(v)`, and `T(v + c) = T(v) + D c` for its discount `D`. So with
+        `c = max(T(v) - v) / (1 - D)`, a lap does not raise `v + c`, which makes that a bound on the endless cost.
+        """
+        engine, clock, cycle = self._engine, self._engine.solvers.clock, range(len(self._stages) - 1, seam - 1, -1)
+        solves, discount = count, cycle_discount(engine.graph)
+        count = max(3, int(min(count, (until - clock.elapsed) / self._seconds_a_point) / _USUAL_LAPS))
+        candidates = {position: self._candidates(position, count) for position in cycle}
+        points[seam], size = self._by_cuts(seam, candidates[seam]), len(candidates[seam].groups)
+        for _ in range(min(max(2 * _USUAL_LAPS, solves // size), _MOST_LAPS)):
+            before, started = points[seam], clock.elapsed
+            for position in cycle:
+                self._value_stage(position, points, candidates[position], inf)
+            self._seconds_a_point, after = max(clock.elapsed - started, 1e-9) / size, points[seam]
+            is_steady = np.array_equal(before.states, after.states) and np.array_equal(before.nodes, after.nodes)
+            rises = (after.values - before.values) / (1 - discount) if is_steady and len(after.values) else None
+            if not len(after.values) or clock.elapsed + 2 * (clock.elapsed - started) > until:
+                break
+            if rises is not None and np.ptp(rises) <= max(_SETTLED * self._gap(seam, after, rises.max()), _LEAST_RISE):
+                break
+        weight = 1.0
+        for position in cycle:
+            weight, own = weight * self._stages[position].discount, points[position]
+            points[position] = (
+                own.take(own.nodes[:0]) if rises is None else own._replace(values=own.values + weight * rises.max())
+            )
+        return count
+
+    def _by_cuts(self, position: int, candidates: _Candidates) -> InnerPoints:
+        """The points with the cuts' values, in the order in which `_value_stage` leaves them."""
+        pool, members = self._engine.pools[position], groups_of(self._stages[position]).nodes
+        own = [members[group] for group in candidates.groups.tolist()]
+        values = np.concatenate([pool.at(state)[nodes] for state, nodes in zip(candidates.states, own)])
+        states = candidates.states.repeat(list(map(len, own)), 0)
+        return InnerPoints(np.concatenate(own), states, values, *self._prices[position])
+
+    def _gap(self, position: int, points: InnerPoints, shift: float) -> float:
+        """How far the cuts lie below the points at the least, judged on some of them."""
+        some = points.take(np.arange(0, len(points.values), len(points.values) // 20 + 1))
+        below = [self._engine.pools[position].at(state)[node] for node, state in zip(some.nodes, some.states)]
+        return float((some.values + shift - below).min())
+
+    def _candidates(self, position: int, count: int) -> _Candidates:
+        (visited, trial), anchors = self._trial_states(position), self._anchors(position, count)
+        groups = len(groups_of(self._stages[position]).nodes)
+        of = np.concatenate([np.arange(groups).repeat(len(anchors)), visited[:count]])
+        return _Candidates(of, np.vstack([*[anchors] * groups, trial[:count]]), groups * len(anchors))
+
+    def _value_stage(
+        self, position: int, points: dict[int, InnerPoints], candidates: _Candidates, deadline: float
+    ) -> None:
+        """Add the stage's points, and thin out those of the next, unless another stage leads there too."""
+        clock, (of, states, needed) = self._engine.solvers.clock, candidates
         copies = [self.stage_against(position, points)]
         copies += [self.stage_against(position, points) for _ in range(1, self._threads.count) if copies[0].compiled]
-        (visited, trial), anchors = self._trial_states(position), self._anchors(position, count)
-        of = np.concatenate([np.arange(len(groups.nodes)).repeat(len(anchors)), visited[:count]])
-        states, needed = np.vstack([*[anchors] * len(groups.nodes), trial[:count]]), len(groups.nodes) * len(anchors)
         most = -(-(_CHUNK_SOLVES if copies[0].compiled else _CHUNK_SOLVES_BY_SOLVER) // self._work[position])
         step = most if deadline == inf else -(-most // 4)
         found: list[tuple[Ints, Ints, Floats]] = []
@@ -103,8 +163,9 @@ class InnerBound:
             chunks = np.array_split(np.arange(done, done := min(done + step * len(copies), len(of))), len(copies))
             found += self._values(position, copies, of, states, [chunk for chunk in chunks if len(chunk)])
         nodes, places, values = (np.concatenate(part) for part in zip(*found))
-        points[position] = InnerPoints(nodes, states[places], values, *self._prices[position]).take(values < inf)
-        if (later := points.get(position + 1)) and len(later.values) > _FEW_POINTS:
+        valued = InnerPoints(nodes, states[places], values, *self._prices[position]).take(np.lexsort((nodes, places)))
+        points[position], later = valued.take(valued.values < inf), points.get(position + 1)
+        if later and len(later.values) > _FEW_POINTS and position + 1 != self._engine.graph.repeats_from:
             is_early = np.arange(len(later.values)) < _FEW_POINTS
             points[position + 1] = later.take(np.any([is_early, *(copy.used() for copy in copies)], 0))
 

@@ -75,6 +75,8 @@ def iterate(engine: Engine, team: Team | None, done: int, last: float) -> int:
 
 def _legs(engine: Engine, count: int) -> list[tuple[Visit, float]] | None:
     """The start and the end of each of some legs of like work, unless one would be short or has not been reached."""
+    if engine.graph.repeats_from is not None:
+        return None
     work = np.cumsum([len(stage.system.rows.row) * len(stage.nodes[0]) for stage in engine.graph.stages])
     starts = (np.searchsorted(work, work[-1] * np.arange(1, count) / count) + 1).tolist()
     if np.diff([0, *starts, len(work)]).min() < SHORTEST_LEG or not all(engine.visited[k] for k in starts):
