@@ -11,10 +11,12 @@ if TYPE_CHECKING:
     from .api.policies.decision import Decision
     from .api.policies.loading import load_policy
     from .api.policies.simulation import Simulation
+    from .api.records.comparison import Comparison
     from .api.records.diagnosis import Diagnosis
     from .api.sweeps import Sweep
 
 __all__ = [
+    "Comparison",
     "DataError",
     "Decision",
     "Diagnosis",
@@ -39,6 +41,7 @@ __all__ = [
 
 
 _HOMES = {
+    "Comparison": ".records.comparison",
     "Decision": ".policies.decision",
     "Diagnosis": ".records.diagnosis",
     "Imported": ".importing",

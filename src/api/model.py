@@ -6,6 +6,7 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 from ..backends.run.log import Progress
+from ..backends.run.options import require_number
 from ..dsl.errors import Diagnostic, DroError
 from ..solvers import Clock
 from .instances.instance import ATTITUDES, Instance, PathLike, own_units, turned
@@ -14,6 +15,7 @@ from .solving.result import Result
 from .solving.solve import solve
 
 if TYPE_CHECKING:
+    from .records.comparison import Comparison
     from .records.explanation import Explanation
     from .sweeps import Sweep
 
@@ -68,6 +70,8 @@ class Model(Instance):
         progress: Callable[[Progress], object] | None = None,
         save: PathLike | None = None,
         resume: PathLike | Policy | None = None,
+        fix: Mapping[str, Any] | PathLike | None = None,
+        start: PathLike | Policy | None = None,
     ) -> Result:
         """Solve the model. The keywords mirror the flags of `dro solve`.
 
@@ -76,6 +80,9 @@ class Model(Instance):
         writes the policy at the end, and at intervals before; if that fails, `warnings` has the error. `resume` goes on
         from a policy, for `iterations` more. `cuts` names cut families, such as "benders", while `method="cuts"` is
         SDDP with one cut a node.
+
+        `fix` holds first decisions at given values, as in `{"x": 4, "y[a]": 1, "z": [1, 2]}`, or is the path of a
+        table of them. `start` begins from the cuts of a policy that was solved with other initial states.
         """
         options = self.options(
             seed,
@@ -98,7 +105,47 @@ class Model(Instance):
             scheduler=scheduler,
             progress=progress,
         )
-        return solve(self, options, Clock(time_limit), attitude, save, resume)
+        return solve(self, options, Clock(time_limit), attitude, save, resume, fix, start)
+
+    def compare(
+        self,
+        *,
+        method: str = "auto",
+        solver: str = "cbc",
+        disjunctions: str = "hull",
+        gap: float = 1e-6,
+        time_limit: float | None = None,
+        paths: int = 1000,
+        seed: int | None = None,
+    ) -> Comparison:
+        """The EVPI and the VSS under the nominal probabilities, and each attitude's first decision under the others.
+
+        `time_limit` is for each solve. If the tree has more than `paths` paths, the EVPI is estimated from so many.
+        """
+        from .solving.comparing import compare
+
+        require_number("paths", paths, 2, whole=True)
+        options = self.options(
+            seed, method=method, solver=solver, disjunctions=disjunctions, gap=gap, time_limit=time_limit
+        )
+        return compare(self, options, paths)
+
+    def read_solution(
+        self, path: PathLike, *, solver: str = "cbc", attitude: str | None = None, disjunctions: str = "hull"
+    ) -> Result:
+        """Check another solver's solution of the file from `write`, and give it in the model's own names.
+
+        The status is "feasible", since nothing proves more. A solution that breaks a constraint is a `DataError`.
+        """
+        from .solving.solution import read_solution
+
+        return read_solution(self, path, attitude, disjunctions, solver)
+
+    def write_names(self, path: PathLike, *, attitude: str | None = None, disjunctions: str = "hull") -> None:
+        """Write a CSV table of the variable, stage and node that each column of the file from `write` stands for."""
+        from .solving.solution import write_names
+
+        write_names(self, path, attitude, disjunctions)
 
     def sweep(self, values: Mapping[str, Iterable[Any]] | None = None, /, **options: Any) -> Sweep:
         """Solve for each combination of `values`, and score the policies on common paths.

@@ -6,7 +6,7 @@ from typing import Annotated
 
 from typer import Option
 
-from ..dsl.errors import counted
+from ..dsl.errors import UsageError, counted
 from . import common
 
 
@@ -19,6 +19,9 @@ def compile(
         ),
     ],
     stages: Annotated[bool, Option("--stages", help="Write each stage problem, and plan.json.")] = False,
+    names: Annotated[
+        str | None, Option(metavar="FILE.csv", help="Also write what each column of the MIP stands for.")
+    ] = None,
     data: common.Data = None,
     settings: common.Settings = None,
     attitude: common.Attitude = None,
@@ -42,6 +45,10 @@ def compile(
 
     choose("solver", solver, SOLVERS)
     loaded = common.load_model(model, data, settings, seed, size_limit)
+    if names is not None:
+        if stages or method == "affine" or ".sof.json" in output.lower():
+            raise UsageError("--names is for the .mps or .lp file of the whole tree")
+        common.require_outputs(input_files(loaded), output, names)
     if not stages or os.path.isdir(output):
         common.require_outputs(input_files(loaded), os.path.join(output, "plan.json") if stages else output)
     if stages:
@@ -51,5 +58,7 @@ def compile(
     else:
         sizes = loaded.write(output, method=method, attitude=attitude, disjunctions=disjunctions)
         listed = sizes_text(sizes) if "columns" in sizes else ", ".join(counted(n, k[:-1]) for k, n in sizes.items())
+    if names is not None:
+        loaded.write_names(names, attitude=attitude, disjunctions=disjunctions)
     common.warn(loaded.warnings)
     common.show(json.dumps({"output": output, **sizes}) if as_json else f"wrote {output}: {listed}")

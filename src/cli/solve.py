@@ -2,7 +2,7 @@
 
 from typer import Exit
 
-from . import common
+from . import common, what_if
 from .flags import SolveFlags, with_solve_flags
 from .progress import live_progress
 
@@ -11,6 +11,9 @@ from .progress import live_progress
 def solve(
     model: common.ModelPath,
     flags: SolveFlags,
+    fix: what_if.Fix = None,
+    start: what_if.Start = None,
+    solution: what_if.Solution = None,
     report: common.Report = None,
     title: common.Title = None,
     no_model_text: common.NoModelText = False,
@@ -28,8 +31,13 @@ def solve(
     loaded = flags.load(model)
     common.require_outputs(input_files(loaded), report, flags.save)
     common.require_outputs([flags.resume] if flags.resume else [], report)
+    common.require_outputs(what_if.files(fix, solution), report, flags.save)
+    common.require_outputs([start] if start else [], report)
     with live_progress(quiet) as progress:
-        result = loaded.solve(**flags.options, progress=progress)
+        if solution is None:
+            result = loaded.solve(**flags.options, progress=progress, fix=what_if.fixed(fix), start=start)
+        else:
+            result = what_if.read_solution(loaded, solution, flags, fix, start)
     errors = [finding for finding in result.warnings if finding.severity == "error"]
     common.warn(errors if quiet else result.warnings)
     common.show(result.to_json() if as_json else result)

@@ -20,7 +20,7 @@ from ...compiler.robust.form import has_sets
 from ...compiler.units import Units, choose_units
 from ...dsl import syntax
 from ...dsl.errors import UsageError
-from .instance import WIDENED, Instance, PathLike, own_units
+from .instance import WIDENED, Compiled, Instance, PathLike, own_units
 
 _RULES = "`--method affine`, without --stages, writes the counterpart of affine rules"
 
@@ -41,8 +41,12 @@ def _cost_units(graph: PolicyGraph) -> Units | None:
 def _for_one_program(
     model: Instance, attitude: str | None, disjunctions: str, widens_cones: bool = False
 ) -> PolicyGraph:
+    return compiled_for_one_program(model, attitude, disjunctions, widens_cones).linear
+
+
+def compiled_for_one_program(model: Instance, attitude: str | None, disjunctions: str, widens_cones: bool) -> Compiled:
     """The modeller's variables and rows stay as they are. Only the costs that sit in our own rows are rescaled."""
-    return model.compile(attitude, None, disjunctions, widens_cones, _cost_units, scales_rows=False).linear
+    return model.compile(attitude, None, disjunctions, widens_cones, _cost_units, scales_rows=False)
 
 
 def _in_own_money(named: NamedProgram, graph: PolicyGraph) -> NamedProgram:

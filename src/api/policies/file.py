@@ -41,6 +41,7 @@ class Setup(NamedTuple):
     seed: int
     disjunctions: str
     solver: str
+    fixed: dict[str, float] | None = None
 
 
 class Saved(NamedTuple):
@@ -117,10 +118,11 @@ def read_policy(raw: bytes, place: str) -> Saved:
         raise DataError(message, place, hint="upgrade drolang")
     setup = document["setup"]
     attitude = None if setup["attitude"].value is None else setup["attitude"].of(str)
+    fixed = None if setup["fixed"].value is None else {name: own.number() for name, own in setup["fixed"].items()}
     return Saved(
         document["model"]["name"].of(str),
         document["model"]["text"].of(str),
-        Setup(attitude, setup["seed"].count(), setup["disjunctions"].of(str), setup["solver"].of(str)),
+        Setup(attitude, setup["seed"].count(), setup["disjunctions"].of(str), setup["solver"].of(str), fixed),
         {key: _datum(part) for key, part in document["data"].items()},
         _units(document["units"]) if version > 1 else None,
         [[label.of(str) for label in labels] for labels in document["layout"]],

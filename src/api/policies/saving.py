@@ -16,7 +16,9 @@ from .fitting import layout_of, require_fitting_arrays, require_same_text
 
 def write_training(file: IO[bytes], training: Training) -> None:
     instance, compiled, options = training.instance, training.compiled, training.options
-    setup = Setup(training.attitude, int(options.seed), options.disjunctions, options.solver)
+    setup = Setup(
+        training.attitude, int(options.seed), options.disjunctions, options.solver, dict(instance.inputs.fixed) or None
+    )
     name, layout = instance.name.replace("\\", "/").rpartition("/")[2], layout_of(compiled.written, compiled.linear)
     write_policy(
         file, Saved(name, instance.text, setup, training.inputs().recorded, compiled.units, layout, training.solved)
@@ -30,7 +32,8 @@ def read_training(raw: bytes, place: str, size_limit: int = SIZE_LIMIT, model: I
         try:
             name = model.name if model and model.text == text else name
             own = Instance.from_source(
-                Source(name, text), Inputs(folder=None, seed=setup.seed, size_limit=size_limit, recorded=data)
+                Source(name, text),
+                Inputs(folder=None, seed=setup.seed, size_limit=size_limit, recorded=data, fixed=setup.fixed or {}),
             )
             options = Options(
                 solver=setup.solver, disjunctions=setup.disjunctions, seed=setup.seed, size_limit=size_limit

@@ -32,6 +32,7 @@ class Training:
             size_limit=limit,
             recorded=recorded,
             passed=passed,
+            fixed=self.instance.inputs.fixed,
             is_format_1=self.compiled.units is None,
         )
 

@@ -39,7 +39,9 @@ def write_names(instance: Instance, path: PathLike, attitude: str | None, disjun
     def rows() -> Iterator[Sequence[Any]]:
         for stage, level in zip(compiled.written.stages, levels):
             for family in stage.variables:
-                origin, step = (np.broadcast_to(own, family.block.size).tolist() for own in (family.origin, family.step))
+                origin, step = (
+                    np.broadcast_to(own, family.block.size).tolist() for own in (family.origin, family.step)
+                )
                 labels = labels_of(family.block)
                 for node, (outcome, columns) in enumerate(zip(level.outcome.tolist(), level.columns), 1):
                     where = stage.number, node, int(level.parent[node - 1]) + 1, stage.describe(outcome)
@@ -77,7 +79,19 @@ def read_solution(instance: Instance, path: PathLike, attitude: str | None, disj
     sense, objective = "maximize" if graph.maximize else "minimize", float(listing.program.cost @ point) + 0.0
     notes = [*compiled.warnings, note]
     return Result(
-        "feasible", sense, objective, None, None, "solution", 0, clock.elapsed, None, notes, [], moves, _name=instance.name
+        "feasible",
+        sense,
+        objective,
+        None,
+        None,
+        "solution",
+        0,
+        clock.elapsed,
+        None,
+        notes,
+        [],
+        moves,
+        _name=instance.name,
     )
 
 
@@ -116,5 +130,7 @@ def _first_points(level: Level, point: Floats) -> Floats:
     if level.scaled is not None:
         weights = point[level.weight]
         paid = weights > _NEGLIGIBLE_WEIGHT
-        points[paid] = np.where(level.stage.system.integer, points[paid], point[level.scaled[paid]] / weights[paid, None])
+        points[paid] = np.where(
+            level.stage.system.integer, points[paid], point[level.scaled[paid]] / weights[paid, None]
+        )
     return points

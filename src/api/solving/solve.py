@@ -3,6 +3,9 @@
 from __future__ import annotations
 
 import os
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import TYPE_CHECKING
 
 from ...backends.formats.files import require_writable
 from ...backends.methods.auto import make_plan
@@ -20,6 +23,11 @@ from ..records.policy import Training
 from .result import Result
 from .stopping import result_before_start, run_and_finish, why_gap_is_open
 
+if TYPE_CHECKING:
+    from .fixing import Fix
+
+_MOST_LISTED = 4
+
 
 def solve(
     instance: Instance,
@@ -28,24 +36,59 @@ def solve(
     attitude: str | None = None,
     save: PathLike | None = None,
     resume: PathLike | Policy | None = None,
+    fix: Fix | None = None,
+    start: PathLike | Policy | None = None,
 ) -> Result:
     """What `Model.solve` does. The time limit is that of `clock`, and covers compiling too."""
     if save is not None:
         require_writable(save)
 
-    def prepare() -> tuple[Compiled, str, Solved | None]:
+    if resume is not None and start is not None:
+        raise UsageError("a solve can resume a policy or start from one, but not both")
+
+    def prepare() -> tuple[Instance, Compiled, Context]:
+        own, earlier = instance, None
+        if fix is not None:
+            from .fixing import with_fixed_decisions
+
+            own = with_fixed_decisions(instance, fix, attitude, options.seed)
+        if start is not None:
+            return own, *_starting(own, start, attitude, options, clock)
         if resume is None:
-            compiled, earlier = instance.compile(attitude, options.seed, options.disjunctions), None
+            compiled = own.compile(attitude, options.seed, options.disjunctions)
         else:
-            compiled, earlier = _resuming(instance, resume, attitude, options)
-        return compiled, make_plan(compiled.linear, options).method, earlier
+            compiled, earlier = _resuming(own, resume, attitude, options)
+        method = make_plan(compiled.linear, options).method
+        return own, compiled, new_context(compiled.linear, options, method, clock, earlier)
 
     try:
-        compiled, method, earlier = in_background(prepare, clock.seconds_to_break())
+        own, compiled, context = in_background(prepare, clock.seconds_to_break())
     except (Overdue, KeyboardInterrupt) as stop:
         status = "limit" if isinstance(stop, Overdue) else "interrupted"
         return result_before_start(instance.tree, status, options.method, clock.elapsed, save is not None)
-    return _run(instance, compiled, attitude, new_context(compiled.linear, options, method, clock, earlier), save)
+    if own.inputs.fixed:
+        context.log.note(f"the bound and the status are only for policies with {_listed(own.inputs.fixed)}")
+    return _run(own, compiled, attitude, context, save)
+
+
+def _listed(fixed: Mapping[str, float]) -> str:
+    shown = [f"{name} = {value:.12g}" for name, value in list(fixed.items())[:_MOST_LISTED]]
+    more = f" and {len(fixed) - _MOST_LISTED} more" if len(fixed) > _MOST_LISTED else ""
+    return f"{', '.join(shown)}{more} fixed" if fixed else "nothing fixed"
+
+
+def _starting(
+    instance: Instance, source: PathLike | Policy, attitude: str | None, options: Options, clock: Clock
+) -> tuple[Compiled, Context]:
+    """The problem, and a context with those cuts of an earlier policy that still hold. No bound carries over."""
+    from .starting import start_from
+
+    compiled, tables, note = start_from(instance, source, attitude, options)
+    method = make_plan(compiled.linear, replace(options, method=tables.form or options.method)).method
+    context = new_context(compiled.linear, options, method, clock)
+    context.starting_cuts = tables
+    context.log.note(note)
+    return compiled, context
 
 
 def _resuming(
@@ -57,6 +100,9 @@ def _resuming(
     policy = policy_to_resume(source, instance)
     compiled = instance.compile_as_saved(attitude, options.seed, options.disjunctions, policy.training.compiled.units)
     place = instance.name if isinstance(source, Policy) else os.fspath(source)
+    if (fixed := policy.training.instance.inputs.fixed) != instance.inputs.fixed:
+        hint = "resume it with the same --fix, or use --start to keep only its cuts"
+        raise UsageError(f"the policy was solved with {_listed(fixed)}", place, hint=hint)
     require_resumable(policy, place, compiled, attitude, options.disjunctions)
     return compiled, policy.training.solved
 

@@ -23,6 +23,7 @@ class Context:
     """A method reads `options`, solves through `solvers`, offers what it proves to `incumbent`, and writes to `log`.
 
     `earlier` is the solve that this one resumes. `on_report` is called whenever the incumbent is fit to be saved.
+    `starting_cuts` come from another solve, and are known to hold in this one.
     """
 
     def __init__(
@@ -37,12 +38,13 @@ class Context:
         if options.stall is not None:
             self.stopping_rules.append(BoundStalling(options.stall, options.stall_tolerance))
         self.on_report: Callable[[Context], None] | None = None
+        self.starting_cuts = Tables()
         if earlier:
             self.incumbent.offer_bound(earlier.bound)
 
     @property
     def earlier_tables(self) -> Tables:
-        return self.earlier.record.tables if self.earlier else Tables()
+        return self.earlier.record.tables if self.earlier else self.starting_cuts
 
     def start_with(self, policy: LookAhead) -> None:
         """Offer the policy on a method's own value functions, before it has learnt anything new.

@@ -35,6 +35,7 @@ class Inputs:
     `sources` are paths and mappings, of which the later win. `settings` hold the text of constant expressions, and
     win over those. `folder` is where the paths of `data` statements start; without one they are skipped.
     `recorded` data comes after all of these, and `redraws` gives some `~` parameters a seed of their own.
+    `fixed` holds the values that entries of the first stage must take, under names like `cut[15,22]`.
 
     With `observed`, which is by stage number, the model is grounded to be played: it has no ambiguity, no box around
     its samples, and those observations in the place of its outcomes. `passed` then names, for each stage, states
@@ -56,6 +57,7 @@ class Inputs:
     redraws: Mapping[str, int] = field(default_factory=dict)
     observed: Mapping[int, Mapping[str, Any]] | None = None
     passed: tuple[tuple[str, ...], ...] = ()
+    fixed: Mapping[str, float] = field(default_factory=dict)
     unroll: int | None = None
 
 

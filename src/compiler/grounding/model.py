@@ -27,6 +27,7 @@ from .boxes import with_box
 from .declarations import Declarations, Inputs
 from .dependence import columns_read, reading
 from .expressions import Evaluator
+from .fixing import with_fixed
 from .functions import earlier_name
 from .ledger import Ledger
 from .observed import Observation
@@ -60,6 +61,7 @@ def ground(model: syntax.ModelFile, inputs: Inputs) -> tuple[PolicyGraph, list[D
         if not drafts:
             raise ModelError("the model has no stage", model.source.name, hint="add `stage 1 { ... }`")
         graph = PolicyGraph(_linked(drafts, repeats_from), maximizes(model), repeats_from)
+    graph = with_fixed(graph, inputs.fixed)
     require_workable_numbers(graph, model)
     require_a_path(graph)
     return graph, declarations.warnings, declarations.ledger
