@@ -11,6 +11,7 @@ from ..compiler.ir.graph import PolicyGraph
 from ..compiler.robust.form import has_sets
 from ..dsl.errors import UsageError
 from .methods.continuous.findings import relaxed_at
+from .methods.dp.policy import TablePolicy
 from .methods.registry import METHODS
 from .methods.robust.vertices import on_vertices
 from .methods.sddp.method import AGGREGATIONS
@@ -20,6 +21,7 @@ from .policies.policy import Policy
 from .policies.ruled import RulePolicy
 from .run.solved import Solved
 from .values.inner import CutsWithTiesBroken, InnerApproximation
+from .values.listed import LISTED
 from .values.outer import OuterApproximation
 from .values.pool import Pool
 from .values.single_cut import SingleCut
@@ -38,6 +40,8 @@ def policy_of(solved: Solved, graph: PolicyGraph) -> Policy:
         return RulePolicy(rules=record.rules, settings=record.settings, **shown)
     if tables.form is None:
         return LookAhead(future=remaining_trees(_finite(graph, tables.points)), points=tables.points, **shown)
+    if tables.form == LISTED:
+        return TablePolicy.of(graph, tables.values, record.decisions)
     outer = _outer(graph, tables)
     if tables.form == "search":
         future = {k: ValueTable(own, partial(tables.values.get, k)) for k, own in outer.items()}

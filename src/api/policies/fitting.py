@@ -13,6 +13,7 @@ from ...backends.methods.sddp.method import AGGREGATIONS
 from ...backends.methods.search.moves import moves_of
 from ...backends.run.options import Options
 from ...backends.run.solved import Solved
+from ...backends.values.listed import LISTED
 from ...compiler.grounding.ledger import Ledger, differences
 from ...compiler.ir.graph import PolicyGraph
 from ...compiler.ir.stage import Stage
@@ -96,16 +97,15 @@ def _conditions(solved: Solved, written: PolicyGraph, linear: PolicyGraph) -> It
     tables, stages, last = solved.record.tables, linear.stages, len(linear.stages) - 1
     every, later = set(range(last)), set(range(1, last + 1))
     yield "method and bounds", solved.method in METHODS and solved.bound <= solved.objective
-    yield (
-        "cuts",
-        tables.form in (None, "search", *AGGREGATIONS) and set(tables.cuts) == (later if tables.form else set()),
-    )
-    yield "cuts", tables.form != "search" or (not any(s.continuous_state() for s in stages) and bool(moves_of(linear)))
+    has_table, has_cuts = tables.form in ("search", LISTED), tables.form in ("search", *AGGREGATIONS)
+    yield "cuts", (has_cuts or tables.form in (None, LISTED)) and set(tables.cuts) == (later if has_cuts else set())
+    yield "cuts", not has_table or (not any(s.continuous_state() for s in stages) and bool(moves_of(linear)))
     yield "cuts", tables.form not in AGGREGATIONS or not METHODS[tables.form].why_not(linear, Options())
-    yield "values", set(tables.values) <= (later if tables.form == "search" else set())
+    yield "values", set(tables.values) <= (later if has_table else set())
+    yield "values", tables.form != LISTED or set(tables.values) == later
     yield "routes", set(solved.record.routes) <= every and set(tables.inner) in (set(), set(tables.cuts))
     yield "points", all(0 <= k <= last and stages[k].box for k in tables.points)
-    widths = [len(stage.incoming) if tables.form == "search" else width_in_bits(stage) for stage in stages]
+    widths = [len(stage.incoming) if has_table else width_in_bits(stage) for stage in stages]
     for k, (lower_bounds, target, constant, slopes, mixed, weights) in tables.cuts.items():
         after, count = stages[k], len(stages[k].nodes)
         targets = 2 * count + after.outcomes * (tables.form not in ("cuts", "search"))
@@ -121,6 +121,7 @@ def _conditions(solved: Solved, written: PolicyGraph, linear: PolicyGraph) -> It
     for k, (nodes, states, values, margins) in tables.values.items():
         yield "values", _within(nodes, len(stages[k].nodes)) and len(nodes) == len(values) == len(margins)
         yield "values", states.shape == (len(values), widths[k]) and _finite(states) and not np.isnan(values).any()
+        yield "values", tables.form != LISTED or (_finite(margins, values[values < np.inf]) and (margins >= 0).all())
     for k, (outcomes, states, successors, costs) in solved.record.routes.items():
         shapes = (len(costs),), (len(costs), width_in_bits(stages[k])), (len(costs), width_in_bits(stages[k + 1]))
         yield (

@@ -11,6 +11,7 @@ from ...compiler.robust.form import has_sets
 from ...dsl.errors import UsageError, counted
 from ..run.options import Options
 from .continuous.method import OPEN, is_open
+from .dp.method import is_quick
 from .registry import obstacles, require_known, why_not
 from .robust.ccg.method import CCG, is_exact
 from .search.moves import moves_of
@@ -26,6 +27,8 @@ _SMALL_MIP = 60
 """With more integer columns, branching over the whole tree soon loses to decomposition."""
 _MANY_STATES = 100
 """Scoring every successor of a wider state takes longer than a MIP over the cuts."""
+_MANY_STAGES = 8
+"""Over so many stages a search visits most of a small table anyway, one state at a time."""
 
 
 class Plan(NamedTuple):
@@ -88,6 +91,8 @@ def _preferences(graph: PolicyGraph, options: Options) -> Iterator[Plan]:
     """Plans from the most promising down. Those that do not apply are skipped."""
     if options.cuts or options.hull_level is not None:
         yield Plan("cuts", "cut families were asked for")
+    if graph.is_endless:
+        yield Plan("dp", "the horizon is endless, and the discrete states can be listed")
     entries, integers = size_of(graph)
     if len(graph.stages) == 1:
         yield Plan("extensive", "there is one stage")
@@ -106,6 +111,9 @@ def _preferences(graph: PolicyGraph, options: Options) -> Iterator[Plan]:
         and not graph.is_decision_dependent
     ):
         yield Plan("cuts", "there are two stages and many discrete states, so a MIP over exact cuts picks them fastest")
+    is_long = is_discrete and len(graph.stages) >= _MANY_STAGES
+    if is_long and is_quick(graph, options) and why_not("search", graph, options) is None:
+        yield Plan("dp", "the stages are many, the discrete states are few, and their costs need no solver")
     if is_discrete and (moves := moves_of(graph)) is not None:
         yield Plan("search", f"the states are discrete, with at most {max(map(len, moves)):,} successors each")
     if is_discrete:

@@ -7,6 +7,7 @@ from ...compiler.ir.obstacle import Obstacle
 from ...compiler.robust.form import has_sets
 from ..run.options import Options, choose
 from .continuous.method import OPEN, POINTS, is_open
+from .dp.method import DP
 from .extensive.method import EXTENSIVE
 from .robust.ccg.method import CCG
 from .robust.rules.affine import AFFINE
@@ -25,6 +26,7 @@ METHODS = {
         MULTICUT,
         REFORMULATION,
         SEARCH,
+        DP,
         L2,
         L2_REGULARIZED,
         APPEND,

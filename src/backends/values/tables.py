@@ -57,7 +57,7 @@ class Tables:
     """The tables of all stages, each under the position of its stage.
 
     `form` names the aggregation of the cuts, which are on states written as bits. If it is "search", they are single
-    cuts on the states as they are.
+    cuts on the states as they are. If it is "table", there are none, and `values` lists every state.
     """
 
     form: str | None = None

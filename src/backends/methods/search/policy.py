@@ -81,7 +81,7 @@ class Searcher:
             lower_bounds = stage_lower_bounds(stage, solvers.name)
         except NoLowerBoundError:
             return None
-        if (moves := _moves(stage)) is None:
+        if (moves := moves_at(stage)) is None:
             return None
         ahead, pool = _Ahead(policy, site, site.edge.target), _pool(policy.future[site.edge.target].outer.pool, site)
         return Searcher(
@@ -102,7 +102,8 @@ class Searcher:
         return self._passed.outer(child.state), vertex.value
 
 
-def _moves(stage: Stage) -> Moves | None:
+def moves_at(stage: Stage) -> Moves | None:
+    """The moves of a stage on its actual data, if they can still be listed."""
     state = np.concatenate([stage.incoming, stage.outgoing])
     spans = (stage.system.upper.highest() - stage.system.lower.lowest())[state]
     return list_moves(stage, MOST_MOVES) if stage.system.integer[state].all() and np.isfinite(spans).all() else None
