@@ -37,10 +37,12 @@ class Model(Instance):
 
     def check(self, *, attitude: str | None = None) -> list[Diagnostic]:
         """Every error and warning that can be found without solving. What needs missing data is left unchecked."""
+        from ..dsl.checking.timing import timing_notes
         from .instances.checking import after_error
 
         try:
-            return list(dict.fromkeys([*self.findings, *self.compile(attitude, None, "hull").warnings]))
+            warnings = self.compile(attitude, None, "hull").warnings
+            return list(dict.fromkeys([*self.findings, *warnings, *timing_notes(self.tree)]))
         except DroError as error:
             known = attitude if attitude in ATTITUDES else None
             return after_error(self.tree, turned(self.inputs, known), self.findings, error)

@@ -143,7 +143,7 @@ _PHRASES = (
     ),
     (r"^param +\w+(?:\[[^\]]*\])? *([<>]=?|integer|binary|symbolic)", "a parameter takes no bounds or type", _ALLOWED),
     (
-        r"^(?:param|set|var|state) +\w+(?:\[[^\]]*\])? *(,) *(?!integer|binary|step|initial)[^\W\d]",
+        r"^(?:param|set|var|state) +\w+(?:\[[^\]]*\])? *(,) *(?!integer|binary|step|initial|ahead)[^\W\d]",
         "a declaration names one thing",
         "declare each on its own line",
     ),

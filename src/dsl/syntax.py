@@ -215,6 +215,7 @@ class Variable(Statement):
     upper: Expr | None
     step: Expr | None
     initial: Expr | None
+    is_ahead: bool = False
 
 
 @dataclass(eq=False, repr=False)

@@ -10,6 +10,7 @@ import numpy as np
 from ...backends.policies.record import Decision as Found
 from ...backends.policies.site import Site, Step
 from ...compiler.grounding.observed import by_name, domain_of, values_over
+from ...compiler.ir.ahead import early_name, is_early, written_name
 from ...compiler.ir.graph import PolicyGraph
 from ...compiler.ir.stage import VariableMap
 from ...dsl.errors import DataError, did_you_mean
@@ -51,21 +52,29 @@ class Decision:
 
 
 def read_state(graph: PolicyGraph, position: int, state: Mapping[str, Any] | None) -> Floats:
-    """The state that enters a stage, in the user's units. Other decisions of earlier stages may be among `state`."""
+    """The state that enters a stage, in the user's units. Other decisions of earlier stages may be among `state`.
+
+    `ahead` decisions that it lacks are NaN.
+    """
     if not isinstance(state, Mapping | None):
         raise DataError(f"`state` takes a mapping of names to values, not a {type(state).__name__}")
     needed = [family for family in (graph.stages[position - 1].passed if position else ()) if family.block.size]
     given = {name.replace(" ", ""): value for name, value in by_name(state or {}).items()}
-    names = [family.block.name for family in needed]
+    if position == 1 == graph.start:  # the result shows these under their own names
+        given = {name if is_early(name) else early_name(name): value for name, value in given.items()}
+    names, number = [family.block.name for family in needed], graph.stages[position].number
     known = {*names, *(f.block.name.partition("[")[0] for stage in graph.stages[:position] for f in stage.variables)}
     known |= {follower.name for stage in graph.stages[:position] for follower in stage.followers}
     for name in (name for name in given if name.partition("[")[0] not in known):
         hint = did_you_mean(name, names) or f"it takes {', '.join(names) or 'none'}"
-        raise DataError(f"`{name}` is not a state that enters stage {position + 1}", hint=hint)
-    if lacking := [f"`{name}`" for name in names if name not in given]:
+        raise DataError(f"`{written_name(name)}` is not a state that enters stage {number}", hint=hint)
+    if lacking := [f"`{name}`" for name in names if name not in given and not is_early(name)]:
         hint = "pass the `state` of the decision before, or the result's `first_stage`"
-        raise DataError(f"stage {position + 1} needs the incoming value of {', '.join(lacking)}", hint=hint)
-    return np.concatenate([np.zeros(0), *(_values(family, given[family.block.name]) for family in needed)])
+        raise DataError(f"stage {number} needs the incoming value of {', '.join(lacking)}", hint=hint)
+    parts = (
+        _values(f, given[f.block.name]) if f.block.name in given else np.full(f.block.size, np.nan) for f in needed
+    )
+    return np.concatenate([np.zeros(0), *parts])
 
 
 def _values(family: VariableMap, content: Any) -> Floats:

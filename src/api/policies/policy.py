@@ -92,11 +92,13 @@ class Policy(PolicyRecord):
         the same for earlier stages, by number; it is needed only by decision rules and by `prev` of a scenario index.
         """
         from ...backends.policies.worlds import alone, entered, require_one_outcome
+        from .ahead import completed
         from .decision import Decision, read_state
         from .history import checked_path
 
         require_number("stage", stage, 1, self.stages, whole=True)
-        position, observed = stage - 1, {stage: dict[str, Any]()} | checked_path(history or {}, self.stages)
+        position = stage - 1 + self.training.compiled.written.start
+        observed = {stage: dict[str, Any]()} | checked_path(history or {}, self.stages)
         if data is not None:
             if not isinstance(data, Mapping):
                 raise DataError(f"`data` takes a mapping of names to values, not a {type(data).__name__}")
@@ -105,6 +107,7 @@ class Policy(PolicyRecord):
         written = in_units(written, self.training.compiled.units)
         values = read_state(written, position, state)
         with self._lock:
+            values = completed(self._policy, self._decider, written, position - 1, values, observed)
             require_one_outcome(written.stages[position], self._policy.reads_history)
             site, seen = entered(self._decider, written, position, values, observed)
             if (step := self._policy.decide(site, values, 0, seen)) is None:
@@ -114,6 +117,27 @@ class Policy(PolicyRecord):
                 message = f"no decision is feasible in stage {stage}, from this state and on this data"
                 raise DataError(message, notes=conflict_notes(alone(written, position, values)), hint=hint)
             return Decision(site, step, written.sign, self.training.options.solver)
+
+    def decide_ahead(
+        self,
+        stage: int = 1,
+        state: Mapping[str, Any] | None = None,
+        *,
+        history: Mapping[int, Mapping[str, Any]] | None = None,
+    ) -> dict[str, int | float]:
+        """A stage's `ahead` decisions, which need nothing of its outcome. The arguments are as in `decide`."""
+        from .ahead import ahead_in, completed
+        from .decision import read_state
+        from .history import checked_path
+
+        require_number("stage", stage, 1, self.stages, whole=True)
+        observed = checked_path(history or {}, self.stages)
+        written = ground(self.training.instance.tree, replace(self.training.inputs(), observed=observed))[0]
+        written = in_units(written, self.training.compiled.units)
+        values = read_state(written, position := stage - 1 + written.start, state)
+        with self._lock:
+            values = completed(self._policy, self._decider, written, position - 1, values, observed)
+        return ahead_in(written.stages[position - 1], values) if position else {}
 
     def simulate(
         self,

@@ -106,7 +106,8 @@ class Trial:
         kinds = syntax.Variable | syntax.Follower | syntax.Disjunction
         decided = {node.name for node in nodes if isinstance(node, kinds) and node.name}
         decided |= {f.block.name.partition("[")[0] for stage in self._trained.written.stages for f in stage.variables}
-        reader = Reader(self._trained.written.stages, names - decided, decided, self._notes.append)
+        stages = self._trained.written.stages[self._trained.written.start :]
+        reader = Reader(stages, names - decided, decided, self._notes.append)
         return "from history", self._along(reader.paths(history))
 
     def _along(self, paths: Mapping[Any, Path]) -> Iterator[Batch]:

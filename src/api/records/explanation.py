@@ -46,6 +46,7 @@ class Explanation:
         stages = [
             _stage(*parts) for parts in zip(compiled.written.stages, graph.stages, _future_limits(graph, options))
         ]
+        stages = stages[graph.start :]
         sense = "maximize" if graph.maximize else "minimize"
         return Explanation(name, sense, sum(graph.tree_sizes()), stages, method, reason, obstacles(graph, options))
 

@@ -16,6 +16,7 @@ from ...backends.policies.simulation import Played
 from ...backends.policies.site import Site, Step
 from ...backends.policies.units import Named
 from ...backends.subproblems.restoring import restore
+from ...compiler.ir.ahead import OPENING
 from ...dsl.data.keys import join_tuple
 from ...dsl.errors import UsageError
 from ...dsl.members import Floats, plain
@@ -49,7 +50,9 @@ class Logbook:
         """`given` replaces the outcomes' own values."""
         rows = []
         for site, outcome, step in path:
-            number, sheet = site.written.number, self._sheets.get(site) or self._open(site)
+            if site.written.number == OPENING and step:
+                continue
+            number, sheet = site.written.number or 1, self._sheets.get(site) or self._open(site)
             seen = given.get(number, {}) if given else site.observed(outcome)
             values = [] if step is None else numbers(self._values(site, sheet, step))
             for position, store in sheet.watched if step and self._paths < _FAN_PATHS else ():
@@ -66,9 +69,9 @@ class Logbook:
         self._paths += 1
 
     def _open(self, site: Site) -> _Sheet:
-        stage, shown = site.written, Named(site.written.variables)
-        watched, names = [], [label for family in stage.variables for label in labels_of(family.block)]
-        for position in np.flatnonzero(np.isin(shown.columns, stage.decided)).tolist():
+        stage, shown = site.written, Named(site.written.shown)
+        watched, names = [], [label for family in stage.shown for label in labels_of(family.block)]
+        for position in np.flatnonzero(np.isin(shown.columns, np.append(stage.decided, stage.outgoing))).tolist():
             if (label := names[position]) in self._states or len(self._states) < _FAN_STATES:
                 watched.append((position, self._states.setdefault(label, {}).setdefault(stage.number, array("d"))))
         labels = names + [follower.name for follower in stage.followers]

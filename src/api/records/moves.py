@@ -25,6 +25,8 @@ class Move(NamedTuple):
     variables: list[Values]
     followers: dict[str, list[Values]]
     worst_case: list[Record] | None
+    nature_stage: int = 2
+    """The stage that `worst_case` is about."""
 
 
 class UnknownNameError(UsageError, KeyError):
@@ -63,7 +65,7 @@ def move_of(stage: Stage, outcome: int, decision: Decision, solver: str, after: 
         worst_case = _worst_case(after, int(stage.follows[outcome]), point[stage.outgoing], decision.next_costs)
     if after and decision.scatter:
         worst_case = _scattered(after, decision.scatter)
-    return Move(stage.indices(outcome), _families(stage.variables + values, point), followers, worst_case)
+    return Move(stage.indices(outcome), _families(stage.shown + values, point), followers, worst_case, stage.number + 1)
 
 
 def _scattered(stage: Stage, scatter: Scatter) -> list[Record]:

@@ -24,7 +24,8 @@ class Training:
     def inputs(self, kinds: tuple[str, ...] = ("given", "drawn")) -> Inputs:
         """What grounds the model again with no file, from the recorded data of some `kinds`."""
         recorded = {key: datum for key, datum in self.compiled.data.items() if datum.origin in kinds}
-        passed = tuple(tuple(family.block.name for family in stage.passed) for stage in self.compiled.written.stages)
+        stages = self.compiled.written.stages[self.compiled.written.start :]
+        passed = tuple(tuple(family.block.name for family in stage.passed) for stage in stages)
         seed, limit = self.options.seed, self.options.size_limit
         return Inputs(
             folder=None,
@@ -45,6 +46,6 @@ class PolicyRecord:
         self.status: str = solved.status
         self.method: str = solved.method
         self.iterations: int = solved.iterations
-        self.stages: int = len(graph.stages)
+        self.stages: int = len(graph.stages) - graph.start
         self.objective: float | None = graph.money.of(solved.objective) if isfinite(solved.objective) else None
         self.bound: float | None = graph.money.of(solved.bound) if isfinite(solved.bound) else None

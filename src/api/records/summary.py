@@ -93,7 +93,11 @@ def _move(move: Move, is_one_of_many: bool) -> Iterator[str]:
         rows = [(outcome_name(row["outcome"]), f"{row['nominal']:.4f}", f"{row['probability']:.4f}") for row in shown]
         yield ""
         yield from table(
-            [("nature in stage 2", "nominal", "chosen"), *((f"  {name}", *rest) for name, *rest in rows)], ""
+            [
+                (f"nature in stage {move.nature_stage}", "nominal", "chosen"),
+                *((f"  {name}", *rest) for name, *rest in rows),
+            ],
+            "",
         )
         if more := len(move.worst_case) - len(shown):
             yield f"  ... and {counted(more, 'other outcome')}, moved no more than these"

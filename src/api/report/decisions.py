@@ -99,7 +99,7 @@ def natures_choice(result: SolveRecord) -> Html:
     if not moves:
         return Html()
     about = (
-        "The probabilities that nature picks for stage 2, given the first decisions: "
+        f"The probabilities that nature picks for stage {result.moves[0].nature_stage}, given the first decisions: "
         "the worst in the ambiguity set if it is robust, and the best if it is receptive."
     )
     parts = (part for move in moves for part in (_case(result, move), _weights(move.worst_case or [])))

@@ -11,6 +11,7 @@ from ...backends.policies.rule import Rules
 from ...backends.run.context import Context
 from ...backends.run.incumbent import gap_between
 from ...backends.run.solved import Solved
+from ...compiler.ir.ahead import is_early
 from ...compiler.ir.graph import PolicyGraph
 from ...dsl.errors import Diagnostic, DroError, UsageError
 from ..policies.policy import Policy
@@ -64,7 +65,7 @@ class Result(SolveRecord):
             [*warnings, *(Diagnostic("note", note) for note in log.notes), *_emptied(graph, status)],
             log.history,
             moves,
-            Rules(record.rules if has_answer else ()),
+            Rules([rule for rule in record.rules if has_answer and not is_early(rule.name)]),
             record.worst_path if has_answer else None,
             _policy=policy,
             _name=first.span.source.name,

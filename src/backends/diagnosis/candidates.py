@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ...compiler.ir.ahead import is_early, written_name
 from ...compiler.ir.arrays import joined
 from ...compiler.ir.graph import PolicyGraph
 from ...compiler.ir.names import Block, locate
@@ -70,9 +71,9 @@ class Candidates:
             for block, offset in named:
                 assert block.span is not None
                 stages, names = found.setdefault(block.span, ({}, {}))
-                stages[stage.number] = None
+                stages[stage.number + is_early(block.name)] = None
                 if block.keys:
-                    names[block.label(offset).removeprefix(f"line{block.span.line}")] = None
+                    names[written_name(block.label(offset)).removeprefix(f"line{block.span.line}")] = None
         lines = [Line(span, tuple(stages), tuple(names)) for span, (stages, names) in found.items()]
         return sorted(lines, key=lambda line: line.span.start)
 

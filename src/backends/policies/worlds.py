@@ -56,7 +56,8 @@ def at_worst(trained: Deployment, record: Record, paths: int) -> World:
             elif attitude_of(stages[position]) == "robust" and position in record.tables.points:
                 stages[position] = at_points(stages[position], record.tables.points[position].points)
             else:
-                message = f"the solve did not find nature's choice on the continuous support of stage {position + 1}"
+                number = stages[position].number
+                message = f"the solve did not find nature's choice on the continuous support of stage {number}"
                 raise UsageError(message, hint="simulate it without the worst case")
     sense = trained.written.maximize
     return World(PolicyGraph(tuple(written), sense), PolicyGraph(tuple(linear), sense), paths, "worst")

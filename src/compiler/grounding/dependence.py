@@ -11,6 +11,7 @@ import numpy as np
 from ...dsl import syntax
 from ...dsl.errors import ModelError
 from ...dsl.members import Floats, Ints
+from ..ir.ahead import is_early, written_name
 from ..ir.arrays import joined
 from ..ir.node import Node
 from ..ir.rounding import on_grid
@@ -35,7 +36,8 @@ def versions_read(ev: Evaluator, block: syntax.Ambiguity) -> list[Version]:
     for family in families:
         family.read(ev.states.number, 1)
         family.read_whole_by = block.span if looks_far else family.read_whole_by
-    return [version for family in families for version in family.versions[0 if looks_far else -1 :]]
+    ahead = [version for name in sorted(names) if (version := ev.states.ahead(name))]
+    return [version for family in families for version in family.versions[0 if looks_far else -1 :]] + ahead
 
 
 def _is_plain(ev: Evaluator, node: syntax.Expr) -> bool:
@@ -48,6 +50,8 @@ class _KnownStates(StateReader):
     values: dict[Version, Parameter]
 
     def read(self, ev: Evaluator, node: syntax.Name | syntax.Subscript) -> Variable | Parameter:
+        if not ev.lag and (early := self.ahead(node.name)):
+            return self.values[early]
         family = self.families[node.name]
         version = family.after(self.number - max(ev.lag, 1))
         return Parameter(family.members, family.initial) if version is None else self.values[version]
@@ -66,9 +70,10 @@ class DependentBlock:
         self._ev, self.versions, self._ground = ev, versions, ground
         for version in versions:
             if not version.integer:
+                name, kind = written_name(version.name), "decision" if is_early(version.name) else "state"
                 raise ModelError(
-                    f"the state `{version.name}` is continuous, so an ambiguity block cannot depend on it",
-                    next((n.span for n in block.walk() if getattr(n, "name", None) == version.name), block.span),
+                    f"the {kind} `{name}` is continuous, so an ambiguity block cannot depend on it",
+                    next((n.span for n in block.walk() if getattr(n, "name", None) == name), block.span),
                     hint="make it binary or integer, or give it bounds and a `step`",
                 )
 

@@ -14,14 +14,17 @@ from ...dsl import syntax
 from ...dsl.errors import Diagnostic, DroError, ModelError
 from ...dsl.limits import Limits, require_within
 from ...dsl.members import Ints, Members, plain
+from ..ir.ahead import OPENING
 from ..ir.arrays import joined
 from ..ir.box import Box
 from ..ir.graph import PolicyGraph
+from ..ir.node import Node
 from ..ir.rounding import plain_arithmetic
 from ..ir.stage import Follower, Maximum, Realisations, Stage
 from ..robust.polytopes import require_a_path
 from ..scaling import require_workable_numbers
 from . import cycles, sets, sizes
+from .ahead import AheadWalker, has_ahead, with_early_rows
 from .blocks import Walker
 from .boxes import with_box
 from .declarations import Declarations, Inputs
@@ -62,6 +65,7 @@ def ground(model: syntax.ModelFile, inputs: Inputs) -> tuple[PolicyGraph, list[D
             raise ModelError("the model has no stage", model.source.name, hint="add `stage 1 { ... }`")
         graph = PolicyGraph(_linked(drafts, repeats_from), maximizes(model), repeats_from)
     graph = with_fixed(graph, inputs.fixed)
+    graph = with_early_rows(graph)
     require_workable_numbers(graph, model)
     require_a_path(graph)
     return graph, declarations.warnings, declarations.ledger
@@ -78,7 +82,8 @@ def draft(
     limits.allow_recursion()
     with np.errstate(all="ignore"):
         walker.run(Evaluator(ChainMap(), limits, widens_cones=inputs.widens_cones), statements, Table())
-    return walker.drafts, walker.repeats_from, declarations
+    start = None if walker.repeats_from is None else len(walker.opening) + walker.repeats_from
+    return walker.opening + walker.drafts, start, declarations
 
 
 class _ModelWalker(Walker):
@@ -89,6 +94,7 @@ class _ModelWalker(Walker):
         self._path, self._size = Path(), 0
         self._texts: list[StageText] = []
         self.drafts: list[_Draft] = []
+        self.opening: list[_Draft] = []
         self.repeats_from: int | None = None
 
     def handle(self, ev: Evaluator, node: syntax.Statement, table: Table) -> None:
@@ -168,6 +174,8 @@ class _ModelWalker(Walker):
         context = (self._families, number, text.node.body, text.indices | set(before.names))
         observed = self._inputs.observed
         seen = None if observed is None else Observation(text.node, observed.get(number, {}))
+        if has_ahead(text.node):
+            self._decide_ahead(ev.nested(memory={}, states=IncomingStates(*context)), text)
         oracle = NatureWalker(self.declarations, text, before, self._inputs.attitude, seen)
         outcomes = oracle.ground(ev.nested(memory={}, states=IncomingStates(*context)))
         sheet = Sheet(outcomes.size, ev.limits)
@@ -192,6 +200,18 @@ class _ModelWalker(Walker):
             written,
             walker.discount or 1.0,
         )
+
+    def _decide_ahead(self, ev: Evaluator, text: StageText) -> None:
+        """Add a stage's `ahead` decisions to the stage before. For stage 1, that is an opening made for them."""
+        if not self.drafts:
+            certain = replace(Outcomes.before_the_first(), nodes=(Node.fixed(np.zeros(1, np.intp)),))
+            states = StageStates(self._families, OPENING, (), set(), sheet := Sheet(1, ev.limits))
+            self.opening = [_Draft(text.node, certain, sheet, states, [], None, [], OPENING, 1.0)]
+        before = (self.drafts or self.opening)[-1]
+        ev.random.update(text.indices, set(before.outcomes.names) & text.looks_back)
+        AheadWalker(self.declarations, before.states).run(replace(ev, sheet=before.sheet), text.node.body, Table())
+        if not (self.drafts or before.sheet.shown):
+            self.opening = []
 
 
 def _numbers(ev: Evaluator, node: syntax.Stage, before: int) -> list[int | float | str]:
@@ -251,7 +271,7 @@ def _with_adjustable(stage: Stage) -> Stage:
     if not stage.definitions:
         return stage
     system = stage.system
-    read = system.marking(stage.outgoing, *(follower.leader for follower in stage.followers))
+    read = system.marking(stage.incoming, stage.outgoing, *(follower.leader for follower in stage.followers))
     columns = np.flatnonzero(system.marking(*(family.columns for family in stage.variables)) & ~system.integer & ~read)
     definitions = (d._replace(adjustable=columns) if isinstance(d, Maximum) else d for d in stage.definitions)
     return replace(stage, definitions=tuple(definitions))

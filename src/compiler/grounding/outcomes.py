@@ -24,7 +24,7 @@ from .expressions import Evaluator
 from .functions import earlier_name
 from .observed import Observation, scenario_indices
 from .states import StateReader
-from .symbols import Parameter, ScenarioArray, Undecided, Variable
+from .symbols import Parameter, ScenarioArray, State, Undecided, Variable
 from .table import Data, Table, flat, gather
 
 _NATURE = (syntax.Scenario, syntax.Risk, syntax.Ambiguity)
@@ -100,8 +100,8 @@ class IncomingStates(StateReader):
     """States as nature sees them."""
 
     def read(self, ev: Evaluator, node: syntax.Name | syntax.Subscript) -> Variable | Parameter:
-        family = self.families[node.name]
-        if family.read(self.number, max(ev.lag, 1)) is None:
+        family = None if not ev.lag and self.ahead(node.name) else self.families[node.name]
+        if family and family.read(self.number, max(ev.lag, 1)) is None:
             return Parameter(family.members, family.initial)
         hint = "a decision can shape the probabilities through an ambiguity block"
         raise ModelError(f"`{node.name}` is a decision, but data is needed here", node.span, hint=hint)
@@ -171,6 +171,8 @@ class NatureWalker(Walker):
                 self._risks |= {k: (risk, node) for k, risk in zip(table.outcome.tolist(), _risks(ev, node, table))}
             case syntax.Ambiguity() if self._attitude != "neutral" and not self._has_set:
                 self._blocks |= dict.fromkeys(table.outcome.tolist(), node)
+            case syntax.Variable(is_state=False, is_ahead=True):
+                ev.scope[node.name] = State()
             case syntax.Variable(is_state=False) | syntax.Follower() | syntax.Disjunction() if node.name:
                 ev.scope[node.name] = Undecided()
 

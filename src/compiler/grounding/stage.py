@@ -67,6 +67,9 @@ class DecisionWalker(RowWalker):
                 super().handle(ev, node, table)
 
     def _variable(self, ev: Evaluator, node: syntax.Variable) -> None:
+        if node.is_ahead and isinstance(ev.states, StageStates):
+            ev.states.take_ahead(ev, node)
+            return
         variable, integer = declare_variable(self, ev, node)
         if node.is_state and isinstance(ev.states, StageStates):
             ev.states.declare(ev, node, variable, integer)

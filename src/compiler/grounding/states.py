@@ -10,6 +10,7 @@ import numpy as np
 from ...dsl import syntax
 from ...dsl.errors import ModelError, Span
 from ...dsl.members import Floats, Ints, Members
+from ..ir.ahead import early_name, is_early, written_name
 from ..ir.arrays import joined
 from ..ir.names import Block
 from ..ir.stage import VariableMap
@@ -73,6 +74,11 @@ class StateReader(ABC):
     def cumulative(self, ev: Evaluator, node: syntax.Call, table: Table) -> Terms:
         raise ModelError("`cumulative` is for the block of random values with a range but no samples", node.span)
 
+    def ahead(self, name: str) -> Version | None:
+        """The value of one of this stage's `ahead` decisions, which the stage before has taken."""
+        version = family.after(self.number - 1) if (family := self.families.get(early_name(name))) else None
+        return version if version and version.stage == self.number - 1 else None
+
     def look_ahead(self, ev: Evaluator, name: str) -> None:
         """Make a state known before the line that first declares it."""
         if declaration := _find(ev, self.body, name):
@@ -114,6 +120,8 @@ class StageStates(StateReader):
         self.decided: dict[Version, Ints] = {}
 
     def read(self, ev: Evaluator, node: syntax.Name | syntax.Subscript) -> Variable | Parameter:
+        if node.name not in self.families and (early := self.ahead(node.name)):
+            return replace(early.variable, columns=self.receive(early))
         family = self.families[node.name]
         version = family.read(self.number, ev.lag)
         if version in self.decided:
@@ -129,6 +137,7 @@ class StageStates(StateReader):
         if version not in self.incoming:
             members, lag = version.variable.members, self.number - version.stage
             name = f"prev({version.name})" if lag == 1 else f"prev({version.name},{lag})"
+            name = written_name(version.name) if is_early(version.name) else name
             block = Block(name, members.size, members.columns, version.span)
             self.incoming[version] = self._sheet.add_columns(block, -np.inf, np.inf, version.integer)
         return self.incoming[version]
@@ -161,10 +170,29 @@ class StageStates(StateReader):
         family.versions.append(version := Version(node.name, self.number, variable, integer, node.span))
         self.decided[version] = variable.columns
 
+    def declare_early(self, node: syntax.Variable, variable: Variable, integer: bool) -> None:
+        """Take an `ahead` decision of the next stage."""
+        name, members = early_name(node.name), variable.members
+        family = self.families.setdefault(name, Family(node, members, np.zeros(members.size), longest_lag=1))
+        family.versions.append(version := Version(name, self.number, variable, integer, node.span))
+        self.decided[version] = variable.columns
+
+    def take_ahead(self, ev: Evaluator, node: syntax.Variable) -> None:
+        """Declare an `ahead` decision in its own stage, where it is known already."""
+        early = self.ahead(node.name)
+        assert early is not None
+        variable = replace(early.variable, columns=self.receive(early))
+        family = self.received(early)
+        self._sheet.shown.append(family._replace(block=family.block._replace(name=node.name)))
+        if node.is_state:
+            self.declare(ev, node, variable, early.integer)
+        else:
+            ev.scope[node.name] = State()
+
     def before(self, version: Version) -> Ints:
         """For each entry of a version that this stage decides, the column of its incoming value, or -1."""
         members, earlier = version.variable.members, self.families[version.name].after(self.number - 1)
-        if earlier is None or earlier not in self.incoming or not members.size:
+        if earlier is None or earlier not in self.incoming or not members.size or is_early(version.name):
             return np.full(members.size, -1)
         return self.incoming[earlier][earlier.variable.members.find(members.columns, members.size)]
 

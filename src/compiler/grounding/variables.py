@@ -19,14 +19,17 @@ from .symbols import Variable
 from .table import Table
 
 
-def declare_variable(walker: Walker, ev: Evaluator, node: syntax.Variable) -> tuple[Variable, bool]:
-    """Add the columns, and tell whether they are integer. A variable with a step is held as its number of steps."""
+def declare_variable(walker: Walker, ev: Evaluator, node: syntax.Variable, name: str = "") -> tuple[Variable, bool]:
+    """Add the columns, and tell whether they are integer. A variable with a step is held as its number of steps.
+
+    The columns are called `name`, if that is given.
+    """
     if ev.is_random(*node.index):
         raise ModelError(
             f"the index set of `{node.name}` depends on the outcome", node.span, hint="use a bound instead"
         )
     domain, table = generators.domain(ev, node.index)
-    block = Block(node.name, table.size, domain.members.columns, node.span)
+    block = Block(name or node.name, table.size, domain.members.columns, node.span)
     lower, upper = _attribute(walker, ev, node.lower, table, -np.inf), _attribute(walker, ev, node.upper, table, np.inf)
     infinite = np.isposinf(lower.highest()) | np.isneginf(upper.lowest())
     table.refuse(infinite, f"no finite value lies within the bounds of `{node.name}`", node.span)
@@ -50,7 +53,7 @@ def declare_variable(walker: Walker, ev: Evaluator, node: syntax.Variable) -> tu
     columns = ev.sheet.add_columns(block, lower, upper, integer)
     if step is not None and lattice is None:
         most = lift(lambda high, low, size: np.floor(steps_between(low, high, size) + STEP_SLACK), upper, start, step)
-        steps = ev.sheet.add_columns(block._replace(name=f"steps({node.name})"), 0.0, most, True)
+        steps = ev.sheet.add_columns(block._replace(name=f"steps({block.name})"), 0.0, most, True)
         ev.sheet.add_rows(Constraints.alike(block, [(columns, 1.0), (steps, -step)], start, start))
     ev.sheet.shown.append(VariableMap(block, columns, *(lattice or ())))
     return Variable(domain.members, columns, lattice), integer

@@ -11,6 +11,7 @@ import numpy as np
 
 from ...dsl.errors import Span
 from ...dsl.members import Floats
+from .ahead import OPENING
 from .arrays import NO_INDICES
 from .node import Node
 from .stage import Stage
@@ -56,6 +57,11 @@ class PolicyGraph:
     def after(self, position: int) -> Stage | None:
         """The stage that follows one, if any does."""
         return self.stages[edge.target] if (edge := self.edge(position)) else None
+
+    @property
+    def start(self) -> int:
+        """The position of stage 1. It is 1 if an opening stage takes that stage's `ahead` decisions, and else 0."""
+        return int(self.stages[0].number == OPENING)
 
     def with_stages(self, stages: Iterable[Stage]) -> PolicyGraph:
         """The same edges between other stages."""

@@ -11,6 +11,7 @@ import numpy as np
 
 from ...dsl.errors import Span
 from ...dsl.members import Atom, Bools, Column, Floats, Ints, plain, quoted
+from .ahead import OPENING, is_early, written_name
 from .arrays import NO_INDICES
 from .box import Box
 from .disjunctions import Disjunctions
@@ -143,6 +144,13 @@ class Stage:
         return self.system.outcomes
 
     @property
+    def shown(self) -> tuple[VariableMap, ...]:
+        """The `variables` that the modeller sees here. The next stage's `ahead` ones are seen only in an opening."""
+        if self.number == OPENING:
+            return tuple(f._replace(block=f.block._replace(name=written_name(f.block.name))) for f in self.variables)
+        return tuple(family for family in self.variables if not is_early(family.block.name))
+
+    @property
     def is_integer(self) -> bool:
         """Whether more than an LP remains once the incoming state is given."""
         return bool(self.system.lazy) or bool((self.system.integer & ~self.system.marking(self.incoming)).any())
@@ -163,7 +171,7 @@ class Stage:
 
     def state_name(self, column: int) -> str:
         """`x[1]`, for the column `prev(x)[1]`."""
-        return re.sub(r"^prev\(([^,)]*)[^)]*\)", r"\1", self.column_name(column))
+        return re.sub(r"^prev\(([^,)]*)[^)]*\)", r"\1", written_name(self.column_name(column)))
 
     def prices(self, duals: Floats) -> Iterator[tuple[Block, Floats]]:
         """The way back from the multipliers of the rows: each block's, in the modeller's units of cost and of its
@@ -191,4 +199,4 @@ class Stage:
             f"{name} = " + (f"({', '.join(map(quoted, value))})" if isinstance(value, list) else quoted(value))
             for name, value in self.indices(outcome).items()
         ]
-        return ", ".join([f"stage {self.number}", *parts])
+        return ", ".join([f"stage {self.number or 1}", *parts])

@@ -236,7 +236,8 @@ class _Checker:
             return
         if node.initial:
             self.error("only a state has an initial value", node.initial.span, f"declare it as `state {node.name}`")
-        self.scopes.declare(Symbol(node.name, "variable", node, {Trait.VARIABLE: node.name}))
+        trait = Trait.AHEAD if node.is_ahead else Trait.VARIABLE
+        self.scopes.declare(Symbol(node.name, "variable", node, {trait: node.name}))
 
     def _compare_states(self, node: syntax.Variable) -> None:
         name = node.name

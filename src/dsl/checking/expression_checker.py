@@ -13,7 +13,7 @@ from .signatures import DISTRIBUTIONS, FUNCTIONS, Signature
 
 Reference = syntax.Name | syntax.Subscript | syntax.Indicator
 
-_DECISIONS = (Trait.VARIABLE, Trait.STATE, Trait.INCOMING, Trait.FOLLOWER)
+_DECISIONS = (Trait.VARIABLE, Trait.STATE, Trait.INCOMING, Trait.AHEAD, Trait.FOLLOWER)
 _RANDOM = (Trait.OUTCOME, Trait.SAMPLED)
 _DATA_HINTS = {
     "a bound": "write it as a constraint instead",
@@ -311,7 +311,7 @@ def _fault(name: str, traits: Traits, context: Context) -> tuple[str, str | None
 
     if not traits:
         return None
-    if context.in_prev and (what := subject([Trait.VARIABLE, Trait.FOLLOWER], "not a state")):
+    if context.in_prev and (what := subject([Trait.VARIABLE, Trait.AHEAD, Trait.FOLLOWER], "not a state")):
         return f"{what}, so it has no earlier value", "only what is declared with `state` is seen by later stages"
     if context.in_block and (what := subject([Trait.VARIABLE, Trait.STATE, Trait.FOLLOWER], "decided in this stage")):
         return f"{what}, after nature has chosen", "an ambiguity block can depend only on incoming states, `prev(x)`"
@@ -320,7 +320,7 @@ def _fault(name: str, traits: Traits, context: Context) -> tuple[str, str | None
     if context.data_for:
         # A block may use incoming states in any way, and so may a `let` that serves a block.
         lenient = context.in_block or context.in_let
-        decisions = [trait for trait in _DECISIONS if not (lenient and trait is Trait.INCOMING)]
+        decisions = [trait for trait in _DECISIONS if not (lenient and trait in (Trait.INCOMING, Trait.AHEAD))]
         if what := subject(decisions, "a decision") or subject([Trait.NATURE], "chosen by nature"):
             linear = "a model is linear in its decisions, but for `min`, `max`, `abs` and products with a discrete one"
             return f"{what}, but {context.data_for} must be data", _DATA_HINTS.get(context.data_for, linear)

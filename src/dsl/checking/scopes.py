@@ -47,6 +47,7 @@ class Trait(Enum):
     VARIABLE = auto()  # a decision that ends with its stage
     STATE = auto()  # the new value of a state
     INCOMING = auto()  # the incoming value of a state
+    AHEAD = auto()  # a `var` that is decided before the outcome is seen
     OUTCOME = auto()  # a scenario index
     SAMPLED = auto()  # a continuous random value around samples
     FOLLOWER = auto()  # a follower's optimal value

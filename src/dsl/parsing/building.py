@@ -22,6 +22,7 @@ _ATTRIBUTE_ROLES = {
     "<=": "upper bound",
     "step": "step",
     "initial": "initial value",
+    "ahead": "timing",
 }
 
 
@@ -102,9 +103,8 @@ def variable(span: Span, kind: str, name: Token, index: Generator | None, *attri
             raise ModelError(f"`{name.text}` already has its {role}: `{roles[role].span.text}`", each.span)
     domain = roles["type"].word if "type" in roles else "continuous"
     value = {each.word: each.value for each in attributes}.get
-    return syntax.Variable(
-        span, name.text, index or (), kind == "state", domain, value(">="), value("<="), value("step"), value("initial")
-    )
+    values = value(">="), value("<="), value("step"), value("initial")
+    return syntax.Variable(span, name.text, index or (), kind == "state", domain, *values, "timing" in roles)
 
 
 def attribute(span: Span, word: Token, value: Expr | None = None) -> _Attribute:

@@ -16,8 +16,10 @@ STRAY = "STRAY"
 CLOSERS = {"(": ")", "[": "]", "{": "}"}
 ENDS_VALUE = frozenset({"NAME", "NUMBER", "STRING", "inf", ")", "]", "}"})
 
-_SOFT_KEYWORDS = frozenset({"data", "risk", "case", "step", "initial", "default", "discount", "repeat", "from"})
-_ENDS_STATEMENT = ENDS_VALUE | {"binary", "integer"}
+_SOFT_KEYWORDS = frozenset(
+    {"data", "risk", "case", "step", "initial", "ahead", "default", "discount", "repeat", "from"}
+)
+_ENDS_STATEMENT = ENDS_VALUE | {"binary", "integer", "ahead"}
 _CONTINUES_STATEMENT = frozenset({"else", "prob", "dual", "+", "for", "{"})
 _AMBIGUITY_WORDS = frozenset({"minmax", "minmin", "maxmin", "maxmax"})
 _PRECEDES_BLOCK = ENDS_VALUE | _AMBIGUITY_WORDS | {"stage", "else", "disjunction", "case", "follower"}
@@ -146,6 +148,6 @@ class _Layout:
         head = self._head()
         if word == "from":
             return self._last_kind() == "repeat"
-        if word in ("step", "initial"):
+        if word in ("step", "initial", "ahead"):
             return head in ("var", "state") and (self._last_kind() == "," or self._last_kind() in _ENDS_STATEMENT)
         return word == "default" and head == "param" and self._last_kind() in ENDS_VALUE

@@ -20,7 +20,7 @@ _STATEMENT_WORDS = (
     *("set", "param", "data", "let", "stage", "scenario", "random", "var", "state", "risk", "minimize", "maximize"),
     *("minmax", "minmin", "maxmin", "maxmax", "disjunction", "case", "follower"),
 )
-_ATTRIBUTES = ("binary", "integer", "step", "initial")
+_ATTRIBUTES = ("binary", "integer", "step", "initial", "ahead")
 _ATTRIBUTES_HINT = "a declaration names one variable, and then its attributes, as in `var x[I] integer, >= 0, <= 9`"
 _OPERATORS = frozenset({"+", "-", "*", "/", "%", "^", "..", "<=", ">=", "==", "<", ">", "!=", "and", "or"})
 
@@ -101,7 +101,7 @@ def _wanted(expected: set[str]) -> str:
     if "NUMBER" in expected:
         return "a value"
     if "binary" in expected:
-        return "`integer`, `binary`, `>=`, `<=`, `step` or `initial`"
+        return "`integer`, `binary`, `>=`, `<=`, `step`, `initial` or `ahead`"
     words = {"NAME": "a name", "STRING": "a string", OPEN: "`{`", END: "the end of the statement"}
     words[END_OF_TEXT] = "the end of the value"
     options = []

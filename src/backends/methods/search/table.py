@@ -84,7 +84,7 @@ def _value(graph: PolicyGraph, moves: Moves, levels: list[_Level], leaves: int, 
         if stage is not graph.stages[0]:
             nodes = np.tile(np.arange(values.shape[1]), len(values))
             states = level.states.repeat(values.shape[1], 0)
-            valued[stage.number - 1] = Valued(nodes, states, values.ravel(), np.full(values.size, margin))
+            valued[stage.number - 1 + graph.start] = Valued(nodes, states, values.ravel(), np.full(values.size, margin))
     decisions = []
     for outcome in stage.nodes[0].outcomes.tolist():
         step = int(totals[:, outcome].argmin())
