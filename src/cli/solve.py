@@ -3,6 +3,7 @@
 from typer import Exit
 
 from . import common, what_if
+from .duals import Duals, with_duals
 from .flags import SolveFlags, with_solve_flags
 from .progress import live_progress
 
@@ -17,6 +18,7 @@ def solve(
     report: common.Report = None,
     title: common.Title = None,
     no_model_text: common.NoModelText = False,
+    duals: Duals = False,
     as_json: common.Json = False,
     quiet: common.Quiet = False,
     debug: common.Debug = False,
@@ -40,7 +42,7 @@ def solve(
             result = what_if.read_solution(loaded, solution, flags, fix, start)
     errors = [finding for finding in result.warnings if finding.severity == "error"]
     common.warn(errors if quiet else result.warnings)
-    common.show(result.to_json() if as_json else result)
+    common.show(with_duals(result, as_json) if duals else result.to_json() if as_json else result)
     if report is not None:
         with live_progress(quiet, lambda _: "simulating for the report"):
             result.report(report, simulate=result.status != "interrupted", title=title, model_text=not no_model_text)

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -13,8 +14,9 @@ from ...compiler.grounding.observed import by_name, domain_of, values_over
 from ...compiler.ir.ahead import early_name, is_early, written_name
 from ...compiler.ir.graph import PolicyGraph
 from ...compiler.ir.stage import VariableMap
-from ...dsl.errors import DataError, did_you_mean
+from ...dsl.errors import DataError, UsageError, did_you_mean
 from ...dsl.members import Floats, Members
+from ..records.duals import ByName
 from ..records.moves import Move, labelled, look_up, move_of
 from ..records.values import Number, Values, tidy
 
@@ -26,13 +28,25 @@ class Decision:
     `is_adjusted` says that the policy's own choice was out of reach here, so that the nearest possible was taken.
     """
 
-    def __init__(self, site: Site, step: Step, sign: int, solver: str) -> None:
+    def __init__(self, site: Site, step: Step, sign: int, solver: str, price: Callable[[], ByName]) -> None:
+        self._price: Callable[[], ByName] | None = price
         stage = site.written
         self.stage: int = stage.number
         self.objective: float = float(tidy(np.array(sign * step.cost)))
         self.is_adjusted: bool = step.is_adjusted
         self.state: dict[str, Number] = labelled([Values(f.block, tidy(f.values(step.point))) for f in stage.passed])
         self._move: Move = move_of(stage, step.outcome, Found(step.point), solver)
+
+    @cached_property
+    def duals(self) -> ByName:
+        """The prices of the stage's labelled constraints, as in `Result`. They are worked out when first read."""
+        if self._price is None:
+            raise UsageError("a copy of a decision cannot work out prices", hint="read `duals` before copying it")
+        return self._price()
+
+    def __getstate__(self) -> dict[str, Any]:
+        """A copy leaves the solvers behind."""
+        return self.__dict__ | {"_price": None}
 
     def __getitem__(self, name: str) -> Any:
         """A number if the variable has no index, else `Values`. Names are as in `Result`."""

@@ -5,7 +5,7 @@ from __future__ import annotations
 import io
 from collections.abc import Mapping
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, partial
 from math import inf
 from threading import Lock
 from typing import TYPE_CHECKING, Any
@@ -21,7 +21,11 @@ from ..instances.instance import Data, PathLike, sources_of
 from ..records.policy import PolicyRecord, Training
 
 if TYPE_CHECKING:
+    from ...backends.policies.site import Site, Step
+    from ...dsl.members import Floats
+    from ..records.duals import ByName
     from .decision import Decision
+    from .pricing import StateValue
     from .simulation import Simulation
 
 
@@ -116,7 +120,9 @@ class Policy(PolicyRecord):
                 hint = "check the state and the data, or let a constraint be broken at a cost"
                 message = f"no decision is feasible in stage {stage}, from this state and on this data"
                 raise DataError(message, notes=conflict_notes(alone(written, position, values)), hint=hint)
-            return Decision(site, step, written.sign, self.training.options.solver)
+            return Decision(
+                site, step, written.sign, self.training.options.solver, partial(self._duals, site, values, step)
+            )
 
     def decide_ahead(
         self,
@@ -138,6 +144,37 @@ class Policy(PolicyRecord):
         with self._lock:
             values = completed(self._policy, self._decider, written, position - 1, values, observed)
         return ahead_in(written.stages[position - 1], values) if position else {}
+
+    def value(
+        self, stage: int = 1, state: Mapping[str, Any] | None = None, previous: Mapping[str, Any] | None = None
+    ) -> StateValue:
+        """The best value from a stage on, in the `state` that enters it and before its outcome is seen.
+
+        It has a proven `bound` and `objective`, and `slopes` by state. Under a Markov chain, `previous` gives the
+        scenario indices of the stage before, as in `{"weather": "dry"}`. No state enters stage 1.
+        """
+        from .decision import read_state
+        from .pricing import StateValue, value_at
+
+        require_number("stage", stage, 1, self.stages, whole=True)
+        if stage == 1:
+            read_state(self.training.compiled.written, 0, state)
+            return StateValue(self.bound, self.objective)
+        with self._lock:
+            return value_at(self._policy, self._decider, stage - 1, state, previous)
+
+    def _duals(self, site: Site, state: Floats, step: Step) -> ByName:
+        from .pricing import duals_at
+
+        with self._lock:
+            return duals_at(self._policy, site, state, step)
+
+    @cached_property
+    def _first_duals(self) -> list[ByName]:
+        from .pricing import first_duals
+
+        with self._lock:
+            return first_duals(self._policy, self._decider)
 
     def simulate(
         self,

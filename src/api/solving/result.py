@@ -5,6 +5,7 @@ from __future__ import annotations
 import os
 from dataclasses import dataclass, field
 from math import isfinite
+from typing import Any
 
 from ...backends.formats.files import require_writable
 from ...backends.policies.rule import Rules
@@ -83,6 +84,17 @@ class Result(SolveRecord):
         if self._policy is None:
             raise UsageError(f"a result with the status `{self.status}` holds no policy")
         return self._policy
+
+    @property
+    def duals(self) -> Any:
+        """For each labelled constraint of stage 1, the change in the value for each unit added to its right side.
+
+        A dict with names like `demand[north]`, whose `notes` say what was fixed or approximated, such as integers.
+        If the stage has several outcomes, a list of those. They are worked out when first read.
+        """
+        if not self.moves:
+            raise UsageError(f"a result with the status `{self.status}` holds no decisions, and so no prices")
+        return self._each(self.policy._first_duals, None)
 
     def report(
         self, path: str | os.PathLike[str], *, simulate: bool = True, title: str | None = None, model_text: bool = True

@@ -20,9 +20,10 @@ from ...compiler.ir.system import Builder, Constraints, System
 from ...compiler.ir.varied import Varied
 from ...dsl.errors import UsageError
 from ...dsl.members import Floats, Ints, distinct
+from ...solvers.program import Rows
 from ..subproblems.live import LiveSystem
 from ..values.function import Embedded
-from .futures import exact_tree, from_below, future_of, reach, solves_tree
+from .futures import Cut, exact_tree, fresh_cut, from_below, future_of, reach, solves_tree, with_lower_floors
 from .held import HeldStage
 from .policy import Policy
 from .site import Site, Step
@@ -90,10 +91,22 @@ def _future(policy: Policy, site: Site, step: Step) -> _Future | None:
             tree = exact_tree(trained, position, node, np.minimum(low, state), np.maximum(high, state))
         if tree:
             return _Future(tree, np.arange(len(state)))
-    embedded = trained.cache.get(("priced", own, node), lambda: own.embedded(node))
+    embedded = trained.cache.get(("priced", own, node), lambda: with_lower_floors(own).embedded(node))
     if own.side != "exact":
+        if not site.position and (cut := fresh_cut(policy, trained, position, node, inner := known.inner(step.state))):
+            embedded = _with_cut(embedded, cut, inner)
         return _Future(embedded, known.moving, (BY_CUTS,))
     return _Future(embedded, known.moving, (BY_POINTS,) * any(s.box for s in trained.linear.stages[position:]))
+
+
+def _with_cut(embedded: Embedded, cut: Cut, state: Floats) -> Embedded:
+    """A solve may end with no cut at its first decision, if a constant lower bound has closed the gap."""
+    program, columns = embedded
+    row, side = program.cost.copy(), np.array([cut.value - cut.slopes @ state - program.constant])
+    row[columns] -= cut.slopes
+    added = Rows.from_dense(row[None], np.arange(len(row)), side, np.full(1, np.inf))
+    rows = Constraints.join([Constraints.from_rows("cut", own) for own in (program.rows, added)])
+    return Embedded(replace(program, rows=rows.at(0)), columns)
 
 
 def _program(site: Site, held: HeldStage, point: Floats, future: _Future | None) -> tuple[LiveSystem, Ints]:

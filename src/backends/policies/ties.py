@@ -77,6 +77,11 @@ class TiedStage:
             raise ModelError(message, self._stage.span, hint="bound the variables that this data leaves free")
         return found
 
+    def relaxed(self, outcome: int, state: Floats) -> Solution:
+        """The LP relaxation, with its slopes in the incoming state. Nothing is held at a given value."""
+        fixed, live = np.concatenate([state, np.zeros(len(self._misses))]), self._live
+        return live.solve(live.select(outcome, fixed), True, slopes=self._stage.incoming)
+
     def solve(self, outcome: int, state: Floats, held: Floats = _NOTHING) -> Answer | None:
         """None if the stage itself is infeasible."""
         held = (held - self._origin) / self._step if len(held) else held
