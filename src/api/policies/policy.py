@@ -24,9 +24,12 @@ if TYPE_CHECKING:
     from ...backends.policies.site import Site, Step
     from ...dsl.members import Floats
     from ..records.duals import ByName
+    from ..records.tabulation import Tables
     from .decision import Decision
     from .pricing import StateValue
     from .simulation import Simulation
+    from .trials import Watcher
+    from .walking import Tree
 
 
 _FROM_INSIDE = (
@@ -213,14 +216,49 @@ class Policy(PolicyRecord):
             else replace(self.training.inputs(("given",)), sources=sources, settings=settings or {})
         )
         options = replace(self.training.options, kernel=kernel) if kernel else self.training.options
-        trial = Trial(self.training, inputs, is_own, self._policy, self._deployment(time_limit, options.kernel), seed)
-        if history is not None:
-            source, batches = trial.historical(history)
-        else:
-            source, batches = (trial.redrawn if resample else trial.at_worst if worst_case else trial.sampled)(paths)
-        return trial.run(
-            source, batches, alpha, [f"note: {_FROM_INSIDE}"] if self.training.solved.is_from_inside else []
-        )
+
+        def run(watch: Watcher | None = None) -> Simulation:
+            trial = Trial(
+                self.training,
+                inputs,
+                is_own,
+                self._policy,
+                self._deployment(None if watch else time_limit, options.kernel),
+                seed,
+            )
+            if history is not None:
+                source, batches = trial.historical(history)
+            else:
+                source, batches = (trial.redrawn if resample else trial.at_worst if worst_case else trial.sampled)(
+                    paths
+                )
+            notes = [f"note: {_FROM_INSIDE}"] if self.training.solved.is_from_inside else []
+            return trial.run(source, batches, alpha, notes, watch)
+
+        def tabulate() -> Tables:
+            from .walking import walk_paths
+
+            return walk_paths(self.training, self._policy, run, found.totals)
+
+        found = run()
+        return replace(found, _tabulate=tabulate)
+
+    @property
+    def tree_size(self) -> float:
+        """How many nodes the scenario tree has: infinity for an endless horizon or an uncertainty set."""
+        from .walking import tree_size
+
+        return tree_size(self.training)
+
+    def tree(self, time_limit: float | None = None) -> Tree:
+        """Decide at every node of the tree. It gives the `tables`, and the exact `distribution` of the objective."""
+        from .trials import Trial
+        from .walking import require_small_tree, walk_tree
+
+        require_small_tree(self.training)
+        trained = self._deployment(time_limit)
+        world = Trial(self.training, self.training.inputs(), True, self._policy, trained, 0).nominal()
+        return walk_tree(self.training, self._policy, trained, world)
 
     def save(self, path: PathLike) -> None:
         """Write one file, with the model and its data in it. A file that is there is replaced only by a whole one."""

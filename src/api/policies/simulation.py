@@ -3,11 +3,17 @@
 from __future__ import annotations
 
 import os
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
 
 from ...dsl.errors import counted
 from ..records.policy import PolicyRecord
 from ..records.simulation import SimulationRecord
+
+if TYPE_CHECKING:
+    from ..records.tabulation import Tables
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -18,6 +24,21 @@ class Simulation(SimulationRecord):
     the paths came from. `status` is "complete", or "limit" or "interrupted" if some paths were left undone.
     `adjusted` is the share of paths on which the policy's own choice was out of reach at some stage.
     """
+
+    _tabulate: Callable[[], Tables] | None = None
+
+    @cached_property
+    def tables(self) -> Tables:
+        """Every `table` by name, with no need of pandas. The paths are followed once more to make them."""
+        assert self._tabulate is not None
+        return self._tabulate()
+
+    def table(self, name: str, duals: bool = False) -> Any:
+        """A variable, state, `let` or `random` along the paths, or with `duals` a labelled constraint.
+
+        The DataFrame has `path`, `stage`, the scenario indices, its own indices and `value`.
+        """
+        return self.tables.to_pandas(name, duals)
 
     def report(
         self,

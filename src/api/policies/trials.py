@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from array import array
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import replace
 from typing import Any, NamedTuple
 
@@ -11,7 +11,7 @@ import numpy as np
 
 from ...backends.policies import worlds
 from ...backends.policies.policy import Policy
-from ...backends.policies.simulation import World, follow
+from ...backends.policies.simulation import Played, World, follow
 from ...backends.policies.site import Deployment
 from ...compiler.grounding import Inputs, ground
 from ...compiler.grounding.observed import by_name, observable, sampled_parameters
@@ -29,6 +29,8 @@ from .history import Path, Reader
 from .simulation import Simulation
 
 _FEWEST_REDRAWS, _MOST_REDRAWS = 30, 200
+Watcher = Callable[[Any, list[Played], Path | None], None]
+"""Is shown each path, with its label and its observed values if it comes from history."""
 
 
 class Batch(NamedTuple):
@@ -63,6 +65,12 @@ class Trial:
         written = in_units(written, self._units)
         linear = lower(written, self._trained.disjunctions, tightens=not self._inputs.is_format_1)
         return World(written, linear, paths)
+
+    def nominal(self) -> World:
+        """The policy's own problem, with just the samples of any continuous support."""
+        if any(stage.box for stage in self._trained.written.stages):
+            return self._world(1, observed={})
+        return World(self._trained.written, self._trained.linear, 1)
 
     def sampled(self, paths: int) -> tuple[str, Iterator[Batch]]:
         own = World(self._trained.written, self._trained.linear, paths)
@@ -123,12 +131,16 @@ class Trial:
                 world, False, label, {k: _flat(path.get(k, {})) for k in range(1, len(world.linear.stages) + 1)}
             )
 
-    def run(self, source: str, batches: Iterator[Batch], alpha: float, notes: list[str]) -> Simulation:
+    def run(
+        self, source: str, batches: Iterator[Batch], alpha: float, notes: list[str], watch: Watcher | None = None
+    ) -> Simulation:
         sign, status, adjusted = self._trained.linear.sign, "complete", 0
         logbook, totals, groups = Logbook(sign, self._trained.solvers.name), array("d"), array("q")
         try:
             for number, (world, is_redrawn, label, given) in enumerate(batches):
                 for path in follow(self._policy, self._trained, world, self._dice):
+                    if watch:
+                        watch(label, path, given)
                     logbook.add(len(totals) + 1 if label is None else label, path, given or {})
                     groups.append(number if is_redrawn else len(totals))
                     totals.append(sum(sign * visit.step.cost if visit.step else np.nan for visit in path))

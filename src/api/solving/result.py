@@ -4,8 +4,9 @@ from __future__ import annotations
 
 import os
 from dataclasses import dataclass, field
+from functools import cached_property
 from math import isfinite
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from ...backends.formats.files import require_writable
 from ...backends.policies.rule import Rules
@@ -18,6 +19,11 @@ from ...dsl.errors import Diagnostic, DroError, UsageError
 from ..policies.policy import Policy
 from ..records.moves import move_of
 from ..records.solve import SolveRecord
+
+if TYPE_CHECKING:
+    from ..policies.walking import Tree
+    from ..records.distribution import Distribution
+    from ..records.tabulation import Tables
 
 _LEAST_DIAGNOSIS, _LONGEST_DIAGNOSIS = 1.0, 15.0  # seconds
 
@@ -95,6 +101,27 @@ class Result(SolveRecord):
         if not self.moves:
             raise UsageError(f"a result with the status `{self.status}` holds no decisions, and so no prices")
         return self._each(self.policy._first_duals, None)
+
+    @cached_property
+    def _tree(self) -> Tree:
+        return self.policy.tree()
+
+    @property
+    def tables(self) -> Tables:
+        """Every `table` by name, with no need of pandas. `tables.write(path)` makes CSV files or a workbook."""
+        return self._tree.tables
+
+    @property
+    def distribution(self) -> Distribution:
+        """The objective over the leaves of the tree, under the nominal probabilities. It is exact, not sampled."""
+        return self._tree.distribution
+
+    def table(self, name: str, duals: bool = False) -> Any:
+        """A variable, state, `let` or `random` at every node of the tree, or with `duals` a labelled constraint.
+
+        The DataFrame has `stage`, `node`, `parent`, `probability`, the scenario indices, its own indices and `value`.
+        """
+        return self.tables.to_pandas(name, duals)
 
     def report(
         self, path: str | os.PathLike[str], *, simulate: bool = True, title: str | None = None, model_text: bool = True

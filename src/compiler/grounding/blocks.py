@@ -26,6 +26,9 @@ class Walker(ABC):
     def handle(self, ev: Evaluator, node: syntax.Statement, table: Table) -> None:
         """Run any other statement."""
 
+    def defined(self, ev: Evaluator, node: syntax.Let | syntax.Random, table: Table) -> None:  # noqa: B027
+        """Called once a `let` or a `random` is in scope."""
+
     def run(self, ev: Evaluator, body: syntax.Body, table: Table) -> None:
         for node in body:
             try:
@@ -42,6 +45,7 @@ class Walker(ABC):
                 self.declarations.declare(ev, node)
             case syntax.Let() | syntax.Random():
                 define(ev, node, table)
+                self.defined(ev, node, table)
             case syntax.If():
                 self._branch(ev, node, table)
             case syntax.For():

@@ -17,6 +17,7 @@ from ...dsl.members import Ints, Members, plain
 from ..ir.ahead import OPENING
 from ..ir.arrays import joined
 from ..ir.box import Box
+from ..ir.formulas import Formulas
 from ..ir.graph import PolicyGraph
 from ..ir.node import Node
 from ..ir.rounding import plain_arithmetic
@@ -53,6 +54,7 @@ class _Draft(NamedTuple):
     followers: list[Follower]
     box: Box | None
     basis: list[Realisations]
+    formulas: Formulas
     number: int
     discount: float
 
@@ -197,6 +199,7 @@ class _ModelWalker(Walker):
             walker.followers,
             walker.box,
             walker.basis,
+            Formulas(walker.formulas),
             written,
             walker.discount or 1.0,
         )
@@ -235,7 +238,7 @@ def _linked(drafts: list[_Draft], repeats_from: int | None) -> tuple[Stage, ...]
             for own in each.outcomes.nodes:
                 columns_read(own, each.states)  # what nature reads must enter too
         needed = cycles.needed_at_the_seam([each.states for each in drafts[repeats_from:]])
-    for node, outcomes, sheet, states, followers, box, basis, number, discount in reversed(drafts):
+    for node, outcomes, sheet, states, followers, box, basis, formulas, number, discount in reversed(drafts):
         read = [columns_read(own, states) for own in outcomes.nodes]
         needed, incoming, passed = states.link(needed)
         stages.append(
@@ -259,6 +262,7 @@ def _linked(drafts: list[_Draft], repeats_from: int | None) -> tuple[Stage, ...]
                 received=tuple(map(states.received, needed)),
                 remembered=remembered,
                 discount=discount,
+                formulas=formulas,
             )
         )
         stages[-1] = with_box(_with_adjustable(stages[-1]), box)

@@ -16,6 +16,7 @@ from .boxes import basis_of, declare_box, joined_box, with_norm
 from .constraints import RowWalker
 from .declarations import Declarations
 from .expressions import Evaluator
+from .formulas import NotedFormula
 from .observed import Observation
 from .paths import Path, ground_limits
 from .sheet import FollowerSheet
@@ -37,10 +38,16 @@ class DecisionWalker(RowWalker):
         self.discount: float | None = None
         self.box: Box | None = None
         self.basis: list[Realisations] = []
+        self.formulas: list[NotedFormula] = []
+
+    def defined(self, ev: Evaluator, node: syntax.Let | syntax.Random, table: Table) -> None:
+        if self.outcomes is not None:
+            self.formulas.append(NotedFormula.of(ev, node, table, self.outcomes))
 
     def step(self, ev: Evaluator, node: syntax.Statement, table: Table) -> None:
         if isinstance(node, syntax.Random) and node.within and self.outcomes is not None:
             self.box = joined_box([*filter(None, [self.box]), declare_box(ev, node, self.outcomes)])
+            self.defined(ev, node, table)
         elif isinstance(node, syntax.Ambiguity) and self.box:
             self.box = with_norm(ev, node, self.box)
         else:
@@ -97,6 +104,7 @@ class DecisionWalker(RowWalker):
         inner = ev.nested(sheet=sheet)
         walker = DecisionWalker(self.declarations, self.outcomes, inner)
         walker.run(inner, node.body, Table())
+        self.formulas += [replace(formula, follower=node.name) for formula in walker.formulas]
         value = ev.sheet.add_columns(Block(node.name, 1, (), node.span), -np.inf, np.inf)
         self.followers.append(sheet.finish(node.name, node.span, walker.sign, int(value[0])))
         ev.scope[node.name] = Variable(Members([], 1), value)
@@ -133,6 +141,7 @@ class StageWalker(DecisionWalker):
             assert self.outcomes is not None
             ev.scope[node.name] = given
             ev.random.discard(node.name)
+            self.defined(ev, node, table)
             block = Block(node.name, given.members.size, given.members.columns, node.span)
             self.basis.append(Realisations(block, np.tile(given.values, (self.outcomes.size, 1))))
         elif isinstance(node, syntax.Random) and node.value:

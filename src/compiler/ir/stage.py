@@ -15,6 +15,7 @@ from .ahead import OPENING, is_early, written_name
 from .arrays import NO_INDICES
 from .box import Box
 from .disjunctions import Disjunctions
+from .formulas import Formulas
 from .names import Block, label, take_blocks
 from .node import Node
 from .system import System
@@ -110,7 +111,7 @@ class Stage:
     after outcome w. `scenario` holds the value of each scenario index in each outcome.
     With a `box`, the outcomes are only samples of a continuous support. `realisations` is what decision rules read.
     `passed` names the outgoing state as it was written, and `remembered` the scenario indices that decide `follows`.
-    `received` is the way back for the incoming state as it was written.
+    `received` is the way back for the incoming state as it was written. `formulas` are what tables read.
     In the modeller's money, a cost `c` of the system is `offset + cost_unit * c`. All that comes after
     the stage counts `discount` times.
     """
@@ -138,6 +139,7 @@ class Stage:
     cost_unit: float = 1.0
     offset: float = 0.0
     discount: float = 1.0
+    formulas: Formulas = field(default_factory=Formulas)
 
     @property
     def outcomes(self) -> int:
