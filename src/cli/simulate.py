@@ -7,6 +7,7 @@ from typer import Exit, Option
 from ..dsl.errors import UsageError
 from . import common
 from .progress import live_progress
+from .tables import PathDuals, Tables, require_place, write_tables
 
 
 def simulate(
@@ -27,6 +28,8 @@ def simulate(
     time_limit: Annotated[float | None, Option(metavar="S", help="Stop after this many seconds.")] = None,
     kernel: common.Kernel = "auto",
     output: Annotated[str | None, Option("--output", "-o", metavar="FILE.csv", help="Write every path.")] = None,
+    tables: Tables = None,
+    duals: PathDuals = False,
     report: common.Report = None,
     title: common.Title = None,
     no_model_text: common.NoModelText = False,
@@ -44,7 +47,10 @@ def simulate(
     from ..api.policies.loading import policy_for_text
 
     text = common.load_model(model, None, None, 0, size_limit)
-    common.require_outputs(input_files(text, policy, history, *data or []), output, report)
+    common.require_outputs(inputs := input_files(text, policy, history, *data or []), output, report)
+    require_place(tables, inputs, output, report)
+    if duals and tables is None:
+        raise UsageError("--duals adds to the tables, so it needs --tables", hint="add --tables FOLDER")
     loaded = policy_for_text(policy, text)
     if attitude not in (None, loaded.training.attitude):
         how = f"with --attitude {loaded.training.attitude}" if loaded.training.attitude else "without --attitude"
@@ -69,4 +75,6 @@ def simulate(
         found.to_csv(output)
     if report is not None:
         found.report(report, policy=followed, title=title, model_text=not no_model_text)
+    if tables is not None and found.status != "interrupted":
+        write_tables(found, tables, duals, quiet)
     raise Exit(common.INTERRUPTED if found.status == "interrupted" else 0)

@@ -6,6 +6,7 @@ from . import common, what_if
 from .duals import Duals, with_duals
 from .flags import SolveFlags, with_solve_flags
 from .progress import live_progress
+from .tables import Tables, require_place, write_tables
 
 
 @with_solve_flags
@@ -15,6 +16,7 @@ def solve(
     fix: what_if.Fix = None,
     start: what_if.Start = None,
     solution: what_if.Solution = None,
+    tables: Tables = None,
     report: common.Report = None,
     title: common.Title = None,
     no_model_text: common.NoModelText = False,
@@ -35,6 +37,9 @@ def solve(
     common.require_outputs([flags.resume] if flags.resume else [], report)
     common.require_outputs(what_if.files(fix, solution), report, flags.save)
     common.require_outputs([start] if start else [], report)
+    require_place(
+        tables, [*input_files(loaded), *what_if.files(fix, solution)], flags.resume, start, report, flags.save
+    )
     with live_progress(quiet) as progress:
         if solution is None:
             result = loaded.solve(**flags.options, progress=progress, fix=what_if.fixed(fix), start=start)
@@ -46,5 +51,7 @@ def solve(
     if report is not None:
         with live_progress(quiet, lambda _: "simulating for the report"):
             result.report(report, simulate=result.status != "interrupted", title=title, model_text=not no_model_text)
+    if tables is not None and result.has_policy and result.status != "interrupted":
+        write_tables(result, tables, duals, quiet)
     statuses = {"infeasible": common.NO_ANSWER, "unbounded": common.NO_ANSWER, "interrupted": common.INTERRUPTED}
     raise Exit(common.ERROR if errors else statuses.get(result.status, 0))
