@@ -50,9 +50,9 @@ def worth(policy: Policy, trained: Deployment, position: int, node: int, state: 
     if below.side == "exact":
         return Worth(slopes=slopes, notes=(BY_POINTS,))
     bound, objective = below.at(node, inner, solvers), inf
-    if bound < inf and (cut := fresh_cut(policy, trained, position, node, inner)):
-        if cut.value >= bound - _ROUNDING * (1 + abs(bound)):
-            bound, slopes[before.moving] = max(bound, cut.value), cut.slopes
+    cut = fresh_cut(policy, trained, position, node, inner) if bound < inf else None
+    if cut and cut.value >= bound - _ROUNDING * (1 + abs(bound)):
+        bound, slopes[before.moving] = max(bound, cut.value), cut.slopes
     if isinstance(future, InnerApproximation | CutsWithTiesBroken) and len(future.points.values):
         objective = InnerApproximation(future.stage, future.points, future.outer).at(node, inner, solvers)
     return Worth(min(bound, objective), objective, slopes if bound < inf else None, (BY_CUTS,))
