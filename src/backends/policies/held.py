@@ -86,7 +86,7 @@ def _chosen_rows(choices: Disjunctions, point: Floats) -> Constraints:
     rows, is_chosen = choices.rows, point[choices.indicator[choices.case]] > 0.5
     if is_chosen.all():
         return rows
-    lower = lift(lambda side, on: np.where(on | np.isinf(side), side, -1.0), rows.lower, is_chosen.astype(float))
-    upper = lift(lambda side, on: np.where(on | np.isinf(side), side, 1.0), rows.upper, is_chosen.astype(float))
+    lower = lift(lambda side, on: np.where((on > 0) | np.isinf(side), side, -1.0), rows.lower, is_chosen.astype(float))
+    upper = lift(lambda side, on: np.where((on > 0) | np.isinf(side), side, 1.0), rows.upper, is_chosen.astype(float))
     kept = is_chosen[rows.row]
     return Constraints(rows.row[kept], rows.column[kept], rows.value[kept], lower, upper, rows.blocks)
