@@ -14,6 +14,9 @@ def simulate(
     model: common.ModelPath,
     policy: Annotated[str, Option("--policy", metavar="POLICY", help="A file from `dro solve --save`.")],
     paths: common.Paths = 1000,
+    stages: Annotated[
+        int | None, Option(metavar="N", help="End each path here; an endless one, by default, at a discount of 1e-4.")
+    ] = None,
     data: common.Data = None,
     settings: common.Settings = None,
     resample: common.Resample = False,
@@ -68,6 +71,7 @@ def simulate(
             alpha=alpha,
             time_limit=time_limit,
             kernel=kernel,
+            stages=stages,
         )
     common.warn([] if quiet else found.notes)
     common.show(found.to_json() if as_json else found)

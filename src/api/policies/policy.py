@@ -192,6 +192,7 @@ class Policy(PolicyRecord):
         alpha: float = 0.95,
         time_limit: float | None = None,
         kernel: str | None = None,
+        stages: int | None = None,
     ) -> Simulation:
         """Follow the policy along sampled paths. With the same `seed`, any policy meets the same ones.
 
@@ -199,12 +200,17 @@ class Policy(PolicyRecord):
         that hold samples. `worst_case` lets nature pick the probabilities, as she does in the solve. `history` gives
         the paths themselves: a CSV file or DataFrame with the columns `path`, `stage` and what `decide` takes as
         `data`, or a list like `[{2: {"demand": 30}}]`. `alpha` is the level of the CVaR. `kernel` is as in `solve`.
+        `stages` is the length of a path. An endless one ends by default where the discount has fallen below 1e-4.
         """
         from .trials import Trial
 
         require_number("paths", paths, 1, self.training.options.size_limit, whole=True)
         require_number("seed", seed, 0, whole=True)
         require_number("alpha", alpha, 0, 1)
+        longest = self.training.options.size_limit if self.training.compiled.linear.is_endless else self.stages
+        require_number("stages", stages, 1, longest, whole=True)
+        if stages is not None and history is not None:
+            raise UsageError("the paths of --history have their own length, so it takes no --stages")
         is_own = not (sources := sources_of(data)) and not settings
         if resample + worst_case + (history is not None) > 1:
             raise UsageError("give only one of --resample, --worst-case and --history")
@@ -218,20 +224,15 @@ class Policy(PolicyRecord):
         options = replace(self.training.options, kernel=kernel) if kernel else self.training.options
 
         def run(watch: Watcher | None = None) -> Simulation:
-            trial = Trial(
-                self.training,
-                inputs,
-                is_own,
-                self._policy,
-                self._deployment(None if watch else time_limit, options.kernel),
-                seed,
-            )
+            trained = self._deployment(None if watch else time_limit, options.kernel)
+            trial = Trial(self.training, inputs, is_own, self._policy, trained, seed, stages)
             if history is not None:
                 source, batches = trial.historical(history)
             else:
                 source, batches = (trial.redrawn if resample else trial.at_worst if worst_case else trial.sampled)(
                     paths
                 )
+                source += trial.cut_off()
             notes = [f"note: {_FROM_INSIDE}"] if self.training.solved.is_from_inside else []
             return trial.run(source, batches, alpha, notes, watch)
 

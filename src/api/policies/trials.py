@@ -10,8 +10,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ...backends.policies import worlds
+from ...backends.policies.paths import usual_length, weight_after
 from ...backends.policies.policy import Policy
-from ...backends.policies.simulation import Played, World, follow
+from ...backends.policies.simulation import Played, World, discounted_cost, follow
 from ...backends.policies.site import Deployment
 from ...compiler.grounding import Inputs, ground
 from ...compiler.grounding.observed import by_name, observable, sampled_parameters
@@ -20,7 +21,7 @@ from ...compiler.robust.form import has_sets
 from ...compiler.units import in_units
 from ...dsl import syntax
 from ...dsl.data.spelling import shown
-from ...dsl.errors import DroError, UsageError
+from ...dsl.errors import DroError, UsageError, counted
 from ...dsl.members import subscripted
 from ...solvers import Stop
 from ..records.logbook import Logbook
@@ -53,7 +54,9 @@ class Trial:
         policy: Policy,
         trained: Deployment,
         seed: int,
+        stages: int | None = None,
     ) -> None:
+        self._stages = stages or usual_length(trained.linear)
         self._tree, self._inputs, self._is_own, self._policy = training.instance.tree, inputs, is_own, policy
         self._trained, self._data = trained, "in sample" if is_own else "on other data"
         self._name, self._notes, self._units = training.instance.name, list[str](), training.compiled.units
@@ -131,6 +134,14 @@ class Trial:
                 world, False, label, {k: _flat(path.get(k, {})) for k in range(1, len(world.linear.stages) + 1)}
             )
 
+    def cut_off(self) -> str:
+        """What to add to the source of sampled paths, if they end before the horizon does."""
+        graph = self._trained.linear
+        if not graph.is_endless and self._stages == usual_length(graph):
+            return ""
+        weight = weight_after(graph, self._stages)
+        return f", cut off after {counted(self._stages, 'stage')}, where the discount is {weight:.2g}"
+
     def run(
         self, source: str, batches: Iterator[Batch], alpha: float, notes: list[str], watch: Watcher | None = None
     ) -> Simulation:
@@ -138,12 +149,12 @@ class Trial:
         logbook, totals, groups = Logbook(sign, self._trained.solvers.name), array("d"), array("q")
         try:
             for number, (world, is_redrawn, label, given) in enumerate(batches):
-                for path in follow(self._policy, self._trained, world, self._dice):
+                for path in follow(self._policy, self._trained, world, self._dice, self._stages):
                     if watch:
                         watch(label, path, given)
                     logbook.add(len(totals) + 1 if label is None else label, path, given or {})
                     groups.append(number if is_redrawn else len(totals))
-                    totals.append(sum(sign * visit.step.cost if visit.step else np.nan for visit in path))
+                    totals.append(sign * discounted_cost(path))
                     adjusted += any(visit.step and visit.step.is_adjusted for visit in path)
         except Stop as stop:
             status = stop.status

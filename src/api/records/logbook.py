@@ -32,7 +32,7 @@ class _Sheet(NamedTuple):
 
     shown: Named
     labels: list[str]
-    watched: list[tuple[int, array[float]]]
+    watched: list[tuple[int, dict[int, array[float]]]]
     responses: dict[tuple[int, bytes], Floats]
 
 
@@ -49,14 +49,14 @@ class Logbook:
     def add(self, label: Any, path: list[Played], given: dict[int, dict[str, Any]]) -> None:
         """`given` replaces the outcomes' own values."""
         rows = []
-        for site, outcome, step in path:
+        for time, (site, outcome, step) in enumerate(path, path[0].site.written.number):
             if site.written.number == OPENING and step:
                 continue
-            number, sheet = site.written.number or 1, self._sheets.get(site) or self._open(site)
+            number, sheet = time or 1, self._sheets.get(site) or self._open(site)
             seen = given.get(number, {}) if given else site.observed(outcome)
             values = [] if step is None else numbers(self._values(site, sheet, step))
             for position, store in sheet.watched if step and self._paths < _FAN_PATHS else ():
-                store.append(values[position])
+                store.setdefault(number, array("d")).append(values[position])
             layout = self._layouts.setdefault((tuple(seen), tuple(sheet.labels)), len(self._layouts))
             cost = None if step is None else float(tidy(np.array(self._sign * step.cost)))
             rows.append([layout, number, cost, *map(_cell, seen.values()), *values])
@@ -73,7 +73,7 @@ class Logbook:
         watched, names = [], [label for family in stage.shown for label in labels_of(family.block)]
         for position in np.flatnonzero(np.isin(shown.columns, np.append(stage.decided, stage.outgoing))).tolist():
             if (label := names[position]) in self._states or len(self._states) < _FAN_STATES:
-                watched.append((position, self._states.setdefault(label, {}).setdefault(stage.number, array("d"))))
+                watched.append((position, self._states.setdefault(label, {})))
         labels = names + [follower.name for follower in stage.followers]
         self._sheets[site] = sheet = _Sheet(shown, labels, watched, {})
         return sheet
@@ -91,7 +91,7 @@ class Logbook:
         return sheet.responses[key]
 
     def states(self) -> dict[str, dict[int, array[float]]]:
-        seen = {label: {k: values for k, values in own.items() if values} for label, own in self._states.items()}
+        seen = {label: dict(sorted(own.items())) for label, own in self._states.items()}
         return {label: own for label, own in seen.items() if own}
 
     @property

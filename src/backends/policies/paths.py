@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator
+from math import prod
 from typing import NamedTuple, Protocol, TypeVar
 
 import numpy as np
@@ -21,6 +22,29 @@ class Visit(NamedTuple):
 
 NO_STATE: Floats = np.zeros(0)
 ROOT = Visit(0, 0, NO_STATE)
+_NEGLIGIBLE, _LONGEST = 1e-4, 10_000
+"""An endless path ends by default where a cost counts less than the first, or else after so many stages."""
+
+
+def position_of(graph: PolicyGraph, number: int) -> int:
+    """The position of the stage that comes as `number` in time. On an endless horizon, the numbers wrap round."""
+    position, count, first = number - 1 + graph.start, len(graph.stages), graph.repeats_from
+    return position if first is None or position < count else first + (position - first) % (count - first)
+
+
+def weight_after(graph: PolicyGraph, stages: int) -> float:
+    """How many times a cost counts in the stage that follows so many."""
+    return prod(graph.stages[position_of(graph, number)].discount for number in range(1, stages + 1))
+
+
+def usual_length(graph: PolicyGraph) -> int:
+    """How many stages a simulated path has, unless it is told."""
+    length = len(graph.stages) - graph.start
+    weight = weight_after(graph, length)
+    while graph.is_endless and weight >= _NEGLIGIBLE and length < _LONGEST:
+        length += 1
+        weight *= graph.stages[position_of(graph, length)].discount
+    return length
 
 
 class PassesOn(Protocol):

@@ -11,7 +11,7 @@ from ...compiler.ir.graph import PolicyGraph
 from ...dsl.errors import UsageError, counted
 from ...dsl.members import Floats
 from ..separation.oracle import SeparationOracle
-from .paths import Visit, simulate
+from .paths import Visit, simulate, usual_length
 from .policy import Policy
 from .site import Deployment, Site, Step
 from .units import SAME_SETS
@@ -35,6 +35,15 @@ class Played(NamedTuple):
     site: Site
     outcome: int
     step: Step | None
+
+
+def discounted_cost(path: list[Played]) -> float:
+    """What a path costs, as the objective counts it. NaN if it met an infeasible stage."""
+    total, weight = 0.0, 1.0
+    for played in path:
+        total += weight * played.step.cost if played.step else np.nan
+        weight *= played.site.linear.discount
+    return total
 
 
 class _Dice:
@@ -70,24 +79,34 @@ def sites_of(trained: Deployment, written: PolicyGraph, linear: PolicyGraph) -> 
     if (count := len(linear.stages)) != len(trained.passed):
         message = f"this data has {counted(count, 'stage')}, but the policy has {len(trained.passed)}"
         raise UsageError(message, hint=SAME_SETS)
+    if linear.repeats_from != trained.linear.repeats_from:
+        raise UsageError("this data repeats other stages than the policy's does", hint=SAME_SETS)
     sites: list[Site] = []
     for position, stages in enumerate(zip(written.stages, linear.stages)):
         sites.append(Site(trained, position, *stages, sites[-1].passed if sites else None))
     return sites
 
 
-def follow(policy: Policy, trained: Deployment, world: World, random: np.random.Generator) -> Iterator[list[Played]]:
-    """Each path takes one uniform number a stage, whatever happens on it, so that policies meet the same paths."""
+def follow(
+    policy: Policy, trained: Deployment, world: World, random: np.random.Generator, stages: int | None = None
+) -> Iterator[list[Played]]:
+    """Each path takes one uniform number a stage, whatever happens on it, so that policies meet the same paths.
+
+    It has so many `stages`, or else its `usual_length`.
+    """
+    length = world.linear.start + (stages or usual_length(world.linear))
     sites = sites_of(trained, world.written, world.linear)
     dice = [_Dice(policy, site, world.draws == "worst") for site in sites]
 
-    def path(number: int, uniforms: list[float]) -> list[Played]:
+    def path(number: int, uniforms: Iterator[float]) -> list[Played]:
         history: dict[int, dict[str, Any]] = {}
 
-        def draw(visit: Visit) -> int:
+        def draw(visit: Visit) -> int | None:
+            if (uniform := next(uniforms, None)) is None:
+                return None
             if world.draws == "listed" and sites[visit.position].written.box:
                 return number
-            return dice[visit.position].throw(visit.node, visit.state, uniforms[visit.position])
+            return dice[visit.position].throw(visit.node, visit.state, uniform)
 
         def decide(visit: Visit, outcome: int) -> Step | None:
             site = sites[visit.position]
@@ -102,4 +121,4 @@ def follow(policy: Policy, trained: Deployment, world: World, random: np.random.
 
     for number in range(world.paths):
         trained.solvers.clock.check()
-        yield path(number, random.random(len(sites)).tolist())
+        yield path(number, iter(random.random(length).tolist()))

@@ -59,8 +59,7 @@ def at_worst(trained: Deployment, record: Record, paths: int) -> World:
                 number = stages[position].number
                 message = f"the solve did not find nature's choice on the continuous support of stage {number}"
                 raise UsageError(message, hint="simulate it without the worst case")
-    sense = trained.written.maximize
-    return World(PolicyGraph(tuple(written), sense), PolicyGraph(tuple(linear), sense), paths, "worst")
+    return World(trained.written.with_stages(written), trained.linear.with_stages(linear), paths, "worst")
 
 
 def require_one_outcome(stage: Stage, reads_values: bool) -> None:
