@@ -139,3 +139,37 @@ def test_check_points_to_it_above_a_scenario_line():
     assert note.severity == "note"
     assert "`ahead`" in note.hint
     assert not drolang.parse(text.format(", ahead")).check()
+
+
+COMMIT = "stage 1 {{ var x >= 0, <= 10, ahead; scenario d in {{2, 8}}; var y >= 0; met: x + y >= d; minimize {} }}"
+
+
+@pytest.mark.parametrize(("kind", "method"), [("", "cuts"), ("integer, ", "dp")])
+def test_each_lap_of_a_cycle_decides_ahead(kind, method):
+    text = COMMIT.format("x + 3 * y; discount 0.5").replace("var x ", f"var x {kind}") + "\nrepeat from 1"
+    result = drolang.parse(text).solve(method=method)
+    assert result.objective == pytest.approx(8 / (1 - 0.5), rel=1e-4)
+    assert result["x"] == pytest.approx(8, abs=1e-3)
+
+
+def test_what_if_and_prices_see_stage_1():
+    model = drolang.parse(COMMIT.format("x + 3 * y"))
+    held = model.solve(fix={"x": 5})
+    assert held.objective == pytest.approx(5 + 3 * 3 / 2)
+    assert [duals["met"] for duals in held.duals] == pytest.approx([0, 3])
+    assert (model.compare().evpi, model.compare().vss) == pytest.approx((8 - 5, 9.5 - 8))
+
+
+def test_a_diagnosis_uses_the_written_stages_and_names():
+    for side in ("d", "5"):
+        text = f"stage 1 {{ var x >= 0, <= 3, ahead; scenario d in {{2, 8}}; x >= {side}; minimize x }}"
+        diagnosis = drolang.parse(text).solve().diagnosis
+        assert (diagnosis.stage, [line.stages for line in diagnosis.lines]) == (1, [[1], [1]])
+        assert "next" not in str(diagnosis)
+
+
+def test_it_may_be_the_only_attribute_but_not_a_followers():
+    text = "stage 1 { var x, ahead; scenario d in {2, 8}; x >= d; minimize x }"
+    assert drolang.parse(text).solve().objective == pytest.approx(8)
+    with pytest.raises(DroError, match="follower's variable"):
+        drolang.parse("stage 1 { follower f { var x >= 0, ahead; minimize x }; minimize f }")

@@ -164,7 +164,7 @@ class Policy(PolicyRecord):
             read_state(self.training.compiled.written, 0, state)
             return StateValue(self.bound, self.objective)
         with self._lock:
-            return value_at(self._policy, self._decider, stage - 1, state, previous)
+            return value_at(self._policy, self._decider, stage - 1 + self._decider.written.start, state, previous)
 
     def _duals(self, site: Site, state: Floats, step: Step) -> ByName:
         from .pricing import duals_at

@@ -43,15 +43,19 @@ def duals_at(policy: Policy, site: Site, state: Floats, step: Step) -> ByName:
 
 def first_duals(policy: Policy, trained: Deployment) -> list[ByName]:
     """The prices in each outcome of the first stage."""
-    site, found = own_site(trained, 0), []
+    site, found, state = own_site(trained, trained.written.start), [], np.zeros(0)
+    if trained.written.start:
+        if (opening := policy.decide(own_site(trained, 0), state, 0, {})) is None:
+            raise UsageError("there are no prices, since the policy has no `ahead` decisions for stage 1")
+        state = opening.state
     if site.written.box:
         raise UsageError("the prices of stage 1 depend on its random values", hint="give them to `policy.decide`")
     for outcome in site.written.nodes[0].outcomes.tolist():
-        if (step := policy.decide(site, np.zeros(0), outcome, {1: site.observed(outcome)})) is None:
+        if (step := policy.decide(site, state, outcome, {1: site.observed(outcome)})) is None:
             raise UsageError(
                 f"there are no prices, since the policy has no decision in {site.written.describe(outcome)}"
             )
-        found.append(duals_at(policy, site, np.zeros(0), step))
+        found.append(duals_at(policy, site, state, step))
     return found
 
 
@@ -65,6 +69,9 @@ def value_at(
     """The value from a stage after the first."""
     graph, before = trained.written, trained.passed[position - 1]
     values = read_state(graph, position, state)
+    for k in np.flatnonzero(np.isnan(values)).tolist():
+        message = f"the value from this stage depends on its `ahead` decisions: give `{before.labels[k]}` in the state"
+        raise DataError(message, hint="a decision's `state` holds them, and `decide_ahead` gives them")
     stage, steps = graph.stages[position - 1], (values - before.origin) / before.step
     is_integer = stage.system.integer[before.columns]
     for k in np.flatnonzero(is_integer & (np.abs(steps - steps.round()) > 1e-9)).tolist():

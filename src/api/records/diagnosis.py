@@ -81,7 +81,7 @@ class Diagnosis:
         if (conflict := find_conflict(graph, trials)) is None:
             blocks = graph.emptied_blocks()
             return Diagnosis(status, emptied=[Culprit.of(Line(span, own, ())) for span, own in blocks.items()])
-        lines, stage = list(map(Culprit.of, conflict.lines)), conflict.graph.stages[-1].number
+        lines, stage = list(map(Culprit.of, conflict.lines)), conflict.graph.stages[-1].number or 1
         return Diagnosis(status, lines, stage, list(_failures(conflict)), conflict.is_minimal)
 
     def to_dict(self) -> Record:

@@ -31,7 +31,7 @@ def with_fixed_decisions(instance: Instance, fix: Fix, attitude: str | None, see
     if not isinstance(fix, Mapping):
         raise UsageError(f"`fix` takes a mapping of names to values or the path of a table, not a {type(fix).__name__}")
     graph = ground(instance.tree, replace(turned(instance.inputs, attitude), seed=seed))[0]
-    blocks = {_name_of(own.block): own.block for stage in first_stages(graph) for own in stage.variables}
+    blocks = {_name_of(own.block): own.block for stage in first_stages(graph) for own in stage.shown}
     labels = {block.label(k) for block in blocks.values() for k in range(block.size)}
     fixed: dict[str, float] = {}
     for name, given in fix.items():

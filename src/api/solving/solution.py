@@ -13,6 +13,7 @@ from ...backends.formats.solutions import read_values
 from ...backends.formats.text import Cells, to_bytes
 from ...backends.policies.record import Decision
 from ...compiler.extensive import Level, tree_program
+from ...compiler.ir.ahead import OPENING
 from ...compiler.ir.names import NamedProgram
 from ...dsl.errors import DataError, Diagnostic, UsageError, counted, did_you_mean
 from ...dsl.members import Floats
@@ -38,7 +39,7 @@ def write_names(instance: Instance, path: PathLike, attitude: str | None, disjun
 
     def rows() -> Iterator[Sequence[Any]]:
         for stage, level in zip(compiled.written.stages, levels):
-            for family in stage.variables:
+            for family in stage.shown if stage.number != OPENING else ():
                 origin, step = (
                     np.broadcast_to(own, family.block.size).tolist() for own in (family.origin, family.step)
                 )

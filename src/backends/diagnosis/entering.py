@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...compiler.extensive import extensive_form
+from ...compiler.ir.ahead import written_name
 from ...compiler.ir.graph import PolicyGraph
 from ...compiler.ir.names import Block
 from ...compiler.ir.stage import Stage
@@ -38,7 +39,7 @@ def entering(graph: PolicyGraph, trials: Trials) -> Entering | None:
     if not len(graph.stages[-1].incoming):
         return None
     passed, candidates = graph.stages[-2].passed, Candidates(graph)
-    names = [family.block.label(k) for family in passed for k in range(family.block.size)]
+    names = [written_name(family.block.label(k)) for family in passed for k in range(family.block.size)]
     origin = np.concatenate([np.broadcast_to(family.origin, family.block.size) for family in passed])
     step = np.concatenate([np.broadcast_to(family.step, family.block.size) for family in passed])
     for room in (np.inf, _ROOM):  # a disjunction needs an end to the room; any state that is found does prove its point

@@ -29,7 +29,7 @@ def with_fixed(graph: PolicyGraph, fixed: Mapping[str, float]) -> PolicyGraph:
         return graph
     stages, known = list(graph.stages), dict[str, None]()
     for position, stage in enumerate(first_stages(graph)):
-        for family in stage.variables:
+        for family in stage.shown:
             labels = list(map(family.block.label, range(family.block.size)))
             chosen = np.array([k for k, label in enumerate(labels) if label in fixed], np.intp)
             if len(chosen):

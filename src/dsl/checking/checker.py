@@ -122,6 +122,9 @@ class _Checker:
                 self._stage(node, place)
             case syntax.Variable():
                 self._variable(node, place.context)
+                if node.is_ahead and "follower" in place.scopes:
+                    hint = "a follower answers the stage's decisions; declare it in the stage instead"
+                    self.error("a follower's variable cannot be decided `ahead`", node.span, hint)
             case syntax.Let():
                 self._let(node, place.context._replace(in_let=True, not_random=None))
             case syntax.Random():
