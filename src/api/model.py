@@ -38,11 +38,12 @@ class Model(Instance):
     def check(self, *, attitude: str | None = None) -> list[Diagnostic]:
         """Every error and warning that can be found without solving. What needs missing data is left unchecked."""
         from ..dsl.checking.timing import timing_notes
-        from .instances.checking import after_error
+        from .instances.checking import after_error, cycle_notes
 
         try:
-            warnings = self.compile(attitude, None, "hull").warnings
-            return list(dict.fromkeys([*self.findings, *warnings, *timing_notes(self.tree)]))
+            compiled = self.compile(attitude, None, "hull")
+            notes = [*timing_notes(self.tree), *cycle_notes(self.tree, compiled.linear)]
+            return list(dict.fromkeys([*self.findings, *compiled.warnings, *notes]))
         except DroError as error:
             known = attitude if attitude in ATTITUDES else None
             return after_error(self.tree, turned(self.inputs, known), self.findings, error)
@@ -169,27 +170,42 @@ class Model(Instance):
         return Explanation.of(self.name, self.compile(attitude, None, disjunctions, units=own_units), options)
 
     def write(
-        self, path: PathLike, *, method: str = "auto", attitude: str | None = None, disjunctions: str = "hull"
+        self,
+        path: PathLike,
+        *,
+        method: str = "auto",
+        attitude: str | None = None,
+        disjunctions: str = "hull",
+        unroll: int | None = None,
     ) -> dict[str, int]:
         """Write the whole problem as one `.mps`, `.lp` or `.sof.json` file; `.gz` may follow. Returns its sizes.
 
-        StochOptFormat holds no ambiguity, so a model with a block needs `attitude="neutral"` there.
+        StochOptFormat holds no ambiguity, so a model with a block needs `attitude="neutral"` there. An endless model
+        needs `unroll` for a MIP: the number of stages after which it is cut off.
         """
-        from .instances.writing import write_file
+        from .instances.writing import truncated, write_file
 
-        return write_file(self, path, method, attitude, disjunctions)
+        return write_file(truncated(self, unroll), path, method, attitude, disjunctions)
 
     def write_stages(
-        self, folder: PathLike, *, method: str = "auto", attitude: str | None = None, disjunctions: str = "hull"
+        self,
+        folder: PathLike,
+        *,
+        method: str = "auto",
+        attitude: str | None = None,
+        disjunctions: str = "hull",
+        unroll: int | None = None,
     ) -> dict[str, Any]:
         """Write each stage problem, in each outcome, as an MPS file, and the cut plan as `plan.json`. Returns that."""
-        from .instances.writing import write_folder
+        from .instances.writing import truncated, write_folder
 
-        return write_folder(self, folder, method, attitude, disjunctions)
+        return write_folder(truncated(self, unroll), folder, method, attitude, disjunctions)
 
-    def to_mip(self, *, solver: str = "cbc", attitude: str | None = None, disjunctions: str = "hull") -> Any:
+    def to_mip(
+        self, *, solver: str = "cbc", attitude: str | None = None, disjunctions: str = "hull", unroll: int | None = None
+    ) -> Any:
         """The whole problem as a live `mip.Model`. First-stage variables keep their names, as in `cut[15,22]`."""
         from ..backends.formats.mip_model import to_mip
-        from .instances.writing import program_of
+        from .instances.writing import program_of, truncated
 
-        return to_mip(program_of(self, "auto", attitude, disjunctions), solver)
+        return to_mip(program_of(truncated(self, unroll), "auto", attitude, disjunctions), solver)

@@ -22,6 +22,9 @@ def compile(
     names: Annotated[
         str | None, Option(metavar="FILE.csv", help="Also write what each column of the MIP stands for.")
     ] = None,
+    unroll: Annotated[
+        int | None, Option("--unroll", metavar="N", help="Cut an endless model off after N stages.")
+    ] = None,
     data: common.Data = None,
     settings: common.Settings = None,
     attitude: common.Attitude = None,
@@ -39,12 +42,13 @@ def compile(
     no ambiguity, so there a model with a block needs --attitude neutral.
     """
     from ..api.instances.input_files import input_files
+    from ..api.instances.writing import truncated
     from ..api.records.text import sizes_text
     from ..backends.run.options import choose
     from ..solvers import SOLVERS
 
     choose("solver", solver, SOLVERS)
-    loaded = common.load_model(model, data, settings, seed, size_limit)
+    loaded = truncated(common.load_model(model, data, settings, seed, size_limit), unroll)
     if names is not None:
         if stages or method == "affine" or ".sof.json" in output.lower():
             raise UsageError("--names is for the .mps or .lp file of the whole tree")

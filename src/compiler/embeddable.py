@@ -68,10 +68,10 @@ def _prepared(graph: PolicyGraph) -> PolicyGraph:
     @cache
     def limits(position: int) -> tuple[float, float]:
         """Bounds on the best total cost from a stage on, wherever that is finite."""
-        own, later = (
-            _cost_range(graph.stages[position]),
-            limits(position + 1) if position + 1 < len(graph.stages) else (0.0, 0.0),
-        )
+        if position == graph.repeats_from:
+            return _endless_range(graph.stages[position:])
+        edge = graph.edge(position)
+        own, later = _cost_range(graph.stages[position]), limits(edge.target) if edge else (0.0, 0.0)
         discount = graph.stages[position].discount
         return own[0] + discount * later[0], own[1] + discount * later[1]
 
@@ -83,6 +83,15 @@ def _prepared(graph: PolicyGraph) -> PolicyGraph:
         )
         stages[position] = replace(stage, nodes=nodes)
     return replace(graph, stages=tuple(stages))
+
+
+def _endless_range(cycle: tuple[Stage, ...]) -> tuple[float, float]:
+    """Bounds on the cost of all the laps of a cycle, which form a geometric series."""
+    low, high, weight = 0.0, 0.0, 1.0
+    for stage in cycle:
+        least, most = _cost_range(stage)
+        low, high, weight = low + weight * least, high + weight * most, weight * stage.discount
+    return low / (1 - weight), high / (1 - weight)
 
 
 def _require_linear(stage: Stage, node: Node) -> None:

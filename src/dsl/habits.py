@@ -61,6 +61,8 @@ SIGNS = {
 STATEMENTS = {
     "min": "write `minimize`",
     "max": "write `maximize`",
+    "discount": "write `discount 0.95`, with a positive number",
+    "repeat": "write `repeat from 1`, with the number of the stage that follows the last",
     "objective": "write `minimize e` or `maximize e`",
     **dict.fromkeys(("elif", "elseif"), "write `else if`"),
     **dict.fromkeys(("subject", "subj", "st", "constraint", "constraints", "equation", "equations"), _CONSTRAINT),

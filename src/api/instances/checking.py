@@ -6,6 +6,7 @@ from collections.abc import Iterable
 
 from ...compiler.grounding import Inputs, MissingDataError
 from ...compiler.grounding.survey import further_errors, place_of
+from ...compiler.ir.graph import PolicyGraph
 from ...dsl import syntax
 from ...dsl.errors import Diagnostic, DroError, Span
 
@@ -22,6 +23,22 @@ def after_error(
     """The checker's warnings, an error from compiling, and those that are independent of it."""
     place = place_of(error, tree)
     return _merged(tree, inputs, findings, [error, *(further_errors(tree, inputs, [place]) if place else ())])
+
+
+def cycle_notes(tree: syntax.ModelFile, graph: PolicyGraph) -> list[Diagnostic]:
+    """A note that describes the cycle, if there is one."""
+    if not graph.is_endless:
+        return []
+    text = cycle_text([stage.number for stage in graph.stages[graph.repeats_from :]], graph.lap_discount)
+    return [Diagnostic("note", f"the model has {text}", tree.source.name)]
+
+
+def cycle_text(numbers: list[int], discount: float) -> str:
+    """Describes a cycle, given the numbers of its stages and the product of their discounts."""
+    first, last = min(numbers), max(numbers)
+    stages = f"stage {first} repeats" if first == last else f"stages {first} to {last} repeat"
+    lap = discount ** ((last - first + 1) / len(numbers))
+    return f"an endless horizon, in which {stages}, and each lap counts {lap:.6g} times the one before"
 
 
 def _merged(

@@ -5,7 +5,7 @@ from __future__ import annotations
 import os
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 from ...backends.formats.files import require_writable
 from ...backends.formats.programs import write_program
@@ -13,6 +13,7 @@ from ...backends.methods.auto import make_plan
 from ...backends.methods.continuous.method import OPEN, is_open
 from ...backends.methods.extensive.method import EXTENSIVE
 from ...backends.methods.robust.rules.affine import counterpart
+from ...backends.run.options import require_number
 from ...compiler.extensive import extensive_form
 from ...compiler.ir.graph import PolicyGraph
 from ...compiler.ir.names import NamedProgram
@@ -22,10 +23,28 @@ from ...dsl import syntax
 from ...dsl.errors import UsageError
 from .instance import WIDENED, Compiled, Instance, PathLike, own_units
 
+_Model = TypeVar("_Model", bound=Instance)
 _RULES = "`--method affine`, without --stages, writes the counterpart of affine rules"
 
 
+def truncated(model: _Model, unroll: int | None) -> _Model:
+    """An endless model, cut off after `unroll` stages. With None, the model as it is."""
+    if unroll is None:
+        return model
+    require_number("unroll", unroll, 1, whole=True)
+    if not any(isinstance(node, syntax.Repeat) for node in model.tree.statements):
+        raise UsageError("--unroll is for an endless model, but this one has no `repeat from`", hint="leave it out")
+    return type(model)(model.tree, replace(model.inputs, unroll=int(unroll)), model.findings)
+
+
+def _require_an_end(graph: PolicyGraph) -> None:
+    if graph.is_endless:
+        hint = "`--unroll N` writes its first N stages, and a .sof.json file keeps the cycle"
+        raise UsageError("an endless model cannot be written as MIPs", hint=hint)
+
+
 def _require_finite(graph: PolicyGraph) -> None:
+    _require_an_end(graph)
     if has_sets(graph):
         raise UsageError("a model with an uncertainty set cannot be written exactly as MIPs", hint=_RULES)
     if is_open(graph):
@@ -58,7 +77,8 @@ def program_of(model: Instance, method: str, attitude: str | None, disjunctions:
     """The whole problem as one MIP."""
     options = model.options(method=method, disjunctions=disjunctions)
     if method == "affine":
-        make_plan(linear := _for_one_program(model, attitude, disjunctions), options)
+        _require_an_end(linear := _for_one_program(model, attitude, disjunctions))
+        make_plan(linear, options)
         return _in_own_money(counterpart(linear).named, linear)
     if method not in ("auto", "extensive"):
         raise UsageError(f"the method `{method}` has no single MIP", hint="use --stages, or --method extensive")

@@ -1,13 +1,14 @@
 """Writes a problem as a policy graph in StochOptFormat 1.0.
 
-A stage is one subproblem. Its outcomes form one node, or several if later probabilities depend on them.
+A stage is one subproblem. Its outcomes form one node, or several if later probabilities depend on them. A discount
+scales the probabilities of leaving a node.
 """
 
 from __future__ import annotations
 
 import json
 import os
-from collections.abc import Sequence
+from collections import Counter
 from typing import Any
 
 import numpy as np
@@ -25,7 +26,10 @@ _OR_A_MIP = "or write .mps or .lp, which keep it"
 
 def require_neutral(graph: PolicyGraph) -> None:
     """Refuse what the format cannot hold, since a file without it would be another problem."""
-    for stage in graph.stages:
+    for position, stage in enumerate(graph.stages):
+        if stage.discount > 1 and graph.edge(position):
+            message = f"StochOptFormat cannot hold the discount of stage {stage.number}, since it is above 1"
+            raise UsageError(message, stage.span, hint=f"multiply the later costs in its place, {_OR_A_MIP}")
         for graph_node in (graph_node for graph_node in stage.nodes if not graph_node.is_expectation):
             if graph_node.attitude != "neutral" or graph_node.dependent:
                 message = f"StochOptFormat cannot hold the ambiguity block of stage {stage.number}"
@@ -50,14 +54,14 @@ def write_sof(graph: PolicyGraph, path: str | os.PathLike[str], name: str, descr
         Subproblem(stage, states, incoming, outgoing, graph.sign)
         for stage, incoming, outgoing in zip(graph.stages, [[], *passed], passed)
     ]
-    successors, nodes = _graph(graph.stages, subproblems)
+    successors, nodes = _graph(graph, subproblems)
     document = {
         "version": {"major": 1, "minor": 0},
         "name": name,
         "description": description,
         "root": {"state_variables": dict.fromkeys(states, 0.0), "successors": successors},
         "nodes": nodes,
-        "subproblems": {f"stage{stage.number}": sub.document for stage, sub in zip(graph.stages, subproblems)},
+        "subproblems": {f"stage{title}": sub.document for title, sub in zip(_titles(graph), subproblems)},
     }
     write_pieces([json.dumps(document, allow_nan=False).encode(), b"\n"], path)
     realizations = sum(len(node.get("realizations", ())) for node in nodes.values())
@@ -78,25 +82,38 @@ def _tidy(probability: float) -> float:
     return min(1.0, float(f"{probability:.15g}"))
 
 
-def _graph(stages: Sequence[Stage], subproblems: list[Subproblem]) -> tuple[dict[str, float], dict[str, Any]]:
+def _titles(graph: PolicyGraph) -> list[str]:
+    """The number of each stage. A further copy of one is `2_2`."""
+    copies, titles = Counter[int](), []
+    for stage in graph.stages:
+        copies[stage.number] += 1
+        titles.append(f"{stage.number}" + f"_{copies[stage.number]}" * (copies[stage.number] > 1))
+    return titles
+
+
+def _graph(graph: PolicyGraph, subproblems: list[Subproblem]) -> tuple[dict[str, float], dict[str, Any]]:
     """The successors of the root, and the nodes. Those with the same outcomes and the same future are one."""
-    root: dict[str, float] = {}
     nodes: dict[str, Any] = {}
-    waiting = {0: root}
-    for stage, sub in zip(stages, subproblems):
+    # For each stage, and each Markov state in which it is entered: the probability of each of the file's nodes.
+    entering: list[dict[int, dict[str, float]]] = [{0: {}}, *({} for _ in graph.stages[1:])]
+    if (start := graph.repeats_from) is not None:
+        entering[start] = {markov: {} for markov in range(len(graph.stages[start].nodes))}
+    leaving: list[tuple[str, float, dict[str, float]]] = []
+    for position, (stage, sub, title) in enumerate(zip(graph.stages, subproblems, _titles(graph))):
         names: dict[tuple[int, bytes, bytes], str] = {}
-        entered, waiting = waiting, {}
-        for position, successors in entered.items():
-            for following, probability, outcomes, shares in _split(stage, stage.nodes[position]):
+        for markov, successors in entering[position].items():
+            for following, probability, outcomes, shares in _split(stage, stage.nodes[markov]):
                 key = following, outcomes.tobytes(), shares.round(14).tobytes()
                 if key not in names:
-                    is_alone = len(entered) == 1 and len(outcomes) == len(stage.nodes[position])
-                    names[key] = f"{stage.number}" if is_alone else f"{stage.number}.{len(names) + 1}"
-                    node = nodes[names[key]] = {"subproblem": f"stage{stage.number}"}
+                    is_alone = len(entering[position]) == 1 and len(outcomes) == len(stage.nodes[markov])
+                    names[key] = title if is_alone else f"{title}.{len(names) + 1}"
+                    node = nodes[names[key]] = {"subproblem": f"stage{title}"}
                     if sub.randoms:
                         pairs = zip(outcomes.tolist(), shares.tolist())
                         node["realizations"] = [{"probability": _tidy(p), "support": sub.node(w)} for w, p in pairs]
-                    if stage is not stages[-1]:
-                        node["successors"] = waiting.setdefault(following, {})
+                    if edge := graph.edge(position):
+                        leaving.append((names[key], edge.discount, entering[edge.target].setdefault(following, {})))
                 successors[names[key]] = probability
-    return root, nodes
+    for name, discount, successors in leaving:
+        nodes[name]["successors"] = {target: _tidy(discount * p) for target, p in successors.items()}
+    return entering[0][0], nodes

@@ -50,6 +50,7 @@ def _write_stage(engine: Engine, position: int, folder: Path) -> dict[str, Any]:
         outcomes.append({"file": name, "indices": stage.indices(outcome), "next_support": int(stage.follows[outcome])})
     return {
         "stage": stage.number,
+        "discount": stage.discount,
         "cuts": list(families_for(subproblem, engine.options.cuts).names) if subproblem.is_integer else ["benders"],
         "incoming": [{"name": stage.column_name(column), "column": column} for column in stage.incoming.tolist()],
         "outgoing": [{"name": stage.column_name(column), "column": column} for column in stage.outgoing.tolist()],

@@ -33,7 +33,7 @@ def curvature_of(graph: PolicyGraph, position: int) -> Curvature:
     stage = graph.stages[position]
     box, system = box_of(stage), stage.system
     held = system.integer | system.marking(box.factors)
-    if not all(map(_keeps_convexity, graph.stages[position + 1 :])):
+    if not all(map(_keeps_convexity, graph.later(position))):
         held |= system.marking(stage.outgoing)
     held &= ~system.marking(stage.incoming) & (system.lower.base < system.upper.base)
     rows, value = system.rows, system.rows.value.base

@@ -130,7 +130,7 @@ class _ModelWalker(Walker):
         self._data.stage = None
 
     def _repeat(self, ev: Evaluator, node: syntax.Repeat) -> None:
-        """Ground further laps until the cycle closes, or up to the length of a truncation."""
+        """Ground further laps until the cycle closes, or up to the length of a truncation, whose stages count on."""
         first = cycles.first_repeated(ev, node, [each.discount for each in self.drafts])
         if self._path.steps:
             hint = "give it samples, or a `scenario` line with finitely many outcomes"
@@ -141,11 +141,13 @@ class _ModelWalker(Walker):
             del self.drafts[length:]
         for number in cycle(numbers):
             if len(self.drafts) == length or self.repeats_from is not None:
-                return
+                break
             self._add(ev, number)
             self._check_growth(ev, self.drafts[-1].node, 1, 0)
             if length is None:
                 self.repeats_from = self._same_as_the_last(node, numbers)
+        if length is not None:
+            self.drafts = [each._replace(number=time) for time, each in enumerate(self.drafts, 1)]
 
     def _same_as_the_last(self, node: syntax.Repeat, numbers: range) -> int | None:
         """The position of a stage, some laps back, that is entered just as the latest is. It is never 0."""

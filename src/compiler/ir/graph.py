@@ -4,7 +4,9 @@ from __future__ import annotations
 
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
+from itertools import accumulate
 from math import prod
+from operator import mul
 from typing import NamedTuple
 
 import numpy as np
@@ -63,6 +65,14 @@ class PolicyGraph:
         """The position of stage 1. It is 1 if an opening stage takes that stage's `ahead` decisions, and else 0."""
         return int(self.stages[0].number == OPENING)
 
+    def later(self, position: int) -> tuple[Stage, ...]:
+        """The stages that may come after one. In a cycle, it is among them."""
+        return self.stages[position + 1 if self.repeats_from is None else min(position + 1, self.repeats_from) :]
+
+    def weights(self) -> list[float]:
+        """How many times each stage's cost counts, when it first comes."""
+        return list(accumulate((stage.discount for stage in self.stages[:-1]), mul, initial=1.0))
+
     def with_stages(self, stages: Iterable[Stage]) -> PolicyGraph:
         """The same edges between other stages."""
         return replace(self, stages=tuple(stages))
@@ -82,7 +92,7 @@ class PolicyGraph:
 
     @property
     def money(self) -> Money:
-        weights = np.cumprod([1.0, *(stage.discount for stage in self.stages[:-1])]).tolist()
+        weights = self.weights()
         if (start := self.repeats_from) is not None:
             weights[start:] = [weight / (1 - self.lap_discount) for weight in weights[start:]]
         offset = sum(weight * stage.offset for weight, stage in zip(weights, self.stages))

@@ -9,3 +9,6 @@ class Obstacle(NamedTuple):
 
     code: str
     text: str
+
+
+ENDLESS = Obstacle("endless", "it needs a last stage, but the horizon is endless")

@@ -142,7 +142,7 @@ def witness(earlier: Sequence[Stage], path: list[tuple[Stage, int]]) -> Floats |
     """A point of negative cost in the last stage of `path` that the stages before can lead to."""
     if (point := _negative_point(_chain(path))) is None:
         return None
-    if not len(path[0][0].incoming):
+    if not len(path[0][0].incoming) or len(path) > len(earlier):  # a cycle may start anywhere within its bounds
         return point[-path[-1][0].system.width :]
     stage = earlier[-len(path)]
     found = (witness(earlier, [(stage, outcome), *path]) for outcome in _leading_to(stage, *path[0]))

@@ -18,7 +18,7 @@ from ..ir.arrays import NO_INDICES, joined, sum_by
 from ..ir.graph import PolicyGraph
 from ..ir.memo import memoised
 from ..ir.node import Node
-from ..ir.obstacle import Obstacle
+from ..ir.obstacle import ENDLESS, Obstacle
 from ..ir.stage import Realisations, Stage
 from ..ir.system import Constraints
 from ..ir.varied import Varied
@@ -40,7 +40,7 @@ class Terms(NamedTuple):
 
 @dataclass(frozen=True)
 class StageForm:
-    """`row_lower <= rows <= row_upper`, and `lower <= x[columns] <= upper`. All of `cost` is in row 0.
+    """`row_lower <= rows <= row_upper`, and `lower <= x[columns] <= upper`. All of `cost` is in row 0, discounted.
 
     `columns` are the stage's own decisions, and `local` their columns in `stage`; `place` gives the decision behind
     each column of `stage`, or -1 for a random value or its product. The stage knows the first `seen` coordinates.
@@ -139,6 +139,8 @@ def has_sets(graph: PolicyGraph) -> bool:
 
 def why_no_form(graph: PolicyGraph) -> Obstacle | None:
     """Why the model's value is not the total cost of a worst path, or has no array form; None if it has."""
+    if graph.is_endless:
+        return ENDLESS
     over_sets = has_sets(graph)
     for stage in graph.stages:
         where = f"stage {stage.number}"
@@ -175,14 +177,14 @@ def robust_form(graph: PolicyGraph) -> Form:
     names: list[str] = []
     units: list[float] = []
     state, width = NO_INDICES, 0
-    for stage in graph.stages:
+    for stage, weight in zip(graph.stages, graph.weights()):
         if over_sets:
             names += stage.box.names if stage.box else ()
             units += [stage.box.unit] * len(stage.box) if stage.box else ()
         else:
             names += [basis.block.label(k) for basis in stage.realisations for k in range(basis.block.size)]
             units += [_unit_of(basis) for basis in stage.realisations for _ in range(basis.block.size)]
-        stages.append(own := _stage_form(stage, state, width, len(names)))
+        stages.append(own := _stage_form(stage, state, width, len(names), weight))
         state, width = own.place[stage.outgoing], width + len(own.columns)
     positions = np.arange(len(stages))
     return Form(
@@ -201,7 +203,7 @@ def _unit_of(basis: Realisations) -> float:
     return unit_for(float(np.abs(basis.values).max(initial=0.0)), USUAL_AMOUNTS)
 
 
-def _stage_form(stage: Stage, state: Ints, start: int, seen: int) -> StageForm:
+def _stage_form(stage: Stage, state: Ints, start: int, seen: int, weight: float) -> StageForm:
     system, box, rows = stage.system, stage.box, stage.system.rows
     local = np.flatnonzero(~system.marking(stage.incoming, *((box.columns, box.products) if box else ())))
     place, coordinate = np.full(system.width, -1), np.full(system.width, -1)
@@ -215,7 +217,7 @@ def _stage_form(stage: Stage, state: Ints, start: int, seen: int) -> StageForm:
         np.zeros(len(paid) + 1, np.intp),
         np.append(column[paid], -1),
         np.append(coordinate[paid], -1),
-        Varied.join([system.cost[paid], system.constant]),
+        Varied.join([system.cost[paid], system.constant]) * weight,
     )
     terms = Terms(rows.row, column[rows.column], coordinate[rows.column], rows.value)
     lower, upper = system.lower[local], system.upper[local]

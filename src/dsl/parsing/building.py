@@ -174,6 +174,8 @@ def _not_a_constraint(body: Expr, span: Span) -> ModelError:
     hint = "a constraint compares two sides with `<=`, `>=` or `==`"
     if isinstance(body, syntax.Name) and body.name.lower() in habits.STATEMENTS:
         hint = habits.STATEMENTS[body.name.lower()]
+    elif isinstance(body, syntax.Sum) and body.terms[0].span.text == "discount":
+        hint = habits.STATEMENTS["discount"]
     elif isinstance(body, syntax.Call) and body.function in ("min", "max"):
         hint = f"an objective starts with `{body.function}imize`"
     elif span.source.text[span.start] == "-":

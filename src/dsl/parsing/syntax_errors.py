@@ -18,7 +18,7 @@ from .tables import END_OF_TEXT
 
 _STATEMENT_WORDS = (
     *("set", "param", "data", "let", "stage", "scenario", "random", "var", "state", "risk", "minimize", "maximize"),
-    *("minmax", "minmin", "maxmin", "maxmax", "disjunction", "case", "follower"),
+    *("minmax", "minmin", "maxmin", "maxmax", "disjunction", "case", "follower", "discount", "repeat"),
 )
 _ATTRIBUTES = ("binary", "integer", "step", "initial", "ahead")
 _ATTRIBUTES_HINT = "a declaration names one variable, and then its attributes, as in `var x[I] integer, >= 0, <= 9`"

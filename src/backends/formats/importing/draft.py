@@ -79,6 +79,8 @@ class Stage:
     """The random values that are finite, so that distances between outcomes can use them."""
     variables: list[Variable] = field(default_factory=list)
     branches: list[Branch] = field(default_factory=list)
+    weight: float = 1.0
+    """A factor of the objective."""
     discount: float = 1.0
 
     def add_set(self, wanted: str, entries: Sequence[str] | int) -> str:
@@ -120,16 +122,18 @@ class Stage:
 
 
 class Draft(NamedTuple):
-    """`about` holds the paragraphs of the opening comment."""
+    """`about` holds the paragraphs of the opening comment. `repeats_from` is the number of a stage."""
 
     about: list[str]
     maximize: bool
     stages: list[Stage]
+    repeats_from: int | None = None
 
     def text(self) -> str:
         heading = [f"# {line}" for about in self.about for line in textwrap.wrap(printable(about, 2000), _WIDTH)]
         parts = [heading, *(stage.tables for stage in self.stages)]
         parts += [list(_stage_lines(stage, self.maximize)) for stage in self.stages]
+        parts += [[f"repeat from {self.repeats_from}"]] if self.repeats_from else []
         return "\n\n".join("\n".join(lines) for lines in parts if lines) + "\n"
 
 
@@ -218,7 +222,7 @@ def _objective(stage: Stage) -> list[str]:
         if any(value for value, _ in terms):
             pieces = _around("", pieces, " +") if pieces else []
             pieces += _around("(", _sum(terms), f" if {condition} else 0)") if condition else _sum(terms)
-    return _around(f"{number(stage.discount)} * (", pieces, ")") if pieces and stage.discount != 1 else pieces
+    return _around(f"{number(stage.weight)} * (", pieces, ")") if pieces and stage.weight != 1 else pieces
 
 
 def _stage_lines(stage: Stage, maximize: bool) -> Iterator[str]:
@@ -233,6 +237,7 @@ def _stage_lines(stage: Stage, maximize: bool) -> Iterator[str]:
         list(map(_declaration, stage.variables)),
         rows,
         wrapped(_around("maximize " if maximize else "minimize ", objective, ""), "  "),
+        [f"  discount {number(stage.discount)}"] * (stage.discount != 1),
     ]
     yield "\n\n".join("\n".join(lines) for lines in parts if lines)
     yield "}"

@@ -13,6 +13,7 @@ from .subproblems import Subproblem, read_subproblem
 
 ABOUT = ("name", "author", "date", "description")
 _FIELDS = (*ABOUT, "version", "root", "nodes", "subproblems", "validation_scenarios")
+_MOST_LAYERS = 2_000
 
 
 @dataclass(eq=False)
@@ -26,7 +27,7 @@ class Node:
 
 
 class Layer(NamedTuple):
-    """`moves` gives the probabilities from each node of the layer before. `discount` weighs the layer's objective."""
+    """`moves` gives the probabilities from each node of the layer before. `discount` is that on the way in."""
 
     nodes: list[Node]
     moves: dict[Node, dict[Node, float]]
@@ -36,8 +37,8 @@ class Layer(NamedTuple):
         return list({id(node.subproblem): node.subproblem for node in self.nodes if node.subproblem}.values())
 
 
-def read_graph(document: Part, warnings: Warnings) -> tuple[dict[str, float], list[Layer]]:
-    """The initial state, and the layers."""
+def read_graph(document: Part, warnings: Warnings) -> tuple[dict[str, float], list[Layer], int | None]:
+    """The initial state, the layers, and in a graph with a cycle the position of the one that follows the last."""
     _require_version(document)
     root, parts = document.only(_FIELDS).get("root"), document.get("nodes").fields()
     initial = {name: part.number() for name, part in root.get("state_variables").fields().items()}
@@ -46,20 +47,22 @@ def read_graph(document: Part, warnings: Warnings) -> tuple[dict[str, float], li
     if not start.successors:
         raise root.error("the root has no successors")
     nodes = reader.reached_from(start)
-    try:
-        TopologicalSorter({name: node.successors for name, node in nodes.items()}).prepare()
-    except CycleError as error:
-        hint = "a model has finitely many stages: unroll the cycle"
-        raise document.refusal(f"a graph with a cycle, through {listed(error.args[1])},", hint) from None
+    layers, repeats_from = _layers(start, nodes, is_cyclic := _has_a_cycle(nodes))
+    if is_cyclic and repeats_from is None:
+        raise document.refusal(f"a graph whose cycles do not fall into step within {_MOST_LAYERS:,} stages")
+    if is_cyclic and all(layer.discount == 1 for layer in layers[repeats_from:]):
+        hint = "at some step round it, the probabilities of leaving each node must sum to less than 1"
+        raise document.refusal("a cycle that is not discounted", hint)
     if unreached := [name for name in parts if name not in nodes]:
         warnings.add(f"nodes that no path reaches were left out: {listed(unreached)}", document.path)
     if document.get("validation_scenarios", []).entries():
         hint = "`dro simulate --data` scores a policy on other outcomes"
         warnings.add("`validation_scenarios` are no part of the problem, and were left out", document.path, hint)
-    if short := [n.name for n in (start, *nodes.values()) if 0 < sum(n.successors.values()) < 1 - TOLERANCE]:
+    short = [n.name for n in (start, *nodes.values()) if 0 < sum(n.successors.values()) < 1 - TOLERANCE]
+    if short and not is_cyclic:
         message = f"the probabilities of leaving {listed(short)} sum to less than 1, which discounts what follows"
         warnings.add(message, document.path)
-    return initial, _layers(start, nodes)
+    return initial, layers, repeats_from
 
 
 def _require_version(document: Part) -> None:
@@ -121,19 +124,37 @@ class _Reader:
         return Node(name, sub, list(zip(chances, supports or [{}])), self.successors(part, title))
 
 
-def _layers(root: Node, nodes: dict[str, Node]) -> list[Layer]:
-    """Probability that leads nowhere is a discount if all of a layer's nodes lose as much, and else an early end."""
+def _has_a_cycle(nodes: dict[str, Node]) -> bool:
+    try:
+        TopologicalSorter({name: node.successors for name, node in nodes.items()}).prepare()
+    except CycleError:
+        return True
+    return False
+
+
+def _layers(root: Node, nodes: dict[str, Node], is_cyclic: bool) -> tuple[list[Layer], int | None]:
+    """The layers, and the position of the one that follows the last, once a layer has the nodes of an earlier one.
+
+    Probability that leads nowhere is a discount if all of a layer's nodes lose as much, and else an early end. In a
+    graph with a cycle, what they all lose is a discount, and only the rest an early end.
+    """
     layers: list[Layer] = []
-    before, discount, end = [root], 1.0, Node("end", None, [(1.0, {})], {})
-    while any(node.successors for node in before):
+    before, end = [root], Node("end", None, [(1.0, {})], {})
+    seen: dict[frozenset[Node], int] = {}
+    while any(node.successors for node in before) and not (is_cyclic and len(layers) > _MOST_LAYERS):
+        if (position := seen.setdefault(frozenset(before), len(layers))) < len(layers):
+            return layers, position
         totals = [sum(node.successors.values()) for node in before]
         totals = [1.0 if abs(total - 1) <= TOLERANCE else total for total in totals]
-        kept = totals[0] if max(totals) - min(totals) <= 1e-12 * max(totals) else 1.0
+        most = max(totals)
+        kept = most if is_cyclic or most - min(totals) <= 1e-12 * most else 1.0
         moves = {}
         for node, total in zip(before, totals):
             moves[node] = {nodes[name]: p if kept == 1 else rounded(p / kept) for name, p in node.successors.items()}
-            if kept == 1 and total < 1:
-                moves[node][end] = rounded(1 - total)
+            if kept - total > 1e-12 * kept:
+                moves[node][end] = rounded(1 - total / kept)
         before = list(dict.fromkeys(node for following in moves.values() for node in following))
-        layers.append(Layer(before, moves, discount := rounded(discount * kept)))
-    return layers
+        if (same := seen.get(frozenset(before))) is not None:
+            before = layers[same - 1].nodes  # in the same order, so that they get the same names
+        layers.append(Layer(before, moves, rounded(kept)))
+    return layers, None

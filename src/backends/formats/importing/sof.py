@@ -17,7 +17,7 @@ from .subproblems import Subproblem
 
 def draft_of_sof(path: str, warnings: Warnings) -> Draft:
     document = read_document(path)
-    initial, layers = read_graph(document, warnings)
+    initial, layers, repeats_from = read_graph(document, warnings)
     senses = {sub.sense for layer in layers for sub in layer.subproblems()}
     if {"min", "max"} <= senses:
         raise document.refusal("a graph in which some nodes minimize and others maximize")
@@ -25,7 +25,11 @@ def draft_of_sof(path: str, warnings: Warnings) -> Draft:
     name, author, date, description = (document.get(key, "").text() for key in ABOUT)
     about = [f"{name or 'A model'}, imported from the StochOptFormat file {os.path.basename(path)}.", description]
     about += [f"{title}: {text}" for title, text in (("Author", author), ("Date", date)) if text]
-    return Draft(about, "max" in senses, list(_Drafting(initial, layers).stages()))
+    stages = list(_Drafting(initial, layers, repeats_from is not None).stages())
+    following = layers[1:] + ([] if repeats_from is None else [layers[repeats_from]])
+    for stage, layer in zip(stages, following):
+        stage.discount = layer.discount
+    return Draft(about, "max" in senses, stages, None if repeats_from is None else repeats_from + 1)
 
 
 def _read_states(sub: Subproblem) -> list[str]:
@@ -46,11 +50,11 @@ def _require_states(initial: dict[str, float], layers: list[Layer]) -> None:
 
 
 class _Drafting:
-    """States keep one type throughout. What leaves the last stage is no state, but a plain variable."""
+    """States keep one type throughout. What leaves the last stage of a finite horizon is no state."""
 
-    def __init__(self, initial: dict[str, float], layers: list[Layer]) -> None:
+    def __init__(self, initial: dict[str, float], layers: list[Layer], is_endless: bool) -> None:
         self.initial, self.layers, self.names = initial, layers, Names()
-        self.passing = layers[:-1] or layers
+        self.passing = layers if is_endless else layers[:-1] or layers
         self.domains: dict[str, str] = {}
         self.declared: set[str] = set()
         wishes: dict[tuple[str, str], str] = {}
@@ -81,7 +85,7 @@ class _Drafting:
         for position, (before, layer) in enumerate(pairwise([None, *self.layers])):
             assert layer is not None
             title = ", ".join(node.name for node in layer.nodes)
-            stage = Stage(position + 1, title, self.names, discount=layer.discount)
+            stage = Stage(position + 1, title, self.names, weight=self.layers[0].discount)
             randoms = self._add_outcomes(stage, layer, before.nodes if before else list(layer.moves))
             self._add_states(stage, layer)
             homes = self._add_locals(stage, layer)

@@ -10,7 +10,7 @@ from ....compiler.continuous.curvature import continuous_factor
 from ....compiler.continuous.finite import why_not_finite
 from ....compiler.extensive import size_of
 from ....compiler.ir.graph import PolicyGraph
-from ....compiler.ir.obstacle import Obstacle
+from ....compiler.ir.obstacle import ENDLESS, Obstacle
 from ...policies.look_ahead import LookAhead
 from ...run.context import Context
 from ...run.incumbent import gap_between
@@ -42,6 +42,8 @@ def _findings(graph: PolicyGraph) -> dict[int, Findings]:
 def _why_not(graph: PolicyGraph, options: Options) -> Obstacle | None:
     if not is_open(graph):
         return Obstacle("uncertainty", "it is for continuous supports that no short list of points can replace")
+    if graph.is_endless:
+        return ENDLESS
     findings = _findings(graph)
     for own in findings.values():
         if any(node.risk for node in own.stage.nodes):

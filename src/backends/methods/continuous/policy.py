@@ -121,7 +121,7 @@ class RelaxedPolicy:
         stage = self._stages[position]
         cost = stage.system.cost.at(outcome) @ response.point + stage.system.constant.at(outcome)[0]
         state = self._state_after(position, response.point)
-        return float(cost) + self._choice(position + 1, int(stage.follows[outcome]), state).value
+        return float(cost) + stage.discount * self._choice(position + 1, int(stage.follows[outcome]), state).value
 
     def _state_after(self, position: int, point: Floats) -> Floats:
         stage = self._stages[position]

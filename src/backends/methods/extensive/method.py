@@ -8,7 +8,7 @@ import numpy as np
 
 from ....compiler.extensive import obstacle, size_of, tree_program
 from ....compiler.ir.graph import PolicyGraph
-from ....compiler.ir.obstacle import Obstacle
+from ....compiler.ir.obstacle import ENDLESS, Obstacle
 from ....dsl.members import Floats
 from ....solvers import Solution, Solvers, Status, Stop
 from ....solvers.base import STOPPED
@@ -32,6 +32,8 @@ _TIGHTEST = 1e-9
 
 
 def why_not(graph: PolicyGraph, options: Options) -> Obstacle | None:
+    if graph.is_endless:
+        return ENDLESS
     if (entries := size_of(graph)[0]) > options.size_limit:
         nodes = f"{sum(graph.tree_sizes()):,}" if entries < 1e15 else f"about 1e{len(str(sum(graph.tree_sizes()))) - 1}"
         text = f"its tree of {nodes} nodes would pass the limit of {options.size_limit:,} entries (--size-limit)"

@@ -163,7 +163,7 @@ class Layer(Vertices):
         margins = [sheet.margins.get(pair, 0.0) for pair in enumerate(vertex.picks)]
         if self.after is not None and self.after.has_margins:
             margins = [
-                own + (after.margin if after else 0.0)
+                own + self.stage.discount * (after.margin if after else 0.0)
                 for own, (_, after) in zip(margins, self.chosen(vertex, vertex.picks))
             ]
         if max(margins) > _NO_MARGIN * (1 + abs(vertex.value)):
@@ -180,7 +180,7 @@ class Layer(Vertices):
             self.cuts[outcome].lift(sheet.now[position], sheet.start, 0)
             sheet.cuts_seen[position] = self.cuts[outcome].size
         ahead = np.array([sheet.ahead[self._follows[outcome]] for outcome in outcomes]) if self.after else 0.0
-        vertex.value = oracle.distribution((sheet.now + ahead).min(1)).low
+        vertex.value = oracle.distribution((sheet.now + self.stage.discount * ahead).min(1)).low
         return vertex.value < np.inf
 
     def likeliest_child(self, vertex: Vertex) -> Vertex | None:
@@ -237,11 +237,10 @@ class Layer(Vertices):
             table = self.after.vertices[self._follows[outcome]]
             for step in np.flatnonzero(sheet.solved[position] == _EXACT).tolist():
                 child = table.get(sheet.next_key + self._next.of_step[step])
-                if (
-                    child
-                    and child.is_closed
-                    and (cost := sheet.cost_from_above(position, step) + child.value + child.margin) < costs[position]
-                ):
+                if child is None or not child.is_closed:
+                    continue
+                cost = sheet.cost_from_above(position, step) + self.stage.discount * (child.value + child.margin)
+                if cost < costs[position]:
                     costs[position], picks[position] = cost, step
         return costs, picks
 
@@ -280,9 +279,9 @@ class Layer(Vertices):
         )
         if cuts.size > sheet.cuts_seen[position]:
             cuts.lift(now, sheet.start, sheet.cuts_seen[position])
-        ahead = sheet.ahead.get(node)
+        ahead, discount = sheet.ahead.get(node), self.stage.discount
         while True:
-            scores = now if ahead is None else now + ahead
+            scores = now if ahead is None else now + (ahead if discount == 1 else discount * ahead)
             step = int(scores.argmin())
             if ahead is not None and self.after is not None and scores[step] < np.inf:
                 child = self.after.vertices[node].get(sheet.next_key + self._next.of_step[step])

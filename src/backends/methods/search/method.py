@@ -8,7 +8,7 @@ from functools import partial
 import numpy as np
 
 from ....compiler.ir.graph import PolicyGraph
-from ....compiler.ir.obstacle import Obstacle
+from ....compiler.ir.obstacle import ENDLESS, Obstacle
 from ...run.context import Context
 from ...run.method import Method
 from ...run.options import Options
@@ -27,6 +27,8 @@ from .table import Tabulated, solve_by_table
 
 
 def _why_not(graph: PolicyGraph, options: Options) -> Obstacle | None:
+    if graph.is_endless:
+        return ENDLESS
     for stage in graph.stages:
         if state := stage.continuous_state():
             return Obstacle(

@@ -83,7 +83,7 @@ def test_vectors_squares_and_variables_with_two_roles(tmp_path):
 @pytest.mark.parametrize(
     ("old", "new", "words"),
     [
-        ('"successors": {}', '"successors": {"start": 0.5}', "a cycle"),
+        ('"successors": {}', '"successors": {"start": 1.0}', "a cycle"),
         ('"Interval"', '"Semicontinuous"', "set of type `Semicontinuous`"),
         ("ScalarAffineFunction", "ScalarNonlinearFunction", "`ScalarNonlinearFunction`"),
         ('"variable_1": "price"', '"variable_1": "after"', "continuous variables `after` and `buy`"),
