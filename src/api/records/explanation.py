@@ -71,7 +71,9 @@ class Explanation:
     def __str__(self) -> str:
         lines = [f"{self.model}: {self.sense} over {self._horizon()}"]
         # Within a lap, a stage's position is a fixed distance past its number.
-        laps = [(position + self.stages[0]["stage"] - stage["stage"], stage) for position, stage in enumerate(self.stages)]
+        laps = [
+            (position + self.stages[0]["stage"] - stage["stage"], stage) for position, stage in enumerate(self.stages)
+        ]
         for (is_again, _), alike in groupby(laps, lambda pair: (pair[0], list(self._rows(pair[1])))):
             stages = [stage for _, stage in alike]
             first, last = stages[0]["stage"], stages[-1]["stage"]
