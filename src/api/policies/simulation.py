@@ -8,7 +8,8 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
-from ...dsl.errors import counted
+from ...backends.formats.files import require_writable
+from ...dsl.errors import UsageError, counted
 from ..records.policy import PolicyRecord
 from ..records.simulation import SimulationRecord
 
@@ -49,9 +50,14 @@ class Simulation(SimulationRecord):
         model_text: bool = True,
     ) -> None:
         """Write one self-contained HTML page. With the `policy` that was followed, it shows what is proven too."""
-        from ..report.simulated import write_report
+        from ..report.followed import write_report
+        from ..report.reading import findings_of_simulation
 
-        write_report(self, path, policy, title, model_text)
+        require_writable(path)
+        if not isinstance(policy, PolicyRecord | None):
+            raise UsageError(f"`policy` takes the policy that was followed, not a {type(policy).__name__}")
+        found = findings_of_simulation(self, lambda: self.tables, policy.training if policy else None)
+        write_report(self, path, policy, found, title, model_text)
 
     def _repr_html_(self) -> str:
         from ..report.notebook import simulation_html

@@ -6,7 +6,8 @@ from collections.abc import Iterable, Sequence
 from math import ceil, floor, isfinite, log10
 from typing import NamedTuple
 
-from .markup import Html, clipped, tag
+from ..records.simulation import Fan
+from .markup import Html, clipped, code, tag
 
 Pairs = Sequence[tuple[float, float]]
 _MOST_TICKS, _ROOM_FOR_TICKS = 8, 36
@@ -100,6 +101,16 @@ class Chart:
         margin = 12 + 7 * max(3, *map(len, self._y.ticks.values()))
         plot = tag("div.plot", picture, style=f"padding-left:{margin}px")
         return tag("figure", tag("figcaption", caption) if caption else "", plot)
+
+
+def fan_chart(label: str, fan: Fan, means: Sequence[float] = ()) -> Html:
+    """Bands of quantiles by stage, around the `means` if they are given, and otherwise around the median."""
+    stages, lines = fan.stages, [list(zip(fan.stages, column)) for column in fan.quantiles.T.tolist()]
+    chart = Chart(Scale.over(stages, integer=True), Scale.over([*fan.quantiles.ravel().tolist(), *means]))
+    chart.area(lines[0], lines[4], "c1")
+    chart.area(lines[1], lines[3], "c1")
+    chart.line(list(zip(stages, means)) or lines[2], "c1")
+    return chart.drawn(f"Quantiles of {label} by stage", "stage", 130, code(label, 60))
 
 
 def legend(entries: Iterable[tuple[str, str]]) -> Html:

@@ -1,45 +1,20 @@
-"""The report of a simulation, whose parts a solve's report shows too."""
+"""The parts of a report that show simulated paths."""
 
 from __future__ import annotations
 
-import os
 from math import isqrt
 
 import numpy as np
 
-from ...backends.formats.files import require_writable
-from ...dsl.errors import UsageError, counted
+from ...dsl.errors import counted
 from ...dsl.members import Floats
-from ..records.policy import PolicyRecord
-from ..records.simulation import Fan, SimulationRecord
-from .charts import Chart, Scale, legend
-from .markup import Html, aside, card, code, folded, join, number, section, table, tag
-from .page import more, notes_of, source_of, write_page
+from ..records.distribution import Distribution
+from ..records.simulation import SimulationRecord
+from .charts import Chart, Scale, fan_chart, legend
+from .markup import Html, card, code, folded, join, number, section, table, tag
+from .page import more
 
 _SHOWN_FANS, _MOST_FANS = 6, 48
-
-
-def write_report(
-    simulation: SimulationRecord,
-    path: str | os.PathLike[str],
-    policy: PolicyRecord | None,
-    title: str | None,
-    model_text: bool,
-) -> None:
-    require_writable(path)
-    if not isinstance(policy, PolicyRecord | None):
-        raise UsageError(f"`policy` takes the policy that was followed, not a {type(policy).__name__}")
-    parts = [aside(f"The goal is to {simulation.sense}. {scope(simulation)}"), cards(simulation)]
-    parts += [distribution(simulation, policy.objective if policy else None), fans(simulation)]
-    if policy:
-        about = (
-            f"The solve ({policy.method}) ended with the status {policy.status}. Its figures hold for the policy's own "
-            "data, under nature's choice; they promise nothing for one path, or on other data."
-        )
-        proven = tag("div.cards", *proven_cards(policy.objective, policy.bound))
-        parts.append(section("What the solve proved", about, proven))
-    source = tag("section", source_of(policy.training.instance.text)) if policy and model_text else ""
-    write_page(path, "Simulation", simulation.model, [*parts, notes_of(simulation.notes, model_text), source], title)
 
 
 def proven_cards(objective: float | None, bound: float | None) -> list[Html]:
@@ -80,25 +55,32 @@ def cards(simulation: SimulationRecord) -> Html:
     return tag("div.cards", *found)
 
 
-def _bins(totals: Floats, span: float) -> list[tuple[float, float, float]]:
+def _bins(totals: Floats, weights: Floats, span: float) -> list[tuple[float, float, float]]:
     """The ends of each bar, and its percentage of the paths. A few distinct values get a thin bar each."""
-    values, counts = np.unique(totals.round(9), return_counts=True)
+    values, which = np.unique(totals.round(9), return_inverse=True)
+    shares = 100 * weights / weights.sum()
     if len(values) <= 12 and np.diff(values).min(initial=span) > span / 100:
-        return [(v - span / 130, v + span / 130, 100 * n / len(totals)) for v, n in zip(values, counts)]
+        return [(v - span / 130, v + span / 130, n) for v, n in zip(values, np.bincount(which, shares))]
     ends = min(totals.min(), totals.max() - span / 50), totals.max()
-    counts, edges = np.histogram(totals, min(40, max(8, isqrt(len(totals)))), ends)
+    counts, edges = np.histogram(totals, min(40, max(8, isqrt(len(totals)))), ends, weights=shares)
     gap = (edges[1] - edges[0]) / 20
-    return [(a + gap, b - gap, 100 * n / len(totals)) for a, b, n in zip(edges, edges[1:], counts) if n]
+    return [(a + gap, b - gap, n) for a, b, n in zip(edges, edges[1:], counts) if n]
 
 
 def histogram(simulation: SimulationRecord, objective: float | None, height: int) -> Html:
     if (mean := simulation.mean) is None:
         return Html()
     totals = simulation.totals[~np.isnan(simulation.totals)]
-    marks = [(mean, "dashed", "mean"), (simulation.cvar, "c3.dashed", "CVaR"), (objective, "c0", "proven objective")]
+    return bar_chart(totals, np.ones(len(totals)), mean, simulation.cvar, objective, height)
+
+
+def bar_chart(
+    totals: Floats, weights: Floats, mean: float, cvar: float | None, objective: float | None, height: int
+) -> Html:
+    marks = [(mean, "dashed", "mean"), (cvar, "c3.dashed", "CVaR"), (objective, "c0", "proven objective")]
     x = Scale.over([totals.min(), totals.max(), *(value for value, _, _ in marks if value is not None)])
     x = x._replace(low=x.low - (x.high - x.low) / 60, high=x.high + (x.high - x.low) / 60)
-    bins = _bins(totals, x.high - x.low)
+    bins = _bins(totals, weights, x.high - x.low)
     y = Scale.over([0, *(share for _, _, share in bins)])
     chart = Chart(x, y._replace(ticks={value: f"{text}%" for value, text in y.ticks.items()}))
     for left, right, share in bins:
@@ -110,7 +92,7 @@ def histogram(simulation: SimulationRecord, objective: float | None, height: int
     return join([key, chart.drawn("The share of paths at each objective", "objective of a path", height)])
 
 
-def quantiles(simulation: SimulationRecord) -> Html:
+def quantiles(simulation: SimulationRecord | Distribution) -> Html:
     if not (found := simulation.quantiles):
         return Html()
     headings = ["quantile", *(f"{level:.0%}" for level in found)]
@@ -126,21 +108,12 @@ def distribution(simulation: SimulationRecord, objective: float | None) -> Html:
     return section("Spread of the objective", about, *parts, kind="estimate")
 
 
-def _fan(label: str, fan: Fan) -> Html:
-    stages, lines = fan.stages, [list(zip(fan.stages, column)) for column in fan.quantiles.T.tolist()]
-    chart = Chart(Scale.over(stages, integer=True), Scale.over(fan.quantiles.ravel().tolist()))
-    chart.area(lines[0], lines[4], "c1")
-    chart.area(lines[1], lines[3], "c1")
-    chart.line(lines[2], "c1")
-    return chart.drawn(f"Quantiles of {label} by stage", "stage", 130, code(label, 60))
-
-
 def fans(simulation: SimulationRecord) -> Html:
     """The states that last, the most varied first. One that is set once has no course, but may have a spread."""
     every = simulation.fans
     lasting = {label: fan for label, fan in every.items() if len(fan.stages) > 1 and fan.quantiles.any()}
     order = sorted(lasting, key=lambda label: not np.ptp(lasting[label].quantiles, axis=1).any())
-    charts = [_fan(label, lasting[label]) for label in order[:_MOST_FANS]]
+    charts = [fan_chart(label, lasting[label]) for label in order[:_MOST_FANS]]
     once = [(label, fan) for label, fan in every.items() if len(fan.stages) == 1 and np.ptp(fan.quantiles)]
     if not charts and not once:
         return Html()

@@ -14,10 +14,14 @@ from ..records.solve import SolveRecord
 from ..records.summary import MEANINGS
 from . import decisions, simulated
 from .charts import Chart, Scale, legend
+from .exact import outcomes_section
+from .findings import Findings
+from .later import later_sections
 from .markup import Html, aside, card, join, number, section, tag
 from .page import notes_of, source_of, write_page
+from .prices import prices_section, values_section
+from .split import split_section
 
-PATHS, SECONDS = 500, 4.0
 _MOST_STEPS = 1000
 
 
@@ -26,34 +30,33 @@ def write_report(
     path: str | os.PathLike[str],
     model: str,
     policy: PolicyRecord | None,
-    simulation: SimulationRecord | None,
-    notes: list[str],
+    found: Findings,
     title: str | None,
     model_text: bool,
 ) -> None:
-    """`simulation` is of the policy in sample, on up to `PATHS` paths and for up to `SECONDS`."""
-    parts = [
-        headline(result),
-        cause(result) if model_text else Html(),
-        decisions.first_decisions(result),
-        decisions.natures_choice(result),
-    ]
-    parts += [decisions.rules(result), _bounds(result)]
-    if simulation:
-        parts += _simulated(simulation, result)
-        notes = notes + simulation.notes
-    source = tag("section", source_of(policy.training.instance.text)) if policy and model_text else ""
-    write_page(path, "Solve", model, [*parts, notes_of([*result.warnings, *notes], model_text), source], title)
+    """What to do comes first, then what it leads to, then how the solve went."""
+    parts = [headline(result), cause(result) if model_text else Html(), decisions.first_decisions(result)]
+    if found.distribution:
+        parts.append(outcomes_section(found.distribution, result.objective))
+    if found.simulation:
+        parts += _simulated(found.simulation, result)
+    parts += [split_section(found, result.sense), later_sections(found)]
+    if found.simulation and not found.states:
+        parts.append(simulated.fans(found.simulation))
+    parts += [decisions.rules(result), prices_section(found), values_section(found), decisions.natures_choice(result)]
+    parts += [_bounds(result), notes_of([*result.warnings, *found.notes], model_text)]
+    if policy and model_text:
+        parts.append(tag("section", source_of(policy.training.instance.text)))
+    write_page(path, "Solve", model, parts, title)
 
 
 def _simulated(simulation: SimulationRecord, result: SolveRecord) -> Iterator[Html]:
     about = (
-        f"For this report the policy was given {SECONDS:g} s for up to {PATHS} paths. {simulated.scope(simulation)} "
+        f"The policy was simulated for this report. {simulated.scope(simulation)} "
         "Nature does not pick these paths, so their mean need not be the proven objective."
     )
     yield section("Simulation", about, simulated.cards(simulation), kind="estimate")
     yield simulated.distribution(simulation, result.objective)
-    yield simulated.fans(simulation)
 
 
 def headline(result: SolveRecord) -> Html:

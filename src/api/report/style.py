@@ -43,6 +43,9 @@ _RULES = """
 & table th.band.proven { border-bottom:2px solid var(--proven) }
 & table th.band.estimate { border-bottom:2px dashed var(--estimate) }
 & table tr.best td { background:rgba(46,160,110,.15); font-weight:600 }
+& .range { font-size:.82em; opacity:.65 }
+& .total { font-weight:650 }
+& .fitted table { width:auto; min-width:min(100%,480px) }
 & .bar { height:7px; margin:2px 0; border-radius:2px; background:currentColor }
 & .tiles { display:grid; grid-template-columns:repeat(auto-fill,minmax(min(100%,300px),1fr)); gap:14px 30px }
 & .tiles.wide { grid-template-columns:repeat(auto-fit,minmax(min(100%,400px),1fr)); align-items:start }

@@ -15,7 +15,7 @@ from ...backends.run.incumbent import gap_between
 from ...backends.run.solved import Solved
 from ...compiler.ir.ahead import is_early
 from ...compiler.ir.graph import PolicyGraph
-from ...dsl.errors import Diagnostic, DroError, UsageError
+from ...dsl.errors import Diagnostic, UsageError
 from ..policies.policy import Policy
 from ..records.moves import move_of
 from ..records.solve import SolveRecord
@@ -126,20 +126,19 @@ class Result(SolveRecord):
     def report(
         self, path: str | os.PathLike[str], *, simulate: bool = True, title: str | None = None, model_text: bool = True
     ) -> None:
-        """Write one self-contained HTML page: the bounds over time, the first decisions and nature's choice.
+        """Write one self-contained HTML page: what to do, what that leads to, and the prices.
 
-        With `simulate`, a few seconds of paths in sample add the spread of the objective and of the states.
+        Without `simulate` it has only what the solve itself found. Without `model_text` it quotes none of the model.
         """
-        from ..report.solved import PATHS, SECONDS, write_report
+        from ..policies.reporting import findings_of_solve
+        from ..report.findings import Findings
+        from ..report.page import require_title
+        from ..report.solved import write_report
 
         require_writable(path)
-        simulation, notes = None, []
-        if simulate and self._policy and self.moves:
-            try:
-                simulation = self._policy.simulate(PATHS, time_limit=SECONDS)
-            except DroError as error:
-                notes.append(f"note: the policy could not be simulated for this report: {error.message}")
-        write_report(self, path, self._name, self._policy, simulation, notes, title, model_text)
+        require_title(title)
+        found = findings_of_solve(self._policy, self.moves) if simulate and self._policy and self.moves else Findings()
+        write_report(self, path, self._name, self._policy, found, title, model_text)
 
     def _repr_html_(self) -> str:
         from ..report.notebook import result_html

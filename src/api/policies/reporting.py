@@ -1,0 +1,108 @@
+"""Works out what a report shows of a policy. Each part has a few seconds, and is left out if it fails."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from math import inf, isfinite
+
+import numpy as np
+
+from ...backends.policies.futures import reach
+from ...backends.policies.site import Deployment
+from ...dsl.errors import DroError
+from ..records.moves import Move, labelled
+from ..report.findings import Curve, Findings, courses_of
+from ..report.reading import MOST_VALUES, PATHS, add_courses, affordable_paths, optional, whole_mean
+from .policy import Policy
+
+SECONDS = 4.0
+MOST_NODES, _MOST_PRICED, _FEWEST_PATHS = 5_000, 400, 10
+_MOST_CURVES, _LEVELS = 4, 9
+
+
+class _Hurried(Policy):
+    """The same policy, with a time limit on all that has none of its own."""
+
+    def __init__(self, policy: Policy, seconds: float = SECONDS) -> None:
+        super().__init__(policy.training)
+        self._policy, self._seconds = policy._policy, seconds
+
+    def _deployment(self, time_limit: float | None = None, kernel: str = "off") -> Deployment:
+        return super()._deployment(self._seconds if time_limit is None else time_limit, kernel)
+
+
+def findings_of_solve(policy: Policy, moves: list[Move]) -> Findings:
+    """Over the whole tree if it is small, and otherwise over paths in sample."""
+    found = Findings()
+    with optional():
+        _add_tree(found, policy)
+    if not found.distribution:
+        try:
+            _add_paths(found, policy)
+        except DroError as error:
+            found.notes.append(f"note: the policy could not be simulated for this report: {error.message}")
+    if any(getattr(node, "label", None) for node in policy.training.instance.tree.walk()):
+        with optional():
+            (found.first_prices,) = _Hurried(policy, SECONDS / 2)._first_duals
+        with optional():
+            _add_later_prices(found, _Hurried(policy, SECONDS / 2))
+    with optional():
+        (move,) = moves
+        for curve in _curves(_Hurried(policy), move):
+            found.curves.append(curve)  # one by one, so that those done in time stay
+    return found
+
+
+def _add_tree(found: Findings, policy: Policy) -> None:
+    widest = max(stage.system.width for stage in policy.training.compiled.written.stages)
+    if policy.tree_size <= MOST_NODES:
+        tree = policy.tree(SECONDS)
+        found.distribution = tree.distribution
+        if policy.tree_size * widest <= MOST_VALUES:
+            add_courses(found, tree.tables, policy.training, whole_mean(tree.distribution), 1.0)
+
+
+def _add_paths(found: Findings, policy: Policy) -> None:
+    hurried = _Hurried(policy, 2 * SECONDS)
+    found.simulation = simulation = hurried.simulate(PATHS, time_limit=SECONDS)
+    found.notes += simulation.notes
+    if 0 < simulation.paths <= affordable_paths(policy.training):
+        with optional():
+            add_courses(found, simulation.tables, policy.training, whole_mean(simulation), simulation.paths)
+
+
+def _add_later_prices(found: Findings, policy: Policy) -> None:
+    paths = None if policy.tree_size <= _MOST_PRICED else max(_FEWEST_PATHS, _MOST_PRICED // policy.stages)
+    duals = (policy.tree() if paths is None else policy.simulate(paths)).tables.duals
+    frames = list(duals.values())
+    found.prices = {label: course for frame in frames for label, course in courses_of(frame).items()}
+    found.price_paths, found.price_notes = paths, [note for frame in frames for note in frame.notes]
+
+
+def _levels(low: float, high: float, chosen: float, is_whole: bool) -> list[float]:
+    """Evenly spaced, with the chosen one. Where a state has no bound, or a far one, they stay near the chosen."""
+    span = 2 * (abs(chosen) or 1.0)
+    far = 50 * span if chosen else inf
+    low, high = (low if chosen - low < far else chosen - span), (high if high - chosen < far else chosen + span)
+    levels = np.linspace(low, high, _LEVELS)
+    return sorted({chosen, *(levels.round() if is_whole else levels).tolist()})
+
+
+def _curves(policy: Policy, move: Move) -> Iterator[Curve]:
+    """The value from stage 2 on, against each of the first few states. Those that the plan leaves at 0 come last."""
+    trained, position = policy._decider, policy.training.compiled.written.start + 1
+    before, first = trained.passed[position - 1], trained.written.stages[position - 1]
+    previous = {name: value for name, value in move.indices.items() if name in first.remembered}
+    plan, (low, high) = labelled(move.variables), reach(trained, position)
+    free = [k for k, label in enumerate(before.labels) if label in plan and low[k] < high[k]]
+    for k in sorted(free, key=lambda k: not plan[before.labels[k]])[:_MOST_CURVES]:
+        label, origin, step = before.labels[k], float(before.origin[k]), float(before.step[k])
+        is_whole, chosen = bool(first.system.integer[before.columns[k]]), (plan[label] - origin) / step
+        points = []
+        for level in _levels(low[k], high[k], round(chosen) if is_whole else chosen, is_whole):
+            value = policy.value(2, plan | {label: origin + step * level}, previous)
+            bound, objective = (v if v is not None and isfinite(v) else None for v in (value.bound, value.objective))
+            if bound is not None or objective is not None:
+                points.append((origin + step * level, bound, objective))
+        if len(points) > 1:
+            yield Curve(label, plan[label], points)

@@ -1,0 +1,59 @@
+"""Reads the tables of a tree or of some paths into a report's findings."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from contextlib import suppress
+from functools import cache, partial
+
+import numpy as np
+
+from ..records.distribution import Distribution
+from ..records.policy import Training
+from ..records.simulation import SimulationRecord
+from ..records.tabulation import Tables
+from ..records.values import Values
+from .findings import Courses, Findings, courses_of
+from .split import split_of
+
+PATHS, MOST_VALUES = 500, 400_000
+optional = partial(suppress, Exception)
+"""Whatever goes wrong in one part, be it the clock, a solver or an unusual model, must not cost the user the page."""
+
+
+def findings_of_simulation(
+    simulation: SimulationRecord, tables: Callable[[], Tables], training: Training | None
+) -> Findings:
+    """The paths are followed once more for this, so a long simulation shows only its states."""
+    found = Findings()
+    if training and 0 < simulation.paths <= 2 * affordable_paths(training):
+        with optional():
+            add_courses(found, tables(), training, whole_mean(simulation), simulation.paths)
+    return found
+
+
+def affordable_paths(training: Training) -> int:
+    return min(PATHS, MOST_VALUES // max(1, sum(stage.system.width for stage in training.compiled.written.stages)))
+
+
+def whole_mean(outcome: SimulationRecord | Distribution) -> float | None:
+    """The mean of a simulation or a distribution, unless it leaves out infeasible paths."""
+    return None if outcome.infeasible else outcome.mean
+
+
+def add_courses(found: Findings, tables: Tables, training: Training, mean: float | None, mass: float) -> None:
+    graph = training.compiled.grounded
+    blocks = [family.block for stage in graph.stages for family in stage.variables if "." in family.block.name]
+    templates = {Values(block, np.zeros(0)).name: block.name for block in blocks}
+
+    @cache
+    def read(name: str) -> Courses:
+        return courses_of(tables[name], templates.get(name))
+
+    homes = {"state": found.states, "case": found.cases}
+    for wanted in (("state", "case", "var", "follower"), ("let",)):
+        for name, kind in tables.kinds.items():
+            if kind in wanted and (kind == "case" or "." not in name):
+                homes.get(kind, found.decisions).update(read(name))
+    if mean is not None:
+        found.split = split_of(training.instance.tree, graph, read, mean, mass)
