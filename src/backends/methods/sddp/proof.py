@@ -80,6 +80,8 @@ class Proof:
             return
         self._swept_at, self._swept_count = solves, count
         with self._surviving_trouble():
+            if until < inf and self._engine.graph.repeats_from is not None:
+                self._offer(self.inner.sweep(count, 0.9 * self._context.clock.elapsed + 0.1 * until))  # to time a lap
             self._offer(self.inner.sweep(count, until))
             self._context.report()
 
