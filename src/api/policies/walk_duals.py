@@ -8,7 +8,6 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ...backends.policies.paths import NO_STATE
 from ...backends.policies.policy import Policy
 from ...compiler.ir.formulas import Evaluated
 from ...dsl.errors import Span
@@ -26,8 +25,7 @@ def priced(policy: Policy, taken: Sequence[Taken]) -> tuple[list[Source], list[s
     parts: dict[tuple[str, Span | None, int], list[tuple[int, Priced]]] = {}
     for place, own in enumerate(taken):
         if id(own.step) not in known:  # nodes with the same state and outcome share their step
-            state = NO_STATE if own.parent < 0 else taken[own.parent].step.state
-            known[id(own.step)] = prices(policy, own.site, state, own.step)
+            known[id(own.step)] = prices(policy, own.site, own.state, own.step)
         for label, found in known[id(own.step)].items():
             parts.setdefault((label, found.block.span, len(found.block.keys)), []).append((place, found))
     sources = [Source(label, "dual", span, partial(_joined, own)) for (label, span, _), own in parts.items()]

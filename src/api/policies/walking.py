@@ -13,6 +13,7 @@ from ...backends.policies.paths import NO_STATE
 from ...backends.policies.policy import Policy
 from ...backends.policies.simulation import Played, World, sites_of
 from ...backends.policies.site import Deployment, History
+from ...compiler.ir.ahead import OPENING
 from ...compiler.robust.form import has_sets
 from ...dsl.errors import UsageError
 from ...dsl.members import Floats
@@ -53,7 +54,7 @@ class _Branch(NamedTuple):
 def tree_size(training: Training) -> float:
     """How many nodes the tree has: infinity for an endless horizon or an uncertainty set."""
     graph = training.compiled.grounded
-    return inf if graph.repeats_from is not None or has_sets(graph) else sum(graph.tree_sizes())
+    return inf if graph.repeats_from is not None or has_sets(graph) else sum(graph.tree_sizes()[graph.start :])
 
 
 def require_small_tree(training: Training) -> None:
@@ -83,10 +84,11 @@ def walk_tree(training: Training, policy: Policy, trained: Deployment, world: Wo
                 if (step := policy.decide(site, state, outcome, seen)) is None:
                     ended.append(probability)
                     continue
-                after = int(stage.follows[outcome])
-                branches.append(_Branch(len(taken), after, step.state, seen, probability, total + weight * step.cost))
-                cells = (stage.number, len(taken) + 1, parent + 1 or None, probability)
-                taken.append(Taken(site, stage.number, outcome, step, parent, cells))
+                if stage.number != OPENING:  # its decisions show in stage 1
+                    cells = (stage.number, len(taken) + 1, parent + 1 or None, probability)
+                    taken.append(Taken(site, stage.number, state, outcome, step, parent, cells))
+                after, so_far = int(stage.follows[outcome]), total + weight * step.cost
+                branches.append(_Branch(len(taken) - 1, after, step.state, seen, probability, so_far))
         weight *= stage.discount
     totals = np.array([leaf.total for leaf in branches] + [np.nan] * len(ended))
     probabilities = np.array([leaf.probability for leaf in branches] + ended)
@@ -104,11 +106,13 @@ def walk_paths(
         nonlocal count
         if (count := count + 1) > len(totals):
             raise Stop("complete")
-        for number, (site, outcome, step) in enumerate(path, 1):
-            if step is not None:
+        states = [NO_STATE, *(played.step.state for played in path if played.step)]
+        first = int(path[0].site.written.number != OPENING)
+        for number, ((site, outcome, step), state) in enumerate(zip(path, states), first):
+            if step is not None and number != OPENING:
                 seen = None if given is None else given.get(number, {})
                 parent, cells = len(taken) - 1 if number > 1 else -1, (count if label is None else label, number)
-                taken.append(Taken(site, number, outcome, step, parent, cells, seen))
+                taken.append(Taken(site, number, state, outcome, step, parent, cells, seen))
 
     if (again := run(keep)).status == "interrupted":
         raise KeyboardInterrupt

@@ -14,20 +14,22 @@ from ...compiler.ir.formulas import Decided, Evaluated, NamedFormula
 from ...compiler.ir.names import Block
 from ...compiler.ir.stage import Stage, VariableMap
 from ...dsl.errors import Span
-from ...dsl.members import Floats, Ints
+from ...dsl.members import Bools, Floats, Ints
 from .values import Values
 
 _ENTRIES_AT_ONCE = 500_000
 
 
 class Taken(NamedTuple):
-    """A decision, in the stage `number` of its path. `parent` is the place of the one before it in the walk, or -1.
+    """A decision in the stage `number` of its path, which was entered in `state`.
 
-    `cells` say where it was taken, as the first columns of a table. On a path from history, `given` was observed.
+    `parent` is the place of the one before it in the walk, or -1. `cells` say where it was taken, as the first columns
+    of a table. On a path from history, `given` was observed.
     """
 
     site: Site
     number: int
+    state: Floats
     outcome: int
     step: Step
     parent: int
@@ -79,7 +81,7 @@ class _Level:
     def __init__(self, walk: Walk, places: Ints) -> None:
         self._walk, self.places, self._first = walk, places, walk.taken[places[0]]
         self._stage = self._first.site.written
-        self.variables = {family.block.name: family for family in self._stage.variables}
+        self.variables = {family.block.name: family for family in self._stage.shown}
 
     @cached_property
     def points(self) -> list[Floats]:
@@ -92,8 +94,8 @@ class _Level:
 
     def sources(self) -> Iterator[Source]:
         stage = self._stage
-        for family in stage.variables:
-            is_state = len(family.columns) and family.columns[0] in stage.decided
+        for family in stage.shown:
+            is_state = np.isin(family.columns[:1], np.append(stage.decided, stage.outgoing)).any()
             yield self._variable(family, "case" if "." in family.block.name else "state" if is_state else "var")
         for k, follower in enumerate(stage.followers, 1):
             yield self._variable(VariableMap(Block(follower.name, 1), np.array([follower.value])), "follower")
@@ -118,14 +120,14 @@ class _Level:
             found = self._evaluated(formula, rows, 0 * outcomes)
             fault = "it reads a sample, but the random values here are other points of their box"
             return _blanked(found, found.rows >= 0, fault) if formula.reads_outcome else found
-        found = self._evaluated(formula, rows, outcomes)
-        if self._first.given is None or not formula.reads_outcome or stage.outcomes == 1:
+        found, count = self._evaluated(formula, rows, outcomes), formula.outcome_count
+        if self._first.given is None or not formula.reads_outcome or count == 1:
             return found
         # The outcomes that fit what was observed are alike in the stage's rows, but need not be in this formula.
-        others = self._evaluated(formula, np.tile(rows, stage.outcomes), np.arange(stage.outcomes).repeat(len(rows)))
+        others = self._evaluated(formula, np.tile(rows, count), np.arange(count).repeat(len(rows)))
         differs = found.rows >= 0
-        if len(others.values) == stage.outcomes * len(found.values):
-            differs = (others.values.reshape(stage.outcomes, -1) != found.values).any(0)
+        if len(others.values) == count * len(found.values):
+            differs = (others.values.reshape(count, -1) != found.values).any(0)
         return _blanked(found, differs, "it depends on a scenario index that was not observed")
 
     def _evaluated(self, formula: NamedFormula, rows: Ints, outcomes: Ints) -> Evaluated:
@@ -143,7 +145,7 @@ class _Level:
         return Evaluated(np.concatenate(places), joined, np.concatenate(values), next(filter(None, faults), None))
 
 
-def _blanked(found: Evaluated, blank: Any, fault: str) -> Evaluated:
+def _blanked(found: Evaluated, blank: Bools, fault: str) -> Evaluated:
     if not blank.any():
         return found
     return found._replace(values=np.where(blank, np.nan, found.values), fault=found.fault or fault)

@@ -15,7 +15,7 @@ import numpy as np
 from ...dsl import syntax
 from ...dsl.errors import DroError, Span
 from ...dsl.limits import Limits
-from ...dsl.members import Bools, Column, Floats, Ints, distinct
+from ...dsl.members import Bools, Column, Floats, Ints, Members, distinct
 from ..ir.arrays import matches
 from ..ir.formulas import Decided, Evaluated
 from ..ir.rounding import net_by
@@ -37,14 +37,25 @@ class _Known(StateReader):
         self._follower = decided.followers[noted.follower] if noted.follower else decided.points[:, :0]
 
     def read(self, ev: Evaluator, node: syntax.Name | syntax.Subscript) -> Variable:
+        if node.name not in self.families:  # an `ahead` variable, which enters its stage as a state does
+            return self._decided_ahead(node.name)
         if (key := (node.name, ev.lag)) not in self._states:
-            family, start = self.families[node.name], self._points.shape[1]
+            family = self.families[node.name]
             values = np.tile(family.initial, (len(self._points), 1))
             for rows, block, own in self._decided.held(*key):
                 values[np.ix_(rows, family.members.find(block.keys, block.size))] = own
-            self._points = np.hstack([self._points, values])
-            self._states[key] = Variable(family.members, np.arange(start, self._points.shape[1]))
+            self._states[key] = self._added(family.members, values)
         return self._states[key]
+
+    def _decided_ahead(self, name: str) -> Variable:
+        if (name, 0) not in self._states:
+            ((_, block, values),) = self._decided.held(name, 0)
+            self._states[name, 0] = self._added(Members(block.keys, block.size), values)
+        return self._states[name, 0]
+
+    def _added(self, members: Members, values: Floats) -> Variable:
+        start, self._points = self._points.shape[1], np.hstack([self._points, values])
+        return Variable(members, np.arange(start, self._points.shape[1]))
 
     def at(self, rows: Ints, columns: Ints) -> Floats:
         """A follower's own columns are numbered -1, -2, ..."""
@@ -100,6 +111,10 @@ class NotedFormula:
     @property
     def span(self) -> Span:
         return self.node.span
+
+    @property
+    def outcome_count(self) -> int:
+        return self.outcomes.size
 
     @property
     def reads_outcome(self) -> bool:

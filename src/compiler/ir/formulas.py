@@ -40,7 +40,10 @@ class Evaluated(NamedTuple):
 
 
 class NamedFormula(Protocol):
-    """`kind` is "let" or "random". `follower` is the one inside which it stands, if any."""
+    """`kind` is "let" or "random". `follower` is the one inside which it stands, if any.
+
+    `outcome_count` is that of the stage as it was grounded.
+    """
 
     @property
     def name(self) -> str: ...
@@ -53,6 +56,9 @@ class NamedFormula(Protocol):
 
     @property
     def span(self) -> Span: ...
+
+    @property
+    def outcome_count(self) -> int: ...
 
     @property
     def reads_outcome(self) -> bool: ...
