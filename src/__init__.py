@@ -7,6 +7,7 @@ from .dsl.errors import DataError, DroError, ModelError, NotSupportedError, Solv
 
 if TYPE_CHECKING:
     from .api import Model, Policy, Progress, Result, Values, load, parse
+    from .api.chains import Chain, fit_chain
     from .api.importing import Imported, import_model
     from .api.policies.decision import Decision
     from .api.policies.loading import load_policy
@@ -16,6 +17,7 @@ if TYPE_CHECKING:
     from .api.sweeps import Sweep
 
 __all__ = [
+    "Chain",
     "Comparison",
     "DataError",
     "Decision",
@@ -33,6 +35,7 @@ __all__ = [
     "Sweep",
     "UsageError",
     "Values",
+    "fit_chain",
     "import_model",
     "load",
     "load_policy",
@@ -41,12 +44,14 @@ __all__ = [
 
 
 _HOMES = {
+    "Chain": ".chains",
     "Comparison": ".records.comparison",
     "Decision": ".policies.decision",
     "Diagnosis": ".records.diagnosis",
     "Imported": ".importing",
     "Simulation": ".policies.simulation",
     "Sweep": ".sweeps",
+    "fit_chain": ".chains",
     "import_model": ".importing",
     "load_policy": ".policies.loading",
 }

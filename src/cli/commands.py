@@ -6,7 +6,7 @@ from typing import Annotated
 
 import typer
 
-from . import check, compare, compile, explain, import_, simulate, solve, sweep
+from . import check, compare, compile, explain, fit, import_, simulate, solve, sweep
 
 app = typer.Typer(
     add_completion=False,
@@ -19,6 +19,7 @@ app = typer.Typer(
 for command in (solve.solve, compile.compile, check.check, explain.explain, simulate.simulate, sweep.sweep):
     app.command()(command)
 app.command()(compare.compare)
+app.command()(fit.fit)
 app.command("import")(import_.import_)
 
 

@@ -33,6 +33,9 @@ def sweep(
     test_set: Annotated[
         list[str] | None, Option("--test-set", metavar="NAME=VALUE", help="As --set, for the test only. Repeatable.")
     ] = None,
+    folds: Annotated[
+        str | None, Option(metavar="SET=K", help="Cross-validate: hold out each of K parts of a set of samples.")
+    ] = None,
     resample: common.Resample = False,
     paths: common.Paths = 1000,
     alpha: common.Alpha = 0.95,
@@ -50,7 +53,7 @@ def sweep(
 ) -> None:
     """Solve for each combination of values, and compare the policies.
 
-    With --test-data, --test-set or --resample, every policy is scored out of sample on the same paths. Limits hold
+    With --test-data, --test-set, --resample or --folds, all are scored out of sample on the same paths. Limits hold
     for each solve, and --save and --resume add the row's number to the file's name. Ctrl-C keeps the rows so far.
     """
     from ..api.sweeps import sweep as run
@@ -66,6 +69,7 @@ def sweep(
             {name: list(map(Written, own)) for name, own in pairs},
             test_data=test_data,
             test_settings=dict(common.split_setting(text, "--test-set") for text in test_set or []),
+            folds=None if folds is None else _folds(folds),
             resample=resample,
             paths=paths,
             alpha=alpha,
@@ -117,6 +121,12 @@ def _split(text: str) -> tuple[str, list[str]]:
     if not (equals and name.strip() and all(map(str.strip, values))):
         raise UsageError(f"`{text}` is not of the form NAME=V1,V2,...", hint="put no spaces around `=` or the commas")
     return name.strip(), [value.strip() for value in values]
+
+
+def _folds(text: str) -> tuple[str, int]:
+    if not (found := re.fullmatch(r"\s*(\w+)\s*=\s*([0-9]{1,9})\s*", text)):
+        raise UsageError(f"--folds is `{text}`, but must be a set and a number, like Years=5")
+    return found[1], int(found[2])
 
 
 def _levels(text: str) -> list[float]:

@@ -2,13 +2,12 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection
 from dataclasses import replace
 
 import numpy as np
 
 from ...backends.policies.policy import Policy
-from ...backends.policies.site import Deployment, Site, random_values
+from ...backends.policies.site import Deployment, History, Site
 from ...backends.policies.units import Named
 from ...compiler.ir.ahead import OPENING, is_early, written_name
 from ...compiler.ir.arrays import NO_INDICES
@@ -23,13 +22,10 @@ from ..records.moves import labelled
 from ..records.values import Number, Values, tidy
 
 
-def completed(
-    policy: Policy, trained: Deployment, graph: PolicyGraph, position: int, state: Floats, observed: Collection[int]
-) -> Floats:
+def completed(policy: Policy, trained: Deployment, stage: Stage, position: int, state: Floats, seen: History) -> Floats:
     """The state that leaves the stage at `position`, with the policy's `ahead` decisions in the place of NaN."""
     if not (is_open := np.isnan(state)).any():
         return state
-    stage = graph.stages[position]
     if position == 0 and len(policy.first) == 1:
         shown = Named(trained.written.stages[0].passed).read(policy.first[0].point)
         if np.allclose(shown[~is_open], state[~is_open], rtol=1e-9, atol=0):
@@ -39,12 +35,7 @@ def completed(
         message = f"the `ahead` decisions that follow stage {stage.number} depend on its {names}"
         raise DataError(message, hint="give that in `history`")
     own = _picker(stage, state)
-    linear = lower(PolicyGraph((own,), graph.maximize), trained.disjunctions, tightens=False).stages[0]
-    seen = {
-        known.number: random_values(known, 0)
-        for known in graph.stages[: position + 1]
-        if known.number in observed and not any(np.ptp(basis.values, axis=0).any() for basis in known.realisations)
-    }
+    linear = lower(PolicyGraph((own,), trained.written.maximize), trained.disjunctions, tightens=False).stages[0]
     if (step := policy.decide(Site(trained, position, own, linear, None), state, 0, seen)) is None:
         after = "in stage 1" if stage.number == OPENING else f"after stage {stage.number}, from this state"
         raise DataError(f"no `ahead` decision is feasible {after}", hint="check the state")

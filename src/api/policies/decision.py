@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from functools import cached_property
 from typing import Any
 
@@ -13,7 +13,7 @@ from ...backends.policies.site import Site, Step
 from ...compiler.grounding.observed import by_name, domain_of, values_over
 from ...compiler.ir.ahead import early_name, is_early, written_name
 from ...compiler.ir.graph import PolicyGraph
-from ...compiler.ir.stage import VariableMap
+from ...compiler.ir.stage import Stage, VariableMap
 from ...dsl.errors import DataError, UsageError, did_you_mean
 from ...dsl.members import Floats, Members
 from ..records.duals import ByName
@@ -65,7 +65,7 @@ class Decision:
         return "\n".join([title, *entries(self._move.variables)])
 
 
-def read_state(graph: PolicyGraph, position: int, state: Mapping[str, Any] | None) -> Floats:
+def read_state(graph: PolicyGraph, position: int, state: Mapping[str, Any] | None, number: int | None = None) -> Floats:
     """The state that enters a stage, in the user's units. Other decisions of earlier stages may be among `state`.
 
     `ahead` decisions that it lacks are NaN.
@@ -76,10 +76,9 @@ def read_state(graph: PolicyGraph, position: int, state: Mapping[str, Any] | Non
     given = {name.replace(" ", ""): value for name, value in by_name(state or {}).items()}
     if position == 1 == graph.start:  # the result shows these under their own names
         given = {name if is_early(name) else early_name(name): value for name, value in given.items()}
-    names, number = [family.block.name for family in needed], graph.stages[position].number
-    known = {*names, *(f.block.name.partition("[")[0] for stage in graph.stages[:position] for f in stage.variables)}
-    known |= {follower.name for stage in graph.stages[:position] for follower in stage.followers}
-    for name in (name for name in given if name.partition("[")[0] not in known):
+    names, earlier = [family.block.name for family in needed], position if number is None else number - 1 + graph.start
+    number = number or graph.stages[position].number
+    for name in (name for name in given if name not in names and not _is_decided(graph.stages[:earlier], name)):
         hint = did_you_mean(name, names) or f"it takes {', '.join(names) or 'none'}"
         raise DataError(f"`{written_name(name)}` is not a state that enters stage {number}", hint=hint)
     if lacking := [f"`{name}`" for name in names if name not in given and not is_early(name)]:
@@ -89,6 +88,15 @@ def read_state(graph: PolicyGraph, position: int, state: Mapping[str, Any] | Non
         _values(f, given[f.block.name]) if f.block.name in given else np.full(f.block.size, np.nan) for f in needed
     )
     return np.concatenate([np.zeros(0), *parts])
+
+
+def _is_decided(stages: Sequence[Stage], name: str) -> bool:
+    name = name.partition("[")[0]
+    return any(
+        any(family.block.name.partition("[")[0] == name for family in stage.variables)
+        or any(follower.name == name for follower in stage.followers)
+        for stage in reversed(stages)
+    )
 
 
 def _values(family: VariableMap, content: Any) -> Floats:

@@ -37,12 +37,21 @@ def checked_path(path: Any, stages: int) -> Path:
 
 
 class Reader:
-    """`names` are what the model can observe. The columns of `decisions` are skipped, so a simulation can be read."""
+    """`names` are what the model can observe. The columns of `decisions` are skipped, so a simulation can be read.
+
+    No path goes on past the stage `last`.
+    """
 
     def __init__(
-        self, stages: Sequence[Stage], names: Collection[str], decisions: Collection[str], note: Callable[[str], None]
+        self,
+        stages: Sequence[Stage],
+        names: Collection[str],
+        decisions: Collection[str],
+        note: Callable[[str], None],
+        last: int,
     ) -> None:
         self._stages, self._names, self._decisions, self._note = stages, names, decisions, note
+        self._last = last
 
     def paths(self, history: Any) -> dict[Any, Path]:
         """By their labels, from a file, a DataFrame or a list."""
@@ -52,7 +61,7 @@ class Reader:
             paths = self._from_table(frame_table(history, "the DataFrame", with_index="stage" in history.index.names))
         else:
             listed = history if isinstance(history, Iterable) and not isinstance(history, Mapping) else [history]
-            paths = {label: checked_path(path, len(self._stages)) for label, path in enumerate(listed, 1)}
+            paths = {label: checked_path(path, self._last) for label, path in enumerate(listed, 1)}
         if not paths:
             raise DataError("the history has no path", hint=_EXAMPLE)
         return paths
@@ -69,9 +78,9 @@ class Reader:
         for row, stage in enumerate(stages):
             if (label := labels[row] if labels else 1) == "":
                 raise DataError("this row has no path", table.place(row + 1, own["path"]), hint=ONLY_DATA)
-            if not (isinstance(stage, int) and 1 <= stage <= len(self._stages)):
+            if not (isinstance(stage, int) and 1 <= stage <= self._last):
                 found = f"the stage `{shown(stage)}`" if stage != "" else "no stage"
-                message = f"this row has {found}, but the model's are 1 to {len(self._stages)}"
+                message = f"this row has {found}, but the model's are 1 to {self._last}"
                 raise DataError(message, table.place(row + 1, own["stage"]), hint=_ONLY_STAGES)
             if stage in paths.setdefault(label, {}):
                 hint = "tell paths apart by a column `path`"

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import io
+import sys
 from collections.abc import Mapping
 from dataclasses import replace
 from functools import cached_property, partial
@@ -13,8 +14,6 @@ from typing import TYPE_CHECKING, Any
 from ...backends.policies.policy import Policy as EnginePolicy
 from ...backends.policies.site import Deployment
 from ...backends.run.options import Options, require_number
-from ...compiler.grounding import ground
-from ...compiler.units import in_units
 from ...dsl.errors import DataError, UsageError
 from ...solvers import Clock, Solvers
 from ..instances.instance import Data, PathLike, sources_of
@@ -26,6 +25,7 @@ if TYPE_CHECKING:
     from ..records.duals import ByName
     from ..records.tabulation import Tables
     from .decision import Decision
+    from .playing import Player
     from .pricing import StateValue
     from .simulation import Simulation
     from .trials import Watcher
@@ -74,6 +74,16 @@ class Policy(PolicyRecord):
     def _decider(self) -> Deployment:
         return self._deployment()
 
+    @cached_property
+    def _player(self) -> Player:
+        from .playing import Player
+
+        return Player(self.training, self.training.inputs(), self._decider, self._policy.reads_history)
+
+    @property
+    def _last_stage(self) -> int:
+        return self.stages if self.training.compiled.written.repeats_from is None else sys.maxsize
+
     def by_cuts(self) -> Policy:
         """The policy that trusts the cuts alone, and so has no `objective`.
 
@@ -95,36 +105,33 @@ class Policy(PolicyRecord):
         """The decision in a stage, given the `state` that enters it and the `data` that was observed in it.
 
         `data` may hold scenario indices, `random` values, and parameters that the stage reads at a scenario index,
-        without the subscripts for the stage and the outcome. They need not be among the samples. `history` holds
+        without the subscripts for the stage and the outcome. They need not be among the samples, and stand for the
+        nearest node of a Markov chain. It may also hold a variable that a shock alone decides. `history` holds
         the same for earlier stages, by number; it is needed only by decision rules and by `prev` of a scenario index.
         """
-        from ...backends.policies.worlds import alone, entered, require_one_outcome
-        from .ahead import completed
         from .decision import Decision, read_state
         from .history import checked_path
 
-        require_number("stage", stage, 1, self.stages, whole=True)
-        position = stage - 1 + self.training.compiled.written.start
-        observed = {stage: dict[str, Any]()} | checked_path(history or {}, self.stages)
+        require_number("stage", stage, 1, self._last_stage, whole=True)
+        observed = checked_path(history or {}, self._last_stage)
         if data is not None:
             if not isinstance(data, Mapping):
                 raise DataError(f"`data` takes a mapping of names to values, not a {type(data).__name__}")
             observed[stage] = dict(data)
-        written = ground(self.training.instance.tree, replace(self.training.inputs(), observed=observed))[0]
-        written = in_units(written, self.training.compiled.units)
-        values = read_state(written, position, state)
         with self._lock:
-            values = completed(self._policy, self._decider, written, position - 1, values, observed)
-            require_one_outcome(written.stages[position], self._policy.reads_history)
-            site, seen = entered(self._decider, written, position, values, observed)
-            if (step := self._policy.decide(site, values, 0, seen)) is None:
+            player = self._player
+            player.require_names(observed)
+            values = read_state(player.graph, player.position(stage), state, stage)
+            values = player.completed(self._policy, stage, values, observed)
+            site = player.site(stage, values, observed)
+            if (step := self._policy.decide(site, values, 0, player.history(stage, observed))) is None:
                 from ..records.diagnosis import conflict_notes
 
                 hint = "check the state and the data, or let a constraint be broken at a cost"
                 message = f"no decision is feasible in stage {stage}, from this state and on this data"
-                raise DataError(message, notes=conflict_notes(alone(written, position, values)), hint=hint)
+                raise DataError(message, notes=conflict_notes(player.alone(stage, values, observed)), hint=hint)
             return Decision(
-                site, step, written.sign, self.training.options.solver, partial(self._duals, site, values, step)
+                site, step, player.graph.sign, self.training.options.solver, partial(self._duals, site, values, step)
             )
 
     def decide_ahead(
@@ -135,18 +142,18 @@ class Policy(PolicyRecord):
         history: Mapping[int, Mapping[str, Any]] | None = None,
     ) -> dict[str, int | float]:
         """A stage's `ahead` decisions, which need nothing of its outcome. The arguments are as in `decide`."""
-        from .ahead import ahead_in, completed
+        from .ahead import ahead_in
         from .decision import read_state
         from .history import checked_path
 
-        require_number("stage", stage, 1, self.stages, whole=True)
-        observed = checked_path(history or {}, self.stages)
-        written = ground(self.training.instance.tree, replace(self.training.inputs(), observed=observed))[0]
-        written = in_units(written, self.training.compiled.units)
-        values = read_state(written, position := stage - 1 + written.start, state)
+        require_number("stage", stage, 1, self._last_stage, whole=True)
+        observed = checked_path(history or {}, self._last_stage)
         with self._lock:
-            values = completed(self._policy, self._decider, written, position - 1, values, observed)
-        return ahead_in(written.stages[position - 1], values) if position else {}
+            player = self._player
+            player.require_names(observed)
+            values = read_state(player.graph, position := player.position(stage), state, stage)
+            values = player.completed(self._policy, stage, values, observed)
+        return ahead_in(player.graph.stages[position - 1], values) if position else {}
 
     def value(
         self, stage: int = 1, state: Mapping[str, Any] | None = None, previous: Mapping[str, Any] | None = None

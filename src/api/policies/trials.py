@@ -3,8 +3,10 @@
 from __future__ import annotations
 
 from array import array
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import replace
+from functools import cached_property
+from itertools import chain, repeat
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -15,6 +17,7 @@ from ...backends.policies.policy import Policy
 from ...backends.policies.simulation import Played, World, discounted_cost, follow
 from ...backends.policies.site import Deployment
 from ...compiler.grounding import Inputs, ground
+from ...compiler.grounding.ledger import Ledger
 from ...compiler.grounding.observed import by_name, observable, sampled_parameters
 from ...compiler.lowering.pipeline import lower
 from ...compiler.robust.form import has_sets
@@ -27,6 +30,8 @@ from ...solvers import Stop
 from ..records.logbook import Logbook
 from ..records.policy import Training
 from .history import Path, Reader
+from .playing import Player
+from .rows import count_rows, held_out_rows
 from .simulation import Simulation
 
 _FEWEST_REDRAWS, _MOST_REDRAWS = 30, 200
@@ -35,12 +40,16 @@ Watcher = Callable[[Any, list[Played], Path | None], None]
 
 
 class Batch(NamedTuple):
-    """Paths that share a world. A historical one has a `label`, and the values that were `given`."""
+    """Paths that share a world, with their `labels` if they have any.
+
+    A historical path has been `played` already, on the values that were `given`.
+    """
 
     world: World
     is_redrawn: bool = False
-    label: Any = None
+    labels: Sequence[Any] = ()
     given: Path | None = None
+    played: list[Played] | None = None
 
 
 class Trial:
@@ -61,6 +70,8 @@ class Trial:
         self._trained, self._data = trained, "in sample" if is_own else "on other data"
         self._name, self._notes, self._units = training.instance.name, list[str](), training.compiled.units
         self._dice, self._spare = (np.random.default_rng([seed, stream]) for stream in (0, 1))
+        self._training = training
+        self.logbook: Logbook | None = None  # one to go on with
 
     def _world(self, paths: int, **changes: Any) -> World:
         written, warnings, _ = ground(self._tree, replace(self._inputs, **changes))
@@ -84,7 +95,23 @@ class Trial:
                 Batch, found
             )
         is_ready = self._is_own and not any(stage.box for stage in own.linear.stages)
-        return self._data, iter([Batch(own if is_ready else self._world(paths, observed={}))])
+        world = own if is_ready else self._world(paths, observed={})
+        if self._inputs.sources and (rows := held_out_rows(self._tree, world.written, self._trained.written)):
+            return "one for each row of the other data", iter([Batch(world._replace(paths=rows, draws="rows"))])
+        return self._data, iter([Batch(world)])
+
+    def held_out(self, name: str, members: Mapping[Any, Ledger], paths: int) -> Iterator[Batch]:
+        """A path for each member of the set `name`. If more is random, `paths` for each, on the data of it alone."""
+        world = self._world(len(members), observed={})
+        if count_rows(self._tree, world.written, name) == len(members):
+            yield Batch(world._replace(draws="rows"), labels=list(members))
+            return
+        for label, recorded in members.items():
+            world = self._world(paths, observed={}, recorded=recorded)
+            count = paths if any(stage.outcomes > 1 for stage in world.written.stages) else 1
+            yield Batch(
+                world._replace(paths=count), True, [f"{label}#{k + 1}" for k in range(count)] if count > 1 else [label]
+            )
 
     def redrawn(self, paths: int) -> tuple[str, Iterator[Batch]]:
         written, _, ledger = ground(self._tree, replace(self._inputs, observed={}))
@@ -117,21 +144,33 @@ class Trial:
         kinds = syntax.Variable | syntax.Follower | syntax.Disjunction
         decided = {node.name for node in nodes if isinstance(node, kinds) and node.name}
         decided |= {f.block.name.partition("[")[0] for stage in self._trained.written.stages for f in stage.variables}
+        observed = names - decided | {name for own in self._player.shocked for name in own}
         stages = self._trained.written.stages[self._trained.written.start :]
-        reader = Reader(stages, names - decided, decided, self._notes.append)
+        last = len(stages) if self._trained.written.repeats_from is None else self._inputs.size_limit
+        reader = Reader(stages, observed, decided, self._notes.append, last)
         return "from history", self._along(reader.paths(history))
 
+    @cached_property
+    def _player(self) -> Player:
+        player = Player(self._training, self._inputs, self._trained, self._policy.reads_history)
+        self._notes += map(str, player.warnings)
+        return player
+
     def _along(self, paths: Mapping[Any, Path]) -> Iterator[Batch]:
+        player, world = self._player, World(self._trained.written, self._trained.linear, 1)
         for label, path in paths.items():
+            self._trained.solvers.clock.check()
             try:
-                world = self._world(1, observed=path)
-                for stage in world.written.stages:
-                    worlds.require_one_outcome(stage, self._policy.reads_history)
+                played = player.follow(self._policy, path)
             except DroError as error:
                 error.add_context(f"on path {shown(label)}")
                 raise
             yield Batch(
-                world, False, label, {k: _flat(path.get(k, {})) for k in range(1, len(world.linear.stages) + 1)}
+                world,
+                False,
+                [label],
+                {k: _flat(path.get(k, {})) for k in range(1, len(played) + 1 - player.graph.start)},
+                played,
             )
 
     def cut_off(self) -> str:
@@ -146,10 +185,11 @@ class Trial:
         self, source: str, batches: Iterator[Batch], alpha: float, notes: list[str], watch: Watcher | None = None
     ) -> Simulation:
         sign, status, adjusted = self._trained.linear.sign, "complete", 0
-        logbook, totals, groups = Logbook(sign, self._trained.solvers.name), array("d"), array("q")
+        logbook, totals, groups = self.logbook or Logbook(sign, self._trained.solvers.name), array("d"), array("q")
         try:
-            for number, (world, is_redrawn, label, given) in enumerate(batches):
-                for path in follow(self._policy, self._trained, world, self._dice, self._stages):
+            for number, (world, is_redrawn, labels, given, played) in enumerate(batches):
+                paths = [played] if played else follow(self._policy, self._trained, world, self._dice, self._stages)
+                for label, path in zip(chain(labels, repeat(None)), paths):
                     if watch:
                         watch(label, path, given)
                     logbook.add(len(totals) + 1 if label is None else label, path, given or {})

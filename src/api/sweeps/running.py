@@ -13,7 +13,9 @@ from ...backends.run.log import Progress
 from ...dsl.errors import DroError, UsageError
 from ...solvers import Clock
 from ..instances.instance import Data, Instance, PathLike, sources_of
+from ..policies.policy import Policy
 from ..solving.solve import solve
+from .folds import Folds
 from .grid import (
     OPTIONS,
     Axis,
@@ -49,6 +51,7 @@ def sweep(
     *,
     test_data: Data = None,
     test_settings: Mapping[str, str] | None = None,
+    folds: tuple[str, int] | None = None,
     resample: bool = False,
     paths: int = 1000,
     alpha: float = 0.95,
@@ -65,7 +68,8 @@ def sweep(
     A name, as a keyword or in `values`, is a set or parameter, an option of `solve`, or `data`. Its values are a
     list, or a mapping from labels to them. An option with one value holds for every solve.
 
-    With `test_data`, `test_settings` or `resample`, each policy is simulated as by `Policy.simulate`. `save` and
+    With `test_data`, `test_settings` or `resample`, each policy is simulated as by `Policy.simulate`.
+    `folds=("Years", 5)` scores each year once instead, by a policy solved without its fifth of them. `save` and
     `resume` put the row's number in the file's name. `progress` stops the sweep by returning True. A row that fails
     has an `error`; after Ctrl-C the sweep returns what it has.
     """
@@ -80,6 +84,7 @@ def sweep(
     test = Test(
         sources_of(test_data), settings, resample, paths, alpha, tuple(quantiles), by_cuts, seed, test_time_limit
     )
+    test = test if folds is None else replace(test, folds=Folds.of(model, folds))
     test.require_valid(model)
     model = model.with_data(options.pop("data", None))
     runner = _Runner(test, count_rows(len(axis.values) for axis in axes), progress, save, resume)
@@ -147,7 +152,20 @@ class _Runner:
             if not result.moves:
                 return replace(row, notes=[*row.notes, "note: the solve ended with no decision, so it was not tested"])
             if not self._tell(now._replace(is_testing=True)):
-                simulation, key, notes = self._test.score(result.policy)
+
+                def train(part: Instance) -> Policy:
+                    found = solve(part, options, Clock(options.time_limit), attitude)
+                    if found.status == "interrupted":
+                        raise KeyboardInterrupt
+                    if not (found.has_policy and found.moves):
+                        raise UsageError(f"the solve of a fold ended with no policy: its status is {found.status}")
+                    return found.policy
+
+                simulation, key, notes = (
+                    self._test.cross_validate(point.model, train)
+                    if self._test.folds
+                    else self._test.score(result.policy)
+                )
                 row = replace(row, simulation=simulation, notes=row.notes + notes, _key=key)
                 self.is_stopped |= simulation.status == "interrupted"
         except KeyboardInterrupt:

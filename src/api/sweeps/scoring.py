@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from hashlib import blake2b
 from typing import Any, NamedTuple
@@ -19,6 +19,7 @@ from ...dsl.errors import DroError, UsageError, did_you_mean
 from ..instances.instance import Instance
 from ..policies.policy import Policy
 from ..policies.simulation import Simulation
+from .folds import Folds
 from .grid import Point, declared, require_option
 
 _ANY_REDRAW = 1 << 40
@@ -46,10 +47,11 @@ class Test:
     by_cuts: bool
     seed: int
     time_limit: float | None
+    folds: Folds | None = None
 
     @property
     def is_wanted(self) -> bool:
-        return bool(self.sources or self.settings or self.resample)
+        return bool(self.sources or self.settings or self.resample or self.folds)
 
     def require_valid(self, model: Instance) -> None:
         require_number("paths", self.paths, 1, model.inputs.size_limit, whole=True)
@@ -58,6 +60,8 @@ class Test:
         for level in self.quantiles:
             require_number("quantiles", level, 0, 1)
         require_option("data", self.sources)
+        if self.folds and (self.sources or self.settings or self.resample):
+            raise UsageError("--folds makes its own test, so it takes no --test-data, --test-set or --resample")
         for name in self.settings:
             if name not in (known := declared(model)):
                 message = f"the model has no set or parameter `{name}`"
@@ -82,6 +86,8 @@ class Test:
             raise first
 
     def _ground(self, model: Instance) -> None:
+        if self.folds:
+            self.folds.split(model)
         if self.sources or self.settings:
             tested = model.with_data(self.sources).with_settings(self.settings)
             try:
@@ -117,6 +123,17 @@ class Test:
             names = ", ".join(f"`{name}`" for name in dict.fromkeys(kept))
             notes.append(f"note: the test draws {names} with the seed of the solve; --resample draws afresh")
         return Score(simulation, key + blake2b(simulation._batches.tobytes()).digest(), notes)
+
+    def cross_validate(self, model: Instance, train: Callable[[Instance], Policy]) -> Score:
+        """`train` solves the model on the data that a fold leaves."""
+        assert self.folds
+
+        def followed(part: Instance) -> Policy:
+            return train(part).by_cuts() if self.by_cuts else train(part)
+
+        simulation = self.folds.score(model, followed, self.paths, self.alpha, self.seed, self.time_limit)
+        key = _digest(ground(model.tree, replace(model.inputs, observed={}))[0])
+        return Score(simulation, key + blake2b(simulation._batches.tobytes()).digest(), list(simulation.notes))
 
     def _inputs(self, policy: Policy, own: Inputs) -> Inputs:
         """The data that `Policy.simulate` plays on. One fixed redraw stands for all those of `resample`."""

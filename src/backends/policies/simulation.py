@@ -21,12 +21,15 @@ _MOST_REMEMBERED_WEIGHTS = 2_000_000
 
 
 class World(NamedTuple):
-    """A problem to be played on `paths` paths. If they are "listed", path k takes outcome k in a stage with a box."""
+    """A problem to be played on `paths` paths. If they are "listed", path k takes outcome k in a stage with a box.
+
+    By "rows", it does so in every stage that has several outcomes.
+    """
 
     written: PolicyGraph
     linear: PolicyGraph
     paths: int
-    draws: Literal["nominal", "worst", "listed"] = "nominal"
+    draws: Literal["nominal", "worst", "listed", "rows"] = "nominal"
 
 
 class Played(NamedTuple):
@@ -106,6 +109,8 @@ def follow(
                 return None
             if world.draws == "listed" and sites[visit.position].written.box:
                 return number
+            if world.draws == "rows":
+                return min(number, sites[visit.position].written.outcomes - 1)
             return dice[visit.position].throw(visit.node, visit.state, uniform)
 
         def decide(visit: Visit, outcome: int) -> Step | None:

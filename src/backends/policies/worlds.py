@@ -2,9 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection, Iterator
+from collections.abc import Iterator
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
@@ -13,7 +12,6 @@ from ...compiler.ir.arrays import NO_INDICES
 from ...compiler.ir.graph import PolicyGraph
 from ...compiler.ir.node import Node
 from ...compiler.ir.stage import Stage
-from ...compiler.lowering.pipeline import lower
 from ...compiler.robust.form import path_polytope
 from ...compiler.robust.sampling import sample_paths
 from ...dsl.errors import DataError, UsageError
@@ -21,7 +19,7 @@ from ...dsl.members import Floats
 from .matching import are_equal, numbers_in
 from .record import Record
 from .simulation import World
-from .site import Deployment, Site, random_values
+from .site import Deployment
 from .units import Named
 
 _PATHS_AT_ONCE = 250
@@ -92,21 +90,3 @@ def alone(graph: PolicyGraph, position: int, state: Floats) -> PolicyGraph:
     system = stage.system.within(stage.incoming, values, values)
     system = replace(system, integer=system.integer & ~system.marking(stage.incoming[values != values.round()]))
     return PolicyGraph((replace(stage, system=system, incoming=NO_INDICES),), graph.maximize)
-
-
-def entered(
-    trained: Deployment, graph: PolicyGraph, position: int, state: Floats, observed: Collection[int]
-) -> tuple[Site, dict[int, dict[str, Any]]]:
-    """A site for one stage in one state, and the random values seen so far.
-
-    The stage is lowered for just that state, since bounds derived for the others need not hold in it.
-    """
-    own = alone(graph, position, state)
-    stage, linear = own.stages[0], lower(own, trained.disjunctions).stages[0]
-    seen = {}
-    for known in graph.stages[: position + 1]:
-        if known.number in observed and all(
-            np.ptp(basis.values, axis=0).max(initial=0) == 0 for basis in known.realisations
-        ):
-            seen[known.number] = random_values(known, 0)
-    return Site(trained, position, stage, linear, None), seen

@@ -69,10 +69,10 @@ def with_early_rows(graph: PolicyGraph) -> PolicyGraph:
     """
     if not any(is_early(family.block.name) for stage in graph.stages for family in stage.passed):
         return graph
-    return graph.with_stages(_with_rows_of(graph.after(k), stage) for k, stage in enumerate(graph.stages))
+    return graph.with_stages(with_rows_of(graph.after(k), stage) for k, stage in enumerate(graph.stages))
 
 
-def _with_rows_of(after: Stage | None, stage: Stage) -> Stage:
+def with_rows_of(after: Stage | None, stage: Stage) -> Stage:
     own = ~np.isin(stage.decided, stage.incoming)  # an `ahead` state is only carried through its own stage
     stage = replace(stage, decided=stage.decided[own], before=stage.before[own])
     if after is None:

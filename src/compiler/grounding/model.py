@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections import ChainMap
-from collections.abc import Hashable, Iterator
+from collections.abc import Hashable, Iterable, Iterator
 from dataclasses import replace
 from itertools import cycle
 from typing import NamedTuple
@@ -228,9 +228,9 @@ def _numbers(ev: Evaluator, node: syntax.Stage, before: int) -> list[int | float
     return [key[0] for key in members.keys()]
 
 
-def _linked(drafts: list[_Draft], repeats_from: int | None) -> tuple[Stage, ...]:
+def _linked(drafts: list[_Draft], repeats_from: int | None, later: Iterable[Version] = ()) -> tuple[Stage, ...]:
     stages = []
-    needed: list[Version] = []
+    needed = list(later)
     follows: Ints = np.zeros(drafts[-1].outcomes.size, np.intp)
     remembered: tuple[str, ...] = ()
     if repeats_from is not None:

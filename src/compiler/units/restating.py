@@ -49,6 +49,13 @@ def in_units(graph: PolicyGraph, units: Units | None, scales_rows: bool = True) 
     return graph.with_stages(stages)
 
 
+def stage_in_units(stage: Stage, position: int, first: int, units: Units | None) -> Stage:
+    """One stage with no uncertainty set, as `in_units` restates it. `first` is the first stage of its block."""
+    if units is None:
+        return stage
+    return _stage(stage, first, units, units.offsets[position] if position < len(units.offsets) else 0.0, True)
+
+
 def _stage(stage: Stage, first: int, units: Units, offset: float, scales_rows: bool) -> Stage:
     system, choices, unit = stage.system, stage.disjunctions, np.ones(stage.system.width)
     for name, columns in families_of(stage, first) if units.amounts else ():

@@ -1,0 +1,136 @@
+"""Grounds one stage again on what was observed in it, at a cost that does not grow with the horizon."""
+
+from __future__ import annotations
+
+from collections import ChainMap
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ...dsl import syntax
+from ...dsl.limits import Limits
+from ...dsl.members import distinct
+from ..ir.ahead import is_early
+from ..ir.graph import PolicyGraph
+from ..ir.rounding import plain_arithmetic
+from ..ir.stage import Stage
+from ..scaling import require_workable_numbers
+from .ahead import has_ahead, with_early_rows, with_rows_of
+from .declarations import Declarations, Inputs
+from .expressions import Evaluator
+from .fixing import with_fixed
+from .model import _Draft, _linked, _ModelWalker, maximizes
+from .outcomes import IncomingStates, Outcomes, StageText
+from .states import StageStates, Version
+from .table import Table, flat
+
+
+class _Start(NamedTuple):
+    """What a stage's grounding began with: the top-level `names`, and how many `versions` each state had."""
+
+    ev: Evaluator
+    text: StageText
+    names: dict[str, Any]
+    versions: dict[str, int]
+
+
+class _Recorder(_ModelWalker):
+    def __init__(self, declarations: Declarations, inputs: Inputs) -> None:
+        super().__init__(declarations, inputs)
+        self.starts: list[_Start] = []
+
+    def _stage(self, ev: Evaluator, text: StageText, number: int, written: int) -> _Draft:
+        self.starts.append(_Start(ev, text, dict(ev.scope.maps[-1]), self._versions()))
+        return super()._stage(ev, text, number, written)
+
+    def _decide_ahead(self, ev: Evaluator, text: StageText) -> None:
+        super()._decide_ahead(ev, text)
+        self.starts[-1] = self.starts[-1]._replace(versions=self._versions())
+
+    def _versions(self) -> dict[str, int]:
+        return {name: len(family.versions) for name, family in self._families.items()}
+
+
+class _Repeater(_ModelWalker):
+    """Drafts one stage once more. It has its own copy of all that this changes."""
+
+    def __init__(self, recorder: _Recorder, number: int, given: Mapping[str, Any], before: Outcomes | None) -> None:
+        super().__init__(recorder._data, replace(recorder._inputs, observed={number: given}))
+        self._recorder, self._number, families = recorder, number, recorder._families
+        self._families = {
+            name: replace(families[name], versions=families[name].versions[:count])
+            for name, count in recorder.starts[number - 1].versions.items()
+        }
+        self.drafts = recorder.drafts[max(0, number - 2) : number - 1]
+        if before is not None:
+            self.drafts[-1] = self.drafts[-1]._replace(outcomes=before)
+
+    def _decide_ahead(self, ev: Evaluator, text: StageText) -> None:
+        """The stage before has these decisions already."""
+
+    def draft(self) -> _Draft:
+        number, starts = self._number, self._recorder.starts
+        draft = self._stage(self._entering(number), starts[number - 1].text, number, self._data.stage or number)
+        if number < len(starts) and has_ahead((text := starts[number].text).node):
+            self.drafts = [draft]
+            states = IncomingStates(
+                self._families, number + 1, text.node.body, text.indices | set(draft.outcomes.names)
+            )
+            super()._decide_ahead(self._entering(number + 1).nested(states=states), text)
+        return draft
+
+    def _entering(self, number: int) -> Evaluator:
+        start, self._data.stage = self._recorder.starts[number - 1], self._recorder.drafts[number - 1].number
+        scope = ChainMap(*map(dict, start.ev.scope.maps[:-1]), dict(start.names))
+        return replace(start.ev, scope=scope).nested(memory={})
+
+
+class Restager:
+    """Grounds the whole model once, as `graph`, with nothing observed. `stage` then grounds only what it is asked."""
+
+    def __init__(self, model: syntax.ModelFile, inputs: Inputs) -> None:
+        inputs, limits = replace(inputs, observed={}), Limits(inputs.size_limit)
+        self._model, self._is_plain = model, inputs.is_format_1
+        self._walker = _Recorder(declarations := Declarations(model, inputs), inputs)
+        limits.allow_recursion()
+        with plain_arithmetic(self._is_plain), np.errstate(all="ignore"):
+            self._walker.run(Evaluator(ChainMap(), limits), model.statements, Table())
+            opening, start = self._walker.opening, self._walker.repeats_from
+            start = None if start is None else start + len(opening)
+            graph = PolicyGraph(_linked(opening + self._walker.drafts, start), maximizes(model), start)
+        self._bare, self._fixed = graph, inputs.fixed
+        self.graph, self.warnings = with_early_rows(with_fixed(graph, inputs.fixed)), declarations.warnings
+        require_workable_numbers(self.graph, model)
+
+    def text(self, position: int) -> StageText:
+        return self._walker.starts[max(0, position - self.graph.start)].text
+
+    def stage(self, position: int, given: Mapping[str, Any], before: Outcomes | None) -> tuple[Stage, Outcomes]:
+        """A stage with `given` in the place of its outcomes. `before` replaces the outcomes of the stage before.
+
+        Its `follows` tells apart the outcomes that lead to different nodes, but does not number those nodes.
+        """
+        known, graph = self.graph.stages[position], self._bare
+        if position < graph.start:
+            return known, Outcomes.before_the_first()
+        with plain_arithmetic(self._is_plain), np.errstate(all="ignore"):
+            draft = _Repeater(self._walker, position + 1 - graph.start, given, before).draft()
+            stage = _linked([draft], None, [_version(draft.states, own.block.name) for own in known.passed])[0]
+        if self._fixed and position == graph.start:
+            stages = (*graph.stages[:position], stage, *graph.stages[position + 1 :])
+            stage = with_fixed(graph.with_stages(stages), self._fixed).stages[position]
+        if any(is_early(own.block.name) for own in (*known.passed, *graph.stages[position - 1].passed)):
+            stage = with_rows_of(graph.after(position), stage)
+        require_workable_numbers(PolicyGraph((stage,), graph.maximize), self._model)
+        follows = distinct(flat([stage.scenario[name] for name in known.remembered]), stage.outcomes)[1]
+        return replace(stage, follows=follows, remembered=known.remembered), draft.outcomes
+
+
+def _version(states: StageStates, passed: str) -> Version:
+    """What a stage passes on as `x`, `next(x)` or `prev(x,2)`."""
+    name, _, lag = (passed[len("prev(") : -1] if passed.startswith("prev(") else passed).partition(",")
+    version = states.families[name].after(states.number + 1 - int(lag or 1))
+    assert version is not None
+    return version
