@@ -161,17 +161,18 @@ class Policy(PolicyRecord):
         """The best value from a stage on, in the `state` that enters it and before its outcome is seen.
 
         It has a proven `bound` and `objective`, and `slopes` by state. Under a Markov chain, `previous` gives the
-        scenario indices of the stage before, as in `{"weather": "dry"}`. No state enters stage 1.
+        scenario indices of the stage before, as in `{"weather": "dry"}`. Stage 1 takes a state only if it repeats.
         """
         from .decision import read_state
-        from .pricing import StateValue, value_at
+        from .pricing import StateValue, position_of, value_at
 
-        require_number("stage", stage, 1, self.stages, whole=True)
-        if stage == 1:
-            read_state(self.training.compiled.written, 0, state)
+        graph = self.training.compiled.written
+        require_number("stage", stage, 1, inf if graph.is_endless else self.stages, whole=True)
+        if not (position := position_of(graph, stage) if state or stage > 1 else 0):
+            read_state(graph, 0, state)
             return StateValue(self.bound, self.objective)
         with self._lock:
-            return value_at(self._policy, self._decider, stage - 1 + self._decider.written.start, state, previous)
+            return value_at(self._policy, self._decider, position, state, previous)
 
     def _duals(self, site: Site, state: Floats, step: Step) -> ByName:
         from .pricing import duals_at

@@ -48,6 +48,9 @@ def first_duals(policy: Policy, trained: Deployment) -> list[ByName]:
         if (opening := policy.decide(own_site(trained, 0), state, 0, {})) is None:
             raise UsageError("there are no prices, since the policy has no `ahead` decisions for stage 1")
         state = opening.state
+    if trained.written.start:
+        message = "stage 1 has `ahead` decisions, so its prices come only with its outcome"
+        raise UsageError(message, hint="read `policy.decide(1, data=...).duals`, or `table(label, duals=True)`")
     if site.written.box:
         raise UsageError("the prices of stage 1 depend on its random values", hint="give them to `policy.decide`")
     for outcome in site.written.nodes[0].outcomes.tolist():
@@ -76,10 +79,17 @@ def value_at(
     is_integer = stage.system.integer[before.columns]
     for k in np.flatnonzero(is_integer & (np.abs(steps - steps.round()) > 1e-9)).tolist():
         raise DataError(f"the state `{before.labels[k]}` is discrete, and cannot be {values[k]:g}")
+    if np.isnan(values).any() and any(block.name.startswith("steps(next(") for block in stage.system.blocks):
+        raise DataError(
+            "this value needs the stage's `ahead` decisions", hint="pass the `state` of the decision before"
+        )
     found = worth(policy, trained, position, _node(graph, position, previous), values)
     money, families = money_from(graph, position), []
     if found.slopes is not None:
-        slopes, start = np.where(is_integer, np.nan, money.sign * money.unit * found.slopes / before.step), 0
+        slopes, start = (
+            np.where(is_integer | np.isnan(values), np.nan, money.sign * money.unit * found.slopes / before.step),
+            0,
+        )
         for family in stage.passed:
             own, start = slopes[start : start + family.block.size], start + family.block.size
             if len(known := np.flatnonzero(~np.isnan(own))):
@@ -112,3 +122,13 @@ def _node(graph: PolicyGraph, position: int, previous: Mapping[str, Any] | None)
     if not nodes:
         raise DataError(f"no outcome before stage {number} has {given}", hint=hint)
     raise DataError(f"the value from stage {number} depends on the outcome of the stage before", hint=hint)
+
+
+def position_of(graph: PolicyGraph, stage: int) -> int:
+    """Where a stage is entered with a state. Numbers wrap round a cycle, and stage 1 stands for its repeat, if any."""
+    position, count = stage - 1 + graph.start, len(graph.stages)
+    if (first := graph.repeats_from) is None:
+        return position
+    if stage == 1:
+        return next((k for k in range(first, count) if graph.stages[k].number == 1), position)
+    return position if position < count else first + (position - first) % (count - first)

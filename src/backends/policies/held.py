@@ -13,7 +13,7 @@ import numpy as np
 from ...compiler.ir.arrays import NO_INDICES, joined
 from ...compiler.ir.disjunctions import Disjunctions
 from ...compiler.ir.names import Block
-from ...compiler.ir.stage import Product, Stage
+from ...compiler.ir.stage import Maximum, Product, Stage
 from ...compiler.ir.system import Builder, Constraints, System
 from ...compiler.ir.varied import Varied, lift
 from ...compiler.lowering.maxima import lower_maxima
@@ -28,6 +28,8 @@ class HeldStage:
     """
 
     def __init__(self, stage: Stage) -> None:
+        if stage.system.cones or not all(isinstance(own, Maximum | Product) for own in stage.definitions):
+            raise UsageError(f"stage {stage.number} has no prices, since it is not linear")
         self._stage, self._system, self._choices = stage, stage.system, stage.disjunctions
         if stage.definitions:
             self._system, self._choices = lower_maxima(stage.system, stage.definitions, stage.disjunctions, NO_INDICES)

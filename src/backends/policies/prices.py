@@ -79,7 +79,8 @@ def prices(policy: Policy, site: Site, state: Floats, step: Step) -> Prices:
 
 
 def _future(policy: Policy, site: Site, step: Step) -> _Future | None:
-    if site.edge is None:
+    """None where the stage passes on nothing continuous, so that no price depends on what follows."""
+    if site.edge is None or site.written.system.integer[site.written.outgoing].all():
         return None
     trained, position, node = site.trained, site.edge.target, site.matching.next_node(step.outcome)[0]
     own, known = from_below(future_of(policy, position)), trained.passed[site.position]

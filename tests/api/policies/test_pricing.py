@@ -241,3 +241,53 @@ def test_the_command_shows_prices_and_says_that_integers_are_fixed(tmp_path):
     record = json.loads(record)
     assert record["duals"]["room"] == pytest.approx(-3.2)
     assert record["duals_notes"][0] in text and "-3.2" in text
+
+
+ENDLESS = """
+stage 1 {
+  state lake >= 0, <= 40, initial 4
+  var hydro >= 0
+  var gas >= 0
+  water: lake == prev(lake) - hydro
+  demand: hydro + gas == 3
+  minimize 10 * gas + 1000
+  discount 0.5
+}
+repeat from 1
+"""
+
+
+def test_an_endless_model_has_prices_and_values():
+    """Of 4 units of water, the last is used one stage later, at half its price."""
+    result = drolang.parse(ENDLESS).solve(gap=1e-9)
+    assert result.duals == pytest.approx({"water": -5, "demand": 5})
+    for stage in (1, 2, 9):
+        worth = result.policy.value(stage, {"lake": 1})
+        assert (worth.bound, worth.objective, worth.slopes["lake"]) == pytest.approx((2050, 2050, -10))
+
+
+BOOKING = """
+stage 1 { state stock >= 0, <= 9
+  minimize stock }
+stage 2 {
+  var booked >= 0, <= 50, ahead
+  scenario need in {12, 20}
+  var rush >= 0
+  demand: stock + booked + rush >= need
+  minimize 3 * booked + 5 * rush
+}
+"""
+
+
+def test_a_value_takes_ahead_decisions_at_their_best_unless_given(future):
+    result = drolang.parse(BOOKING).solve(method="cuts")
+    worth = result.policy.value(2, {"stock": 9})
+    assert (worth.bound, worth.slopes["stock"]) == pytest.approx((29, -3))
+    assert result.policy.value(2, {"stock": 9, "next(booked)": 1}).bound == pytest.approx(33)
+
+
+@pytest.mark.parametrize("method", ["dp", "search"])
+def test_a_table_gives_the_values_of_discrete_states(method, future):
+    text = DEPOT.replace('"b"}] >= 0', '"b"}] binary')
+    worth = drolang.parse(text).solve(method=method).policy.value(2, {"stock": {"a": 1, "b": 0}})
+    assert worth.bound == pytest.approx(28) and worth.objective in (None, pytest.approx(28))
