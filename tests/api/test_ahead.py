@@ -173,3 +173,19 @@ def test_it_may_be_the_only_attribute_but_not_a_followers():
     assert drolang.parse(text).solve().objective == pytest.approx(8)
     with pytest.raises(DroError, match="follower's variable"):
         drolang.parse("stage 1 { follower f { var x >= 0, ahead; minimize x }; minimize f }")
+
+
+def test_tables_hold_them_in_their_own_stage():
+    text = BAKERY.format(unit=1e-3, money=1).replace("  maximize", "  let spare = bake - sell\n  maximize")
+    result = drolang.parse(text).solve()
+    table = result.table("bake")
+    assert table["stage"].tolist() == [1] * 3 + [2] * 9
+    assert table["value"].tolist()[:6] == pytest.approx([0.03] * 3 + [0.02] * 3)
+    assert result.table("spare")["value"].tolist()[:3] == pytest.approx([0.01, 0, 0])
+    assert result.policy.simulate(2).table("bake")["stage"].tolist() == [1, 2, 1, 2]
+
+
+def test_an_uncertainty_set_cannot_depend_on_one():
+    text = "stage 1 { var x binary, ahead; random d within [0, 3]; minmax { d <= 2 * x }; minimize d }"
+    with pytest.raises(DroError, match="depends on `x`"):
+        drolang.parse(text).solve()

@@ -211,7 +211,7 @@ class _ModelWalker(Walker):
         if not self.drafts:
             certain = replace(Outcomes.before_the_first(), nodes=(Node.fixed(np.zeros(1, np.intp)),))
             states = StageStates(self._families, OPENING, (), set(), sheet := Sheet(1, ev.limits))
-            self.opening = [_Draft(text.node, certain, sheet, states, [], None, [], Formulas({}), OPENING, 1.0)]
+            self.opening = [_Draft(text.node, certain, sheet, states, [], None, [], Formulas(), OPENING, 1.0)]
         before = (self.drafts or self.opening)[-1]
         ev.random.update(text.indices, set(before.outcomes.names) & text.looks_back)
         AheadWalker(self.declarations, before.states).run(replace(ev, sheet=before.sheet), text.node.body, Table())

@@ -93,6 +93,8 @@ def ground_limits(ev: Evaluator, block: syntax.Ambiguity, path: Path, number: in
     sheet.add_columns(Block("path", path.size), -np.inf, np.inf)
     inner = ev.nested(sheet=sheet, states=PathReader(path, number, index), memory={})
     inner.scope.update({name: State() for name in path.steps[number].values})
+    for name in sorted(name for name in ev.reads(block) if ev.states and ev.states.ahead(name)):
+        raise NotSupportedError(f"an uncertainty set that depends on `{name}` is not supported yet", block.span)
     for node in block.walk():
         if isinstance(node, syntax.Disjunction):
             raise NotSupportedError("a disjunction in an uncertainty set is not supported yet", node.span)

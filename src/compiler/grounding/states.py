@@ -120,8 +120,6 @@ class StageStates(StateReader):
         self.decided: dict[Version, Ints] = {}
 
     def read(self, ev: Evaluator, node: syntax.Name | syntax.Subscript) -> Variable | Parameter:
-        if node.name not in self.families and (early := self.ahead(node.name)):
-            return replace(early.variable, columns=self.receive(early))
         family = self.families[node.name]
         version = family.read(self.number, ev.lag)
         if version in self.decided:
@@ -187,7 +185,7 @@ class StageStates(StateReader):
         if node.is_state:
             self.declare(ev, node, variable, early.integer)
         else:
-            ev.scope[node.name] = State()
+            ev.scope[node.name] = variable
 
     def before(self, version: Version) -> Ints:
         """For each entry of a version that this stage decides, the column of its incoming value, or -1."""
