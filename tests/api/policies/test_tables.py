@@ -137,7 +137,7 @@ def test_nested_lets_cases_and_clashing_names():
     set Arcs = {(1, "a"), (2, "b")}
     stage 1 {
       scenario value in {1, 2}
-      var flow[Arcs] >= value
+      var flow[Arcs] >= value, <= 9
       for node in 1..2 { let twice[k in 0..1] = node * flow[1, "a"] / k }
       let side = "low" if value == 1 else "high"
       disjunction mode { case on { flow[2, "b"] >= 5 } case off { flow[2, "b"] <= 1 } }
@@ -213,7 +213,7 @@ def test_continuous_random_values(nature):
 def test_an_endless_horizon_has_paths_but_no_tree():
     result = solved("""
     stage t in 1..2 {
-      state x integer >= 0, <= 9
+      state x integer, >= 0, <= 9
       x >= 3 * t
       let change = x - prev(x, 3)
       discount 0.5
