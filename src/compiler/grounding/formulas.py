@@ -125,9 +125,10 @@ class NotedFormula:
         count = len(decided.outcomes)
         if isinstance(symbol := self.symbol, Parameter | Variable):
             rows, entries = np.divmod(np.arange(count * symbol.members.size), max(symbol.members.size, 1))
-            is_data = isinstance(symbol, Parameter)
-            values = symbol.values[entries] if is_data else decided.points[rows, symbol.columns[entries]]
-            return Evaluated(rows, [key[entries] for key in symbol.members.columns], values)
+            keys = [key[entries] for key in symbol.members.columns]
+            if isinstance(symbol, Parameter):
+                return Evaluated(rows, keys, symbol.values[entries])
+            return Evaluated(rows, keys, decided.points[rows, symbol.columns[entries]])
         assert isinstance(symbol, Formula)
         scope = ChainMap({name: _numeric(own) for name, own in self.scope.items()})
         ev = _NumericEvaluator(scope, self.limits, states=_Known(self, decided), random=set(self.random))
