@@ -156,7 +156,7 @@ def test_what_if_and_prices_see_stage_1():
     model = drolang.parse(COMMIT.format("x + 3 * y"))
     held = model.solve(fix={"x": 5})
     assert held.objective == pytest.approx(5 + 3 * 3 / 2)
-    assert [duals["met"] for duals in held.duals] == pytest.approx([0, 3])
+    assert [held.policy.decide(1, data={"d": d}).duals["met"] for d in (2, 8)] == pytest.approx([0, 3])
     assert (model.compare().evpi, model.compare().vss) == pytest.approx((8 - 5, 9.5 - 8))
 
 

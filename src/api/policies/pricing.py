@@ -43,11 +43,7 @@ def duals_at(policy: Policy, site: Site, state: Floats, step: Step) -> ByName:
 
 def first_duals(policy: Policy, trained: Deployment) -> list[ByName]:
     """The prices in each outcome of the first stage."""
-    site, found, state = own_site(trained, trained.written.start), [], np.zeros(0)
-    if trained.written.start:
-        if (opening := policy.decide(own_site(trained, 0), state, 0, {})) is None:
-            raise UsageError("there are no prices, since the policy has no `ahead` decisions for stage 1")
-        state = opening.state
+    site, found, state = own_site(trained, 0), [], np.zeros(0)
     if trained.written.start:
         message = "stage 1 has `ahead` decisions, so its prices come only with its outcome"
         raise UsageError(message, hint="read `policy.decide(1, data=...).duals`, or `table(label, duals=True)`")

@@ -37,8 +37,6 @@ class _Known(StateReader):
         self._follower = decided.followers[noted.follower] if noted.follower else decided.points[:, :0]
 
     def read(self, ev: Evaluator, node: syntax.Name | syntax.Subscript) -> Variable:
-        if node.name not in self.families:  # an `ahead` variable, which enters its stage as a state does
-            return self._decided_ahead(node.name)
         if (key := (node.name, ev.lag)) not in self._states:
             family = self.families[node.name]
             values = np.tile(family.initial, (len(self._points), 1))
@@ -46,12 +44,6 @@ class _Known(StateReader):
                 values[np.ix_(rows, family.members.find(block.keys, block.size))] = own
             self._states[key] = self._added(family.members, values)
         return self._states[key]
-
-    def _decided_ahead(self, name: str) -> Variable:
-        if (name, 0) not in self._states:
-            ((_, block, values),) = self._decided.held(name, 0)
-            self._states[name, 0] = self._added(Members(block.keys, block.size), values)
-        return self._states[name, 0]
 
     def _added(self, members: Members, values: Floats) -> Variable:
         start, self._points = self._points.shape[1], np.hstack([self._points, values])
