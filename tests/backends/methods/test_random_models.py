@@ -7,10 +7,10 @@ from seeding import seeded
 
 import drolang
 
-METHODS = ("auto", "extensive", "cuts", "search", "multicut", "reformulation")
+METHODS = ("auto", "extensive", "cuts", "search", "dp", "multicut", "reformulation")
 SOLVERS = ("cbc", "highs")
 DISJUNCTIONS = ("hull", "bigm")
-NEED_DISCRETE_STATES = {"search"}
+NEED_DISCRETE_STATES = {"search", "dp"}
 
 pytestmark = [pytest.mark.parametrize("solver", SOLVERS), pytest.mark.parametrize("method", METHODS)]
 
