@@ -56,7 +56,7 @@ class Shop:
         is_robust = self.nature != "receptive"
         block = ("maxmin" if is_robust else "maxmax") if self.maximize else "minmax" if is_robust else "minmin"
         doubt = "0.1" if self.nature != "robust by stock" else "0.05 + 0.03 * prev(stock) / u"
-        ranges = (f"P(m == k) {sign} move[prev(m), k] {side} ({doubt}) for k in Skies" for sign, side in _SIDES)
+        ranges = (f"P(k) {sign} move[prev(m), k] {side} ({doubt}) for k in Skies" for sign, side in _SIDES)
         nature = {"neutral": "", "cvar": "risk cvar(0.6, weight = 0.5)"}.get(
             self.nature, block + " {\n" + "\n".join(ranges) + "\n}"
         )

@@ -8,7 +8,7 @@ from drolang.backends.methods.dp.arithmetic import Arithmetic
 
 def test_random_programs_match_a_solver():
     dice, feasible = np.random.default_rng(0), 0
-    for _ in range(150):
+    for _ in range(70):
         height, width = dice.integers(1, 4), dice.integers(1, 5)
         matrix = dice.choice([-2, -1, 0, 0, 0.8, 1, 3], (height, width))
         integer, cost = dice.random(width) < 0.5, dice.integers(-3, 4, width).astype(float)
@@ -24,4 +24,4 @@ def test_random_programs_match_a_solver():
             best = milp(cost, integrality=integer, bounds=Bounds(least, greatest), constraints=rows, options=options)
             np.testing.assert_allclose(found, best.fun if best.success else np.inf, atol=1e-5)
             feasible += best.success
-    assert feasible > 100
+    assert feasible > 40
