@@ -74,7 +74,7 @@ def _rows(frame: Frame) -> Iterator[list[Any]]:
 
 
 def _write_workbook(path: str | os.PathLike[str], frames: Iterable[Frame]) -> None:
-    from openpyxl import Workbook  # type: ignore[import-untyped]
+    from openpyxl import Workbook  # type: ignore[import-untyped,unused-ignore]
 
     titled = list(_titled(frames, _SHEET_TITLE))
     for frame in (frame for _, frame in titled if len(frame) > _SHEET_ROWS):
@@ -94,7 +94,7 @@ def _cell(sheet: Any, value: Any) -> Any:
     """A cell of the type text is never run, whatever it starts with."""
     if not isinstance(value, str) and not (isinstance(value, float) and isinf(value)):
         return value
-    from openpyxl.cell import WriteOnlyCell  # type: ignore[import-untyped]
+    from openpyxl.cell import WriteOnlyCell  # type: ignore[import-untyped,unused-ignore]
 
     cell = WriteOnlyCell(sheet, _NOT_IN_XML.sub(lambda found: ascii(found[0])[1:-1], str(value)))
     cell.data_type, cell.quotePrefix = "s", True
