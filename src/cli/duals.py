@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 import json
+from dataclasses import replace
 from typing import TYPE_CHECKING, Annotated
 
 from typer import Option
 
-from ..dsl.errors import Diagnostic, DroError
+from ..dsl.errors import DroError
 from . import common
 
 if TYPE_CHECKING:
@@ -23,7 +24,7 @@ def with_duals(result: Result, as_json: bool) -> str:
     try:
         duals = result.duals
     except DroError as error:
-        common.warn([Diagnostic("warning", own.message, own.span, hint=own.hint) for own in error.diagnostics])
+        common.warn([replace(own, severity="warning") for own in error.diagnostics])
         return (
             json.dumps(result.to_dict() | {"duals": None, "duals_notes": [error.message]}) if as_json else str(result)
         )

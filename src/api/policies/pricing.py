@@ -68,9 +68,6 @@ def value_at(
     """The value from a stage after the first."""
     graph, before = trained.written, trained.passed[position - 1]
     values = read_state(graph, position, state)
-    for k in np.flatnonzero(np.isnan(values)).tolist():
-        message = f"the value from this stage depends on its `ahead` decisions: give `{before.labels[k]}` in the state"
-        raise DataError(message, hint="a decision's `state` holds them, and `decide_ahead` gives them")
     stage, steps = graph.stages[position - 1], (values - before.origin) / before.step
     is_integer = stage.system.integer[before.columns]
     for k in np.flatnonzero(is_integer & (np.abs(steps - steps.round()) > 1e-9)).tolist():
@@ -82,17 +79,16 @@ def value_at(
     found = worth(policy, trained, position, _node(graph, position, previous), values)
     money, families = money_from(graph, position), []
     if found.slopes is not None:
-        slopes, start = (
-            np.where(is_integer | np.isnan(values), np.nan, money.sign * money.unit * found.slopes / before.step),
-            0,
-        )
+        slopes, start = money.sign * money.unit * found.slopes / before.step, 0
+        slopes[is_integer | np.isnan(values)] = np.nan
         for family in stage.passed:
             own, start = slopes[start : start + family.block.size], start + family.block.size
             if len(known := np.flatnonzero(~np.isnan(own))):
                 families.append(Values(family.block.take(known), tidy(own[known])))
     bound = None if found.bound == -inf else money.of(found.bound)
     objective = None if found.objective == inf and found.bound < inf else money.of(found.objective)
-    return StateValue(bound, objective, ByName(families, found.notes), list(found.notes))
+    notes = found.notes if families or found.slopes is None else ()  # with no slopes to show, none need a note
+    return StateValue(bound, objective, ByName(families, notes), list(notes))
 
 
 def _ways_in(graph: PolicyGraph, position: int) -> Iterator[tuple[dict[str, Any], int]]:

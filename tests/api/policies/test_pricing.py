@@ -291,3 +291,10 @@ def test_a_table_gives_the_values_of_discrete_states(method, future):
     text = DEPOT.replace('"b"}] >= 0', '"b"}] binary')
     worth = drolang.parse(text).solve(method=method).policy.value(2, {"stock": {"a": 1, "b": 0}})
     assert worth.bound == pytest.approx(28) and worth.objective in (None, pytest.approx(28))
+
+
+def test_the_command_keeps_its_result_where_there_are_no_prices(tmp_path):
+    (path := tmp_path / "depot.dro").write_text(ROBUST)
+    command = [sys.executable, "-m", "drolang", "solve", str(path), "--duals", "--json", "--method", "affine"]
+    done = subprocess.run(command, capture_output=True, text=True, check=True)
+    assert json.loads(done.stdout)["duals"] is None and "no value function" in done.stderr
