@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from contextlib import suppress
 from math import inf, isfinite
 
 import numpy as np
@@ -10,6 +11,7 @@ import numpy as np
 from ...backends.policies.futures import reach
 from ...backends.policies.site import Deployment
 from ...dsl.errors import DroError
+from ...solvers.clock import Stop
 from ..records.moves import Move, labelled
 from ..report.findings import Curve, Findings, courses_of
 from ..report.reading import MOST_VALUES, PATHS, add_courses, affordable_paths, optional, whole_mean
@@ -17,7 +19,9 @@ from .policy import Policy
 
 SECONDS = 4.0
 MOST_NODES, _MOST_PRICED, _FEWEST_PATHS = 5_000, 400, 10
-_MOST_CURVES, _LEVELS = 4, 9
+_MOST_CURVES = 4
+_SHARES = (0, 1, 0.5, 0.25, 0.75, 0.125, 0.375, 0.625, 0.875)
+"""Where in its range a state is valued: coarsely first, in case the time runs out."""
 
 
 class _Hurried(Policy):
@@ -48,8 +52,7 @@ def findings_of_solve(policy: Policy, moves: list[Move]) -> Findings:
             _add_later_prices(found, _Hurried(policy, SECONDS / 2))
     with optional():
         (move,) = moves
-        for curve in _curves(_Hurried(policy), move):
-            found.curves.append(curve)  # one by one, so that those done in time stay
+        found.curves = list(_curves(_Hurried(policy), move))
     return found
 
 
@@ -84,8 +87,12 @@ def _levels(low: float, high: float, chosen: float, is_whole: bool) -> list[floa
     span = 2 * (abs(chosen) or 1.0)
     far = 50 * span if chosen else inf
     low, high = (low if chosen - low < far else chosen - span), (high if high - chosen < far else chosen + span)
-    levels = np.linspace(low, high, _LEVELS)
-    return sorted({chosen, *(levels.round() if is_whole else levels).tolist()})
+    levels = low + (high - low) * np.array(_SHARES)
+    return list(dict.fromkeys([chosen, *(levels.round() if is_whole else levels).tolist()]))
+
+
+def _finite(value: float | None) -> float | None:
+    return value if value is not None and isfinite(value) else None
 
 
 def _curves(policy: Policy, move: Move) -> Iterator[Curve]:
@@ -99,10 +106,11 @@ def _curves(policy: Policy, move: Move) -> Iterator[Curve]:
         label, origin, step = before.labels[k], float(before.origin[k]), float(before.step[k])
         is_whole, chosen = bool(first.system.integer[before.columns[k]]), (plan[label] - origin) / step
         points = []
-        for level in _levels(low[k], high[k], round(chosen) if is_whole else chosen, is_whole):
-            value = policy.value(2, plan | {label: origin + step * level}, previous)
-            bound, objective = (v if v is not None and isfinite(v) else None for v in (value.bound, value.objective))
-            if bound is not None or objective is not None:
-                points.append((origin + step * level, bound, objective))
-        if len(points) > 1:
-            yield Curve(label, plan[label], points)
+        with suppress(Stop):  # the levels that were done in time stay
+            for level in _levels(low[k], high[k], round(chosen) if is_whole else chosen, is_whole):
+                value = policy.value(2, plan | {label: origin + step * level}, previous)
+                bound, objective = _finite(value.bound), _finite(value.objective)
+                if bound is not None or objective is not None:
+                    points.append((origin + step * level, bound, objective))
+        if len(points) > 2 or (is_whole and len(points) == 2):
+            yield Curve(label, plan[label], sorted(points, key=lambda point: point[0]))

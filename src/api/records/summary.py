@@ -8,7 +8,7 @@ from textwrap import shorten
 
 from ...backends.policies.rule import Rule
 from ...dsl.errors import counted
-from .cases import NO_CASE, split_cases
+from .cases import split_cases
 from .moves import Move
 from .solve import SolveRecord
 from .text import MOST_ENTRIES, entries, figure, outcome_name, table
@@ -74,10 +74,10 @@ def _worst_path(result: SolveRecord) -> Iterator[str]:
 def decision_lines(families: list[Values]) -> list[str]:
     """The values of the variables, and then the chosen case of each disjunction."""
     variables, chosen = split_cases(families)
-    rows = [(name, f"case {case}" if case != NO_CASE else case) for name, case in islice(chosen.items(), MOST_ENTRIES)]
+    rows = list(islice(chosen.items(), MOST_ENTRIES))
     if (more := len(chosen) - MOST_ENTRIES) > 0:
         rows.append(("...", f"{counted(more, 'more disjunction')}; --json has them all"))
-    return [*entries(variables), *table(rows)]
+    return [*entries(variables), *(["chosen cases", *table(rows)] if rows else [])]
 
 
 def _move(move: Move, is_one_of_many: bool) -> Iterator[str]:

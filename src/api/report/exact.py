@@ -21,7 +21,7 @@ def outcomes_section(tree: Distribution, objective: float | None) -> Html:
         card("Mean", number(mean), "the expected total", "exact"),
         card("Median", number(tree.quantile(0.5)), "the middle path", "exact"),
         card("CVaR", number(tree.cvar()), "the mean of the worst 5%", "exact"),
-        card("Worst", number(worst), "of the paths that have a probability", "exact"),
+        card("Worst", number(worst), "of any path with a chance", "exact"),
     ]
     if tree.infeasible:
         cards.append(card("Infeasible", f"{100 * tree.infeasible:.3g}%", "left out of the other figures", "exact"))

@@ -80,6 +80,6 @@ def _cases(courses: Courses) -> Html:
 
 
 def later_sections(found: Findings) -> Html:
-    decided, held = join([_cases(found.cases), courses_shown(found.decisions, "decision")]), found.states
+    decided, held = join([_cases(found.cases), courses_shown(found.decisions, "quantity")]), found.states
     shown = ("Later decisions", decided), ("States by stage", courses_shown(held, "state"))
     return join(section(title, "", body, kind=found.kind) for title, body in shown if body)

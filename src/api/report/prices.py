@@ -18,6 +18,8 @@ _MEANING = (
 def prices_section(found: Findings) -> Html:
     first = sorted((pair for pair in found.first_prices.items() if pair[1]), key=lambda pair: -abs(pair[1]))
     later = courses_shown(found.prices, "constraint")
+    if later and len(first) == 1 and max(found.prices.get(first[0][0], [1])) > 1:
+        first = []  # a lone bar compares nothing, and its price is among the later ones
     if not first and not later:
         return Html()
     rows: list[list[str]] = [

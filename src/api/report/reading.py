@@ -8,6 +8,7 @@ from functools import cache, partial
 
 import numpy as np
 
+from ...dsl import syntax
 from ..records.distribution import Distribution
 from ..records.policy import Training
 from ..records.simulation import SimulationRecord
@@ -27,8 +28,11 @@ def findings_of_simulation(
     """The paths are followed once more for this, so a long simulation shows only its states."""
     found = Findings()
     if training and 0 < simulation.paths <= 2 * affordable_paths(training):
+        # Other data may hold other discounts than the policy's, which the split would use.
+        is_discounted = any(isinstance(node, syntax.Discount) for node in training.instance.tree.walk())
+        mean = None if is_discounted and simulation.source != "in sample" else whole_mean(simulation)
         with optional():
-            add_courses(found, tables(), training, whole_mean(simulation), simulation.paths)
+            add_courses(found, tables(), training, mean, simulation.paths)
     return found
 
 

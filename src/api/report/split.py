@@ -54,7 +54,7 @@ def _stage_terms(stage: syntax.Stage) -> Terms:
 
 def _visits(graph: PolicyGraph, count: int) -> Iterator[tuple[int, int, float]]:
     """The first stages of a path: the number of each, its position, and how much it counts."""
-    position, weight = 0, 1.0
+    position, weight = graph.start, 1.0
     for stage in range(1, count + 1):
         yield stage, position, weight
         if not (edge := graph.edge(position)):

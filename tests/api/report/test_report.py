@@ -111,10 +111,10 @@ def test_pages_are_small_self_contained_and_keep_names_as_text(pages, subjects):
     [
         (
             "bakery",
-            ["Objective proven 170", "loaves 80", "demand = 40 10% 25%", "Nature moves 15%", "Mean estimate"],
+            ["Objective proven 170", "loaves 80", "demand = 40 10% 25%", "Nature moves 15%", "Mean exact"],
             [],
         ),
-        ("hostile", ["Bounds over time", "States by stage", "up to 500 paths"], []),
+        ("hostile", ["Bounds over time", "States by stage", "all 27 paths"], ["Mean estimate"]),
         ("unproven", ["Objective not proven", "Bound not proven"], ["Bounds over time", "proven objective 1"]),
         ("infeasible", ["no policy meets the constraints"], ["Objective", "First decisions"]),
         ("rules", ["Decision rules", "Worst path"], ["Nature's choice"]),
