@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import json
-from dataclasses import replace
 from typing import TYPE_CHECKING, Annotated
 
 from typer import Option
@@ -24,7 +23,7 @@ def with_duals(result: Result, as_json: bool) -> str:
     try:
         duals = result.duals
     except DroError as error:
-        common.warn([replace(own, severity="warning") for own in error.diagnostics])
+        common.warn([own._replace(severity="warning") for own in error.diagnostics])
         return (
             json.dumps(result.to_dict() | {"duals": None, "duals_notes": [error.message]}) if as_json else str(result)
         )
