@@ -19,8 +19,8 @@ _ROUNDING = 1e-12
 
 
 def first_stages(graph: PolicyGraph) -> list[Stage]:
-    """The stages whose decisions are the first ones."""
-    return [stage for stage in graph.stages if stage.number <= 1] or [graph.stages[0]]
+    """Stage 1, after any opening stage that takes its `ahead` decisions."""
+    return list(graph.stages[: graph.start + 1])
 
 
 def with_fixed(graph: PolicyGraph, fixed: Mapping[str, float]) -> PolicyGraph:
