@@ -4,6 +4,7 @@ import json
 import pickle
 import subprocess
 import sys
+from functools import cache
 
 import numpy as np
 import pytest
@@ -32,7 +33,7 @@ def hydro(seed, nature="", sense="minimize", money=1.0, amount=1.0, shift=None, 
     for t in (1, 2, 3):
         sign, price = "-" * (sense == "maximize"), money / amount * random.uniform(2 * t, 2 * t + 1.5)
         lines = [
-            f"scenario rain in {{{amounts(0, 6, 3)}}}\n{nature}" if t > 1 else "let rain = 0",
+            f"scenario rain in {{{amounts(0, 6, 2)}}}\n{nature}" if t > 1 else "let rain = 0",
             f"state lake >= 0, initial {8 * amount}\nvar hydro >= 0\nvar gas >= 0\nvar oil >= 0\nvar spill >= 0",
             row(f"water{t}", "lake + hydro + spill", "prev(lake) + rain", True),
             row(f"dam{t}", "lake", amounts(3, 9)),
@@ -47,6 +48,7 @@ def hydro(seed, nature="", sense="minimize", money=1.0, amount=1.0, shift=None, 
     return "\n".join(stages)
 
 
+@cache
 def optimum(text):
     return drolang.parse(text).solve(method="extensive", gap=1e-9).objective
 
