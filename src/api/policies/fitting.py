@@ -121,7 +121,7 @@ def _conditions(solved: Solved, written: PolicyGraph, linear: PolicyGraph) -> It
     for k, (nodes, states, values, margins) in tables.values.items():
         yield "values", _within(nodes, len(stages[k].nodes)) and len(nodes) == len(values) == len(margins)
         yield "values", states.shape == (len(values), widths[k]) and _finite(states) and not np.isnan(values).any()
-        yield "values", tables.form != LISTED or (_finite(margins, values[values < np.inf]) and (margins >= 0).all())
+        yield "values", tables.form != LISTED or (_finite(margins, values[values < np.inf]) and all(margins >= 0))
     for k, (outcomes, states, successors, costs) in solved.record.routes.items():
         shapes = (len(costs),), (len(costs), width_in_bits(stages[k])), (len(costs), width_in_bits(stages[k + 1]))
         yield (

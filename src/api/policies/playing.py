@@ -12,6 +12,7 @@ from typing import Any, NamedTuple, TypeVar, cast
 import numpy as np
 
 from ...backends.policies import observing, worlds
+from ...backends.policies.paths import position_of
 from ...backends.policies.policy import Policy
 from ...backends.policies.simulation import Played
 from ...backends.policies.site import Deployment, History, Site, random_values
@@ -72,9 +73,7 @@ class Player:
 
     def position(self, number: int) -> int:
         """Where in the graph the stage `number` is. On an endless horizon the numbers run on, lap after lap."""
-        count, start = len(self.graph.stages), self.graph.repeats_from
-        at = number - 1 + self.graph.start
-        return at if start is None or at < count else start + (at - start) % (count - start)
+        return position_of(self.graph, number)
 
     def require_names(self, path: History) -> None:
         """Refuse a name that its stage cannot observe, even in a stage that is not needed."""

@@ -23,7 +23,7 @@ class Bellman:
     def __init__(self, stage: Stage, level: Level, costs: Bounds, is_last: bool) -> None:
         kept = (costs.low < np.inf).any(1)
         self.stage, self.states, self._oracles = stage, level.states, oracles_of(stage.nodes)
-        self.owner, self.points, self.child = (part[kept] for part in level[1:])
+        self.owner, self.points, self.child = level.owner[kept], level.points[kept], level.child[kept]
         self.costs = Bounds.of(costs.low[kept], costs.high[kept])
         self._follows = 0 * stage.follows if is_last else stage.follows
         self._starts = np.flatnonzero(np.diff(self.owner, prepend=-1))

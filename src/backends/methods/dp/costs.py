@@ -153,8 +153,8 @@ class StageCosts:
             np.append(rows.lower[kept], program.lower[size:]),
             np.append(rows.upper[kept], program.upper[size:]),
         )
-        ends = [np.where(integer, bound[size:], 0.0) for bound in (program.lower, program.upper)]
-        parts = matrix, lower == upper, integer, *ends
+        least, greatest = (np.where(integer, bound[size:], 0.0) for bound in (program.lower, program.upper))
+        parts = matrix, lower == upper, integer, least, greatest
         if (shape := tuple(part.tobytes() for part in parts)) not in self._shared.arithmetic:
             self._shared.arithmetic[shape] = Arithmetic.of(*parts)
         arithmetic, cost = self._shared.arithmetic[shape], program.cost[size:]
