@@ -7,7 +7,7 @@ import time
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
-from . import compiling, gaps, hydro, interdiction, methods, moving_sets, published, rules, sddp
+from . import compiling, deciding, gaps, hydro, interdiction, methods, moving_sets, published, rules, sddp
 from .harness import Bench, Failure
 
 SDDP = (sddp.hydro_kernel, sddp.brazil, sddp.proven_gaps, sddp.scaling, sddp.large_ball)
@@ -28,6 +28,7 @@ OTHERS = (
     interdiction.many_outcomes,
     rules.long_rules,
     gaps.gaps,
+    deciding.deciding,
 )
 NAMES = {"all": HEADLINE + OTHERS, "headline": HEADLINE, "sddp": SDDP}
 NAMES |= {benchmark.__name__: (benchmark,) for benchmark in NAMES["all"]}

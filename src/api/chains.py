@@ -87,7 +87,8 @@ def fit_chain(paths: Any, nodes: int = 3, *, seed: int = 0) -> Chain:
     require_number("nodes", nodes, 1, whole=True)
     require_number("seed", seed, 0, whole=True)
     first, names, values = _read(paths)
-    levels, transitions, before = {}, {}, np.zeros(len(values), np.intp)
+    levels, transitions = dict[tuple[int, int, str], float](), dict[tuple[int, int, int], float]()
+    before = np.zeros(len(values), np.intp)
     random = np.random.default_rng(seed)
     for stage, points in enumerate(values.swapaxes(0, 1), first):
         cluster = _clusters(points, int(nodes), random)

@@ -192,3 +192,10 @@ def test_clinic():
 
     paths = [surges for surges in product((0, 0.5, 1), repeat=4) if sum(surges) <= 1.5]
     assert max(map(cost, paths)) == pytest.approx(result.objective) == pytest.approx(634.015837)
+
+
+def test_hydro():
+    """The cuts agree with the whole tree, and the tables are those that the inflows give."""
+    model = drolang.load(EXAMPLES / "hydro.dro")
+    fitted = model.with_data(drolang.fit_chain(EXAMPLES / "hydro" / "inflows.csv").data)
+    assert model.solve(method="cuts").objective == pytest.approx(fitted.solve(method="extensive").objective, rel=1e-4)

@@ -66,6 +66,12 @@ def require_one_outcome(stage: Stage, reads_values: bool) -> None:
         names = ", ".join(dict.fromkeys(f"`{name.partition('[')[0]}`" for name in stage.box.names))
         raise DataError(f"stage {stage.number} needs the observed value of {names}")
 
+    system, bases = stage.system, stage.realisations if reads_values else ()
+    parts = (system.lower, system.upper, system.cost, system.constant, system.rows, stage.disjunctions.rows)
+    differs = np.ptp(stage.follows) or any(np.ptp(basis.values, axis=0).any() for basis in bases)
+    if not (differs or stage.followers or any(part.varies for part in parts)):
+        return
+
     def numbers(outcome: int) -> list[Floats]:
         values = [basis.values[outcome] for basis in stage.realisations] if reads_values else []
         return [*numbers_in(stage, outcome), stage.follows[outcome : outcome + 1].astype(float), *values]

@@ -8,6 +8,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -85,12 +86,20 @@ def observable(stage: syntax.Stage) -> set[str]:
     return scenario_indices(stage) | _randoms(stage) | _tables(stage)
 
 
+@lru_cache(maxsize=64)
+def _names(stage: syntax.Stage) -> tuple[frozenset[str], ...]:
+    return tuple(frozenset(find(stage)) for find in (scenario_indices, _randoms, _tables))
+
+
+@lru_cache(maxsize=256)
+def _reads_of(stage: syntax.Stage, name: str) -> tuple[syntax.Subscript, ...]:
+    return tuple(read for read in _reads(stage) if read.name == name)
+
+
 class Observation:
     def __init__(self, stage: syntax.Stage, given: Mapping[str, Any]) -> None:
         self._stage, self._given = stage, by_name(given)
-        self._indices, self._randoms, self._tables = (
-            find(stage) if given else set() for find in (scenario_indices, _randoms, _tables)
-        )
+        self._indices, self._randoms, self._tables = _names(stage) if given else (frozenset(),) * 3
         self._unused = set(self._given)
 
     def require_all_used(self, ev: Evaluator) -> None:
@@ -136,7 +145,7 @@ class Observation:
 
     def _kept(self, name: str, arity: int) -> list[int]:
         """The positions of the subscripts that an observed value still has."""
-        moving, reads = {*self._indices, self._stage.name}, [read for read in _reads(self._stage) if read.name == name]
+        moving, reads = {*self._indices, self._stage.name}, _reads_of(self._stage, name)
         dropped = {tuple(a.span.text if a.mentions & moving else "" for a in read.args) for read in reads}
         if len(dropped) == 1 and all(reads[0].args[k].mentions & moving for k in range(len(reads[0].args))):
             return []

@@ -117,3 +117,30 @@ def test_folds_score_each_year_by_a_policy_that_never_saw_it(count):
 def test_wrong_folds_are_refused(folds, words):
     with pytest.raises(drolang.UsageError, match=words):
         drolang.parse(NEWS).sweep(price=[2], folds=folds)
+
+
+def test_stages_and_histories_run_on_round_a_cycle():
+    model = drolang.parse("""
+    set Loads = {1, 3}
+    stage t in 1..2 {
+      scenario d in Loads
+      state held integer, >= 0, <= 2
+      var buy >= 0
+      held == prev(held) + buy - d
+      minimize t * buy + 9 * held
+      discount 0.5
+    }
+    repeat from 1
+    """)
+    policy = model.solve().policy
+    assert [policy.decide(n, {"held": 1}, {"d": 5}).objective for n in (2, 3, 4, 1001)] == [8, 4, 8, 4]
+    path = {n: {"d": n} for n in range(1, 8)}
+    assert policy.simulate(history=[path]).mean == pytest.approx(sum(0.5 ** (n - 1) * n * (2 - n % 2) for n in path))
+
+
+def test_folds_batch_the_paths_of_a_year_when_more_is_random():
+    text = NEWS.replace("y in Years", "y in Years, e in {0, 1}").replace("demand[y]", "demand[y] + e")
+    found = drolang.parse(text).sweep(price=[0.5], folds=("Years", 3), paths=60)[0].simulation
+    means = found.totals.reshape(6, 10).mean(1)
+    assert np.abs(2 * means - [3, 9, 4, 8, 6, 12] - 0.5).max() <= 0.5
+    assert found.interval == pytest.approx(stats.t.interval(0.95, 5, means.mean(), stats.sem(means)))

@@ -56,12 +56,12 @@ def test_rows_are_the_solves_of_each_combination(shop):
 
 def test_scores_and_paired_differences_match_the_paths(scored):
     met = [TEST_DEMAND[[r["w"] - 1 for r in row.simulation.rows() if r["stage"] == 2]] for row in scored]
-    assert all(np.array_equal(demand, met[0]) for demand in met)
+    assert all(np.array_equal(demand, TEST_DEMAND) for demand in met)
     profits = [5 * np.minimum(loaves, met[0]) - 2 * loaves for loaves in (60, 40, 20, 40)]
     assert scored.best is scored[int(np.argmax(np.mean(profits, axis=1)))] is scored[1]
     for row, profit, record in zip(scored, profits, scored.to_dict()["rows"]):
         test = record["test"]
-        assert (test["mean"], test["cvar"]) == pytest.approx((profit.mean(), np.sort(profit)[:20].mean()))
+        assert (test["mean"], test["cvar"]) == pytest.approx((profit.mean(), profit.min()))
         assert list(test["quantiles"].values()) == pytest.approx(np.quantile(profit, [0.1, 0.9]))
         if row.result["loaves"] == 40:
             assert test["difference"] == {"mean": 0, "interval": [0, 0]}
