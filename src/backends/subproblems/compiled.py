@@ -70,7 +70,8 @@ def _layout(stage: Stage, columns: int, rows: int) -> _Layout:
     sizes, costs = np.zeros(len(own)), _largest(system.cost)
     np.maximum.at(sizes, own.row, _largest(own.value))
     scale, costs = 1 / _power_of_two(sizes), costs[costs > 0] if costs.any() else np.ones(1)
-    unit = float(_power_of_two(np.sort(costs)[len(costs) // 2]))
+    usual = np.sort(costs)[len(costs) // 2]
+    unit = float(_power_of_two(np.maximum(usual, costs.max() / _ORDINARY_SPREAD)))
     entries = Varied.join([own.value * scale[own.row], system.cost * (1 / unit)])
     at_row = np.concatenate([own.row, np.full(system.width, height)])
     at_column = np.concatenate([own.column, np.arange(system.width)])
@@ -89,7 +90,7 @@ def _layout(stage: Stage, columns: int, rows: int) -> _Layout:
         constants=system.constant.across(np.arange(stage.outcomes)).ravel(),
         follows=_ints(stage.follows),
     )
-    tolerance = max(_TOLERANCE / max(1.0, float(costs.max()) / unit / _ORDINARY_SPREAD), _LEAST_TOLERANCE)
+    tolerance = max(_TOLERANCE / max(1.0, float(costs.max() / usual) / _ORDINARY_SPREAD), _LEAST_TOLERANCE)
     return _Layout(matrix, low.base, high.base, outcomes, len(own), unit, tolerance)
 
 

@@ -7,7 +7,8 @@ from dataclasses import replace
 import numpy as np
 
 from ...dsl.errors import ModelError, Span
-from ...dsl.members import Bools, Ints
+from ...dsl.members import Bools, Floats, Ints
+from ...solvers.checks import directions
 from ..ir.arrays import joined
 from ..ir.names import locate
 from ..ir.probe import Probe
@@ -18,6 +19,8 @@ from .hull import hull
 from .intervals import Ranges, by_changes, propagate, unit_of
 
 _MOST_NAMED = 12
+_FEW_SIDES, _LONG_WAY = 20, 1e3
+"""An unbounded LP is slow to prove, so many are found at once, by a direction along which other columns go further."""
 
 
 def derive(stage: Stage, below: Bools, above: Bools) -> Ranges:
@@ -69,7 +72,9 @@ def by_programs(stage: Stage, ranges: Ranges, below: Bools, above: Bools) -> Ran
         if not len(live := np.flatnonzero(least > -np.inf)):
             break
         probe = Probe(relaxed.program(outcome))
-        for k in live:
+        if len(live) > _FEW_SIDES and probe.is_feasible():
+            least[_endless(relaxed, outcome, np.array(sides))] = -np.inf
+        for k in np.flatnonzero(least > -np.inf):
             least[k] = min(least[k], probe.minimum(np.array([sides[k][0]]), np.array([sides[k][1]])))
     if np.isposinf(least).any():  # no outcome is feasible, so any bound holds
         point = np.clip(0.0, *ranges)
@@ -80,6 +85,19 @@ def by_programs(stage: Stage, ranges: Ranges, below: Bools, above: Bools) -> Ran
     units = np.where(system.integer, np.inf, max(unit, 1.0))  # any bound on an integer is of use: it gives its bits
     found = ranges.narrowed(np.arange(system.width), np.minimum(*bounds), np.maximum(*bounds), units)
     return Ranges(np.minimum(*found), np.maximum(*found)).rounded(system.integer)
+
+
+def _endless(system: System, outcome: int, sides: Floats) -> Bools:
+    """Many of the sides that have no bound, by one LP for each sign. Each row of `sides` is a column and a sign."""
+    found, cone = np.zeros(len(sides), bool), directions(system.program(outcome))
+    for sign in np.unique(sides[:, 1]):
+        columns = sides[own := sides[:, 1] == sign, 0].astype(np.intp)
+        lower, upper = (np.where(ends == 0, 0.0, _LONG_WAY * ends) for ends in (cone.lower, cone.upper))
+        lower[columns], upper[columns] = cone.lower[columns], cone.upper[columns]
+        probe = Probe(replace(cone, lower=lower, upper=upper))
+        probe.minimum(columns, np.full(len(columns), sign))
+        found[own] = sign * probe.point()[columns] < -0.5
+    return found
 
 
 def _safely_below(least: float, unit: float) -> float:

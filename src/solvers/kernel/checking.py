@@ -28,7 +28,7 @@ def multiplier(lp: Dictionary, r: int, i: int) -> float:
 
 
 @native
-def proven_bound(lp: Dictionary, scratch: Scratch) -> float:
+def proven_bound(lp: Dictionary, scratch: Scratch, unit: float) -> float:
     """The bound that the table's duals prove. Also reads the point, within its bounds, and the reduced costs."""
     width, last, point, reduced, duals = (
         len(lp.level),
@@ -52,7 +52,9 @@ def proven_bound(lp: Dictionary, scratch: Scratch) -> float:
     for j in range(width):
         cost = reduced[j]
         end = lp.low[j] if cost > 0 else lp.high[j]
-        if end != point[j] and (abs(cost) <= _ROUNDING or abs(cost) <= _ROUNDING * _charges(lp, duals, j)):
+        if end != point[j] and (
+            abs(cost) * max(unit, 1.0) <= _ROUNDING or abs(cost) <= _ROUNDING * _charges(lp, duals, j)
+        ):
             end = point[j]
         bound += cost * end
     return bound

@@ -18,6 +18,9 @@ from .simplex import GAVE_UP, SOLVED, dual_simplex, primal_simplex, settle
 
 _OLDEST = 500
 """After so many updates the table is computed afresh, before its errors make a check fail."""
+_LOOSEST, _HARMLESS, _TIGHTEST = 1e-9, 1e-12, 1e-12
+"""Costs are at most about 1,000 units, so a row that is missed by the second share of the LP's value saves next to
+nothing. Up to the first, that is allowed too. The simplex method cannot be more exact than the third."""
 _CLOSED = 1e-8
 """An answer whose cost and bound differ by a larger share is doubtful."""
 
@@ -44,7 +47,7 @@ def _load(stage: StageLp, lp: Dictionary, state: Floats, outcome: int) -> bool:
 @native
 def _optimise(stage: StageLp, lp: Dictionary, node: int) -> bool:
     """Alternate between the simplex method and pricing, until no item matters. False if that fails."""
-    last, tolerance = len(lp.value) - 1, 0.2 * stage.tolerance
+    last, tolerance = len(lp.value) - 1, 0.2 * max(stage.tolerance, _TIGHTEST)
     is_shifted, is_feasible = settle(lp), False
     for _ in range(100 + 50 * len(lp.slots)):
         end = SOLVED if is_feasible else dual_simplex(lp, stage.scratch, tolerance)
@@ -78,8 +81,9 @@ def solve(address: int, state: Floats, outcome: int, checks_point: bool) -> tupl
         if attempt:
             refactor(lp, scratch.row, scratch.picks, attempt == 1)
         if _optimise(stage, lp, node):
-            bound = proven_bound(lp, scratch)
-            cost = checked_cost(lp, scratch, rows, stage.tolerance) if checks_point else lp.value[-1]
+            bound = proven_bound(lp, scratch, stage.unit)
+            tolerance = max(stage.tolerance, min(_LOOSEST, _HARMLESS * abs(lp.value[-1])))
+            cost = checked_cost(lp, scratch, rows, tolerance) if checks_point else lp.value[-1]
             if cost < inf and (stage.is_inner or cost - bound <= _CLOSED * max(abs(cost), 1 / stage.unit)):
                 note_used(stage, lp, node)
                 constant = stage.outcomes.constants[outcome]

@@ -132,7 +132,7 @@ def _all_at_once(system: System, incoming: Ints, outcome: int) -> Floats:
         costs[side, can_move], lower[incoming], upper[incoming] = np.nan, sign * can_move, sign * can_move
         probe = Probe(replace(program, lower=lower, upper=upper))
         if np.isfinite(probe.minimum(np.arange(system.width), program.cost)):
-            moved, count = probe.point()[rows.column] != 0, system.width + len(rows)
+            moved, count = probe.point()[rows.column] * rows.value.at(outcome) != 0, system.width + len(rows)
             links = np.ones(moved.sum()), (rows.column[moved], system.width + rows.row[moved])
             parts = connected_components(coo_array(links, shape=(count, count)), directed=False)[1][: system.width]
             alone = can_move & (np.bincount(parts[incoming])[parts[incoming]] == 1)

@@ -15,7 +15,7 @@ import numpy as np
 
 from ....compiler.ir.graph import PolicyGraph
 from ....compiler.ir.node import Node
-from ....compiler.ir.obstacle import Obstacle
+from ....compiler.ir.obstacle import ENDLESS, Obstacle
 from ....dsl.members import Floats
 from ....solvers import Stop
 from ...policies.look_ahead import LookAhead
@@ -37,6 +37,8 @@ _PULL = 0.3
 
 
 def _why_not(graph: PolicyGraph, options: Options, lists_distributions: bool = False) -> Obstacle | None:
+    if graph.is_endless:
+        return ENDLESS
     if len(graph.stages) != 2:
         return Obstacle("stages", f"it is for two stages, and the model has {len(graph.stages)}")
     first, second = graph.stages

@@ -139,6 +139,16 @@ def test_a_simulation_is_the_same_in_the_kernel(draw):
     assert on.mean == pytest.approx(off.mean, rel=1e-4)
 
 
+def test_the_kernel_copes_with_a_penalty_beside_a_tie_breaker():
+    text = LAKES.format(draw=DRAWS["independent"], nature="", most_bought=4, money=1)
+    model = drolang.parse(
+        text.replace("0.1 * lower", "1e-7 * (lower + upper + release[1]) + 1e7 * max(0, bought - 2)"), seed=3
+    )
+    run, optimum = Run(model, kernel=True), model.solve(method="extensive", solver="highs").objective
+    assert run.bounds_after(300) == pytest.approx((optimum, optimum), rel=1e-3)
+    assert sum(subproblem.live.solves for subproblem in run.engine.subproblems[1:]) < run.engine.solves / 100
+
+
 def test_a_resumed_solve_keeps_its_proof():
     model = lakes(seed=11, stages=30)
     first = model.solve(iterations=40)
