@@ -38,6 +38,8 @@ def policy_of(solved: Solved, graph: PolicyGraph) -> Policy:
         if solved.objective == inf:
             raise UsageError("the solve ended before it had found any rules", hint="give it longer")
         return RulePolicy(rules=record.rules, settings=record.settings, **shown)
+    if tables.form is None and graph.is_endless:
+        raise UsageError("the solve ended before it had valued any state", hint="give it longer")
     if tables.form is None:
         return LookAhead(future=remaining_trees(_finite(graph, tables.points)), points=tables.points, **shown)
     if tables.form == LISTED:

@@ -32,6 +32,9 @@ stage 2 {
   minimize 4 * short
 }
 """
+MIXED = WHOLE.replace("short >= w - prev(order)", "var lent[1..2] >= 0\n  short + lent[1] + lent[2] >= w - prev(order)")
+MIXED = MIXED.replace("4 * short", "4 * short + 5 * lent[1] + 6 * lent[2]")
+"""Its recourse does not follow by arithmetic."""
 SET = """
 param unit = 1
 param money = 1
@@ -64,6 +67,7 @@ CASES = {
     "multicut": (TREE, {}, 6),
     "reformulation": (TREE, {}, 6),
     "search": (WHOLE, {}, 3),
+    "dp": (MIXED, {}, 3),
     "l2": (WHOLE, {}, 3),
     "l2-regularized": (WHOLE, {}, 3),
     "append": (WHOLE, {}, 3),

@@ -137,3 +137,14 @@ def test_a_finite_total_is_discounted_too():
     assert (policy.simulate(1).mean, policy.simulate(1, stages=2).mean) == pytest.approx((1.75, 1.5))
     with pytest.raises(drolang.UsageError, match="stages"):
         policy.simulate(1, stages=4)
+
+
+def test_a_solve_that_is_stopped_at_once_gives_no_decision(monkeypatch):
+    def interrupt(*_):
+        raise KeyboardInterrupt
+
+    monkeypatch.setattr("drolang.backends.methods.dp.method.list_levels", interrupt)
+    result = drolang.parse(WHEEL).solve()
+    assert (result.status, result.bound, result.objective) == ("interrupted", None, None)
+    with pytest.raises(drolang.UsageError, match="before it had valued any state"):
+        result.policy.decide()
