@@ -35,6 +35,10 @@ FIRST_BUDGET, _LAST_BUDGET = 3_000, 300_000
 try."""
 _LARGEST_BUDGET = 2_000_000
 """A larger tree would take a gigabyte to hold."""
+_NEARLY_CLOSED = 100
+"""So many times the gap that was asked for."""
+_KERNEL_LEAD = 8
+"""So many LPs of a compiled pass take as long as one of an evaluation, which keeps its tree in Python."""
 _FEWEST_ITERATIONS = 40
 """A run that samples is taken to have so many ahead of it, unless its limit is nearer."""
 _TRAINING_SHARE, _TRAINING_SHARE_BEFORE_SWEEP, _PROOF_SHARE = 0.85, 0.45, 0.93
@@ -143,7 +147,8 @@ class Training:
         self._incumbent.offer_policy(inf, Replay(first=self.engine.first_decisions(), future=self._outer))
 
     def _evaluate_and_tighten(self, team: Team | None, is_stalled: bool) -> None:
-        """A stall ends the training only if the tree is out of reach, and the user has set no other end."""
+        """A stall ends the training only if the tree is out of reach, and the user has set no other end. A gap that is
+        nearly closed gets as many iterations again."""
         context, policy = self._context, CutPolicyTree(self.engine, team)
         self._watch.restart_quiet()
         if is_stalled and not self._always_evaluates:
@@ -151,7 +156,8 @@ class Training:
         if self._incumbent.is_optimal:
             return
         if (tree := self._evaluate(policy, self._budget(is_stalled))) is None:
-            if is_stalled and self._clock.limit == inf and context.options.stall is None:
+            is_near = self._incumbent.gap <= _NEARLY_CLOSED * context.options.gap and not self._next_stall
+            if is_stalled and not is_near and self._clock.limit == inf and context.options.stall is None:
                 raise Stop("converged")
             self._next_evaluation = 2 * self.engine.solves
             self._next_stall = 2 * context.log.iterations if is_stalled else self._next_stall
@@ -162,11 +168,16 @@ class Training:
             raise Stop("converged")
         self._always_evaluates |= is_stalled
 
+    @property
+    def _work_done(self) -> float:
+        """How many solves an evaluation could have made in the time of the training."""
+        return self.engine.solves / (_KERNEL_LEAD if self._passes else 1)
+
     def _budget(self, is_stalled: bool) -> float:
         """Twice the solves so far, but no more than half of those that the time for training still allows."""
         if self._always_evaluates:
             return inf
-        solves, limit = self.engine.solves, self._clock.limit
+        solves, limit = self._work_done, self._clock.limit
         in_time = inf if limit == inf else (_TRAINING_SHARE * limit / self._clock.elapsed - 1) * solves / 2
         return min(max(_LAST_BUDGET if is_stalled else FIRST_BUDGET, 2 * solves), in_time, _LARGEST_BUDGET)
 
@@ -183,7 +194,8 @@ class Training:
         if left < inf:
             budget = min(budget, 0.2 * left * engine.solves / self._clock.elapsed)
         budget = max(budget, FIRST_BUDGET if left == inf else 0)
-        if self._evaluate(CutPolicyTree(engine), min(budget, _LARGEST_BUDGET)):
+        in_tree = max(budget * self._work_done / max(engine.solves, 1), min(budget, FIRST_BUDGET))
+        if self._evaluate(CutPolicyTree(engine), min(in_tree, _LARGEST_BUDGET)):
             return
         if self._clock.elapsed < (_PROOF_SHARE - 0.03) * self._clock.limit:
             self._proof.sweep(_LAST_SWEEP_SHARE, until=_PROOF_SHARE * self._clock.limit)
