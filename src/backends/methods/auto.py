@@ -119,7 +119,8 @@ def _preferences(graph: PolicyGraph, options: Options) -> Iterator[Plan]:
     if is_discrete:
         yield Plan("cuts", "the states are discrete, so cuts are exact, but they have too many successors to list")
     if not any(stage.is_integer for stage in graph.stages[1:]):
-        yield Plan("cuts", "the later stages are LPs, so cuts are exact, and the tree is large")
+        size = "the horizon is endless" if graph.is_endless else "the tree is large"
+        yield Plan("cuts", f"the later stages are LPs, so cuts are exact, and {size}")
     yield Plan("extensive", "no cut is sure to be exact for this model")
     yield Plan("cuts", "no exact plan is within reach; cuts give proven bounds")
 

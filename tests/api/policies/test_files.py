@@ -22,7 +22,7 @@ EXPECTED = json.loads((SAVED / "expected.json").read_text())
 def test_a_released_file_opens_whole(name):
     policy, expected = drolang.load_policy(SAVED / name), EXPECTED[name]
     assert [policy.method, policy.status, policy.bound, policy.objective] == expected["solve"]
-    assert policy.decide().to_dict() == pytest.approx(expected["first"], abs=1e-6)
+    assert policy.decide(data=expected.get("data")).to_dict() == pytest.approx(expected["first"], abs=1e-6)
     history = [{int(stage): values for stage, values in path.items()} for path in expected["paths"]]
     assert policy.simulate(history=history).totals == pytest.approx(expected["totals"])
 
@@ -128,3 +128,42 @@ def test_a_killed_solve_resumes_from_its_last_save(tmp_path):
         "optimal",
         pytest.approx(drolang.load(model, {"weeks": 5}).solve().objective),
     )
+
+
+def test_a_released_file_keeps_its_fixed_and_ahead_decisions():
+    policy = drolang.load_policy(SAVED / "2-ahead-fixed.policy")
+    assert (policy.decide_ahead(1), policy.decide_ahead(2)) == ({"bake": 25}, {"bake": 30})
+    assert policy.objective == pytest.approx((5 * 70 / 3 - 50) + (5 * 80 / 3 - 60))
+
+
+STORE = """
+set Days = 1..2
+param wanted[Days] = [1, 3]
+stage 1 {
+  scenario d in Days
+  random demand = wanted[d]
+  minmax { total_variation() <= 0.1 }
+  state stock >= 0, <= 4, initial 0
+  var bought >= 0, <= 2
+  var rushed >= 0
+  stock == prev(stock) + bought + rushed - demand
+  minimize bought + 5 * rushed + 0.25 * stock
+  discount 0.5
+}
+repeat from 1
+"""
+
+
+def test_cuts_on_a_cycle_decide_simulate_save_and_resume(tmp_path):
+    """The data is whole, so the best stock is too, and `dp` on an integer stock has the same value."""
+    model, exact = drolang.parse(STORE), drolang.parse(STORE.replace("stock >=", "stock integer, >=")).solve()
+    part = model.solve(method="cuts", iterations=1, save=tmp_path / "p")
+    rest = model.solve(resume=tmp_path / "p", save=tmp_path / "p")
+    assert (part.status, exact.method, rest.status) == ("limit", "dp", "optimal")
+    assert rest.history[0].bound >= part.bound and rest.objective == pytest.approx(exact.objective, rel=1e-5)
+    policy = drolang.load_policy(tmp_path / "p")
+    for stage in (2, 40):
+        decision = policy.decide(stage, {"stock": 0.5}, {"demand": 3})
+        assert decision.to_dict() == pytest.approx({"stock": 0, "bought": 2, "rushed": 0.5})
+    assert policy.simulate(20).totals == pytest.approx(exact.policy.simulate(20).totals, rel=1e-5)
+    assert "the horizon is endless" in str(model.explain())
