@@ -20,7 +20,7 @@ stage t in 1..weeks {
 }
 """
 HEADER = ("stages", "simulated stage", "decide, value met before", "decide, new value", "history, a stage")
-CALLS = 40
+CALLS, RUNS = 40, 5
 
 
 def _milliseconds(call: Callable[[int], object], count: int) -> float:
@@ -38,10 +38,10 @@ def _row(weeks: int) -> list[object]:
     paths, stage = 1000 // weeks, weeks - 5
     past = [{t: {"rain": (7 * t + k) % 10 + k / 7} for t in range(1, weeks + 1)} for k in range(1)]
     times = [
-        _milliseconds(lambda _: policy.simulate(paths, kernel="off"), 1) / (paths * weeks),
+        _milliseconds(lambda _: policy.simulate(paths, kernel="off"), RUNS) / (paths * weeks),
         _milliseconds(lambda k: policy.decide(stage, {"water": k / 2}, {"rain": 4}), CALLS),
         _milliseconds(lambda k: policy.decide(stage, {"water": k / 2}, {"rain": k / 7}), CALLS),
-        _milliseconds(lambda _: policy.simulate(history=past), 1) / (len(past) * weeks),
+        _milliseconds(lambda _: policy.simulate(history=past), RUNS) / (len(past) * weeks),
     ]
     return [weeks, *(f"{time:.2f} ms ({time / times[0]:.0f}x)" for time in times)]
 

@@ -121,6 +121,8 @@ class Index:
 
 def distinct(columns: Sequence[Column], size: int) -> tuple[Ints, Ints]:
     """The first row of each distinct key, in order, and for every row the position of its key among those."""
+    if not len(columns):
+        return np.arange(min(size, 1)), np.zeros(size, np.intp)
     index = Index(columns, size)
     leader = index.first[index.codes]
     is_first = leader == np.arange(size)
@@ -145,6 +147,8 @@ class Members:
 
     def find(self, columns: Sequence[Column], size: int | None = None) -> Ints:
         """The position of each key, or -1."""
+        if not (self.columns or len(columns)) and self.size and size is not None:
+            return np.zeros(size, np.intp)
         return self._index.first[self._index.of(columns, len(columns[0]) if size is None else size)]
 
     def key(self, position: int) -> Key:

@@ -5,6 +5,7 @@ from __future__ import annotations
 import pickle
 from collections import OrderedDict
 from collections.abc import Callable, Hashable, Mapping
+from copy import copy
 from dataclasses import replace
 from functools import partial
 from typing import Any, NamedTuple, TypeVar, cast
@@ -62,6 +63,12 @@ class Player:
         self._kept: OrderedDict[Hashable, Any] = OrderedDict()
         largest = max(len(stage.system.rows.column) + stage.system.width for stage in self.graph.stages)
         self._room = int(np.clip(_MOST_ENTRIES // (largest + 1), 8, _MOST_KEPT))
+
+    def on(self, trained: Deployment) -> Player:
+        """The same player with other solvers, which saves grounding the whole model again."""
+        other = copy(self)
+        other._trained, other._kept = trained, OrderedDict()
+        return other
 
     def _remembered(self, key: Hashable, build: Callable[[], T]) -> T:
         if key not in self._kept:

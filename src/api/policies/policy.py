@@ -164,11 +164,11 @@ class Policy(PolicyRecord):
         scenario indices of the stage before, as in `{"weather": "dry"}`. Stage 1 takes a state only if it repeats.
         """
         from .decision import read_state
-        from .pricing import StateValue, position_of, value_at
+        from .pricing import StateValue, entered_at, value_at
 
         graph = self.training.compiled.written
         require_number("stage", stage, 1, inf if graph.is_endless else self.stages, whole=True)
-        if not (position := position_of(graph, stage) if state or stage > 1 else 0):
+        if not (position := entered_at(graph, stage) if state or stage > 1 else 0):
             read_state(graph, 0, state)
             return StateValue(self.bound, self.objective)
         with self._lock:
@@ -233,7 +233,8 @@ class Policy(PolicyRecord):
 
         def run(watch: Watcher | None = None) -> Simulation:
             trained = self._deployment(None if watch else time_limit, options.kernel)
-            trial = Trial(self.training, inputs, is_own, self._policy, trained, seed, stages)
+            player = (lambda: self._player) if is_own else None
+            trial = Trial(self.training, inputs, is_own, self._policy, trained, seed, stages, player)
             if history is not None:
                 source, batches = trial.historical(history)
             else:
@@ -257,14 +258,14 @@ class Policy(PolicyRecord):
         """How many nodes the scenario tree has: infinity for an endless horizon or an uncertainty set."""
         from .walking import tree_size
 
-        return tree_size(self.training)
+        return tree_size(self.training.compiled.grounded)
 
     def tree(self, time_limit: float | None = None) -> Tree:
         """Decide at every node of the tree. It gives the `tables`, and the exact `distribution` of the objective."""
         from .trials import Trial
         from .walking import require_small_tree, walk_tree
 
-        require_small_tree(self.training)
+        require_small_tree(self.training.compiled.grounded, self.training.options.size_limit)
         trained = self._deployment(time_limit)
         world = Trial(self.training, self.training.inputs(), True, self._policy, trained, 0).nominal()
         return walk_tree(self.training, self._policy, trained, world)

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from ...backends.policies.futures import own_site
+from ...backends.policies.paths import position_of
 from ...backends.policies.policy import Policy
 from ...backends.policies.prices import prices
 from ...backends.policies.site import Deployment, Site, Step
@@ -116,11 +117,9 @@ def _node(graph: PolicyGraph, position: int, previous: Mapping[str, Any] | None)
     raise DataError(f"the value from stage {number} depends on the outcome of the stage before", hint=hint)
 
 
-def position_of(graph: PolicyGraph, stage: int) -> int:
-    """Where a stage is entered with a state. Numbers wrap round a cycle, and stage 1 stands for its repeat, if any."""
-    position, count = stage - 1 + graph.start, len(graph.stages)
-    if (first := graph.repeats_from) is None:
+def entered_at(graph: PolicyGraph, stage: int) -> int:
+    """Where a stage is entered with a state. Stage 1 stands for its repeat, if it has one."""
+    position = position_of(graph, stage)
+    if stage > 1 or graph.repeats_from is None:
         return position
-    if stage == 1:
-        return next((k for k in range(first, count) if graph.stages[k].number == 1), position)
-    return position if position < count else first + (position - first) % (count - first)
+    return next((k for k in range(graph.repeats_from, len(graph.stages)) if graph.stages[k].number == 1), position)

@@ -53,7 +53,10 @@ class Batch(NamedTuple):
 
 
 class Trial:
-    """`inputs` are the data that the paths come from; `is_own` if that is just what the policy was solved with."""
+    """`inputs` are the data that the paths come from; `is_own` if that is just what the policy was solved with.
+
+    `player` gives one that is already made for these inputs.
+    """
 
     def __init__(
         self,
@@ -64,13 +67,14 @@ class Trial:
         trained: Deployment,
         seed: int,
         stages: int | None = None,
+        player: Callable[[], Player] | None = None,
     ) -> None:
         self._stages = stages or usual_length(trained.linear)
         self._tree, self._inputs, self._is_own, self._policy = training.instance.tree, inputs, is_own, policy
         self._trained, self._data = trained, "in sample" if is_own else "on other data"
         self._name, self._notes, self._units = training.instance.name, list[str](), training.compiled.units
         self._dice, self._spare = (np.random.default_rng([seed, stream]) for stream in (0, 1))
-        self._training = training
+        self._training, self._ready_player = training, player
         self.logbook: Logbook | None = None  # one to go on with
 
     def _world(self, paths: int, **changes: Any) -> World:
@@ -152,7 +156,10 @@ class Trial:
 
     @cached_property
     def _player(self) -> Player:
-        player = Player(self._training, self._inputs, self._trained, self._policy.reads_history)
+        if self._ready_player:
+            player = self._ready_player().on(self._trained)
+        else:
+            player = Player(self._training, self._inputs, self._trained, self._policy.reads_history)
         self._notes += map(str, player.warnings)
         return player
 

@@ -14,6 +14,7 @@ from ...backends.policies.policy import Policy
 from ...backends.policies.simulation import Played, World, sites_of
 from ...backends.policies.site import Deployment, History
 from ...compiler.ir.ahead import OPENING
+from ...compiler.ir.graph import PolicyGraph
 from ...compiler.robust.form import has_sets
 from ...dsl.errors import UsageError
 from ...dsl.members import Floats
@@ -51,22 +52,21 @@ class _Branch(NamedTuple):
     total: float
 
 
-def tree_size(training: Training) -> float:
+def tree_size(graph: PolicyGraph) -> float:
     """How many nodes the tree has: infinity for an endless horizon or an uncertainty set."""
-    graph = training.compiled.grounded
     return inf if graph.repeats_from is not None or has_sets(graph) else sum(graph.tree_sizes()[graph.start :])
 
 
-def require_small_tree(training: Training) -> None:
-    graph = training.compiled.grounded
-    if (size := tree_size(training)) == inf:
+def require_small_tree(graph: PolicyGraph, limit: int) -> None:
+    """Refuse a tree with too many nodes to list, or more values than the size `limit`."""
+    if (size := tree_size(graph)) == inf:
         what = "an endless horizon" if graph.repeats_from is not None else "an uncertainty set"
         raise UsageError(f"a model with {what} has no finite tree to list", hint=_SIMULATE)
     if size > MOST_NODES:
         count = f"{size:,}" if size < 1e15 else "over 1e15"
         raise UsageError(f"the tree has {count} nodes, and at most {MOST_NODES:,} are listed", hint=_SIMULATE)
     values = sum(nodes * stage.system.width for nodes, stage in zip(graph.tree_sizes(), graph.stages))
-    if values > (limit := training.options.size_limit):
+    if values > limit:
         raise UsageError(f"the tree has {values:,} values, and the size limit is {limit:,}", hint=_SIMULATE)
 
 

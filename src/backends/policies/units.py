@@ -35,7 +35,7 @@ class Named:
 
 
 def _spread(families: list[VariableMap], values: list[Floats | float]) -> Floats:
-    return np.concatenate([np.zeros(0), *(np.broadcast_to(v, len(f.columns)) for f, v in zip(families, values))])
+    return np.concatenate([np.zeros(0), *(np.full(len(f.columns), v) for f, v in zip(families, values))])
 
 
 class Passed(Named):

@@ -25,6 +25,8 @@ class Copy:
 
 
 def _tables(lower: Varied, upper: Varied, outcomes: int) -> tuple[Ints, Floats, Floats]:
+    if not (lower.varies or upper.varies):
+        return lower.where, np.zeros((outcomes, 0)), np.zeros((outcomes, 0))
     where, every = np.union1d(lower.where, upper.where), np.arange(outcomes)
     return where, lower[where].across(every), upper[where].across(every)
 

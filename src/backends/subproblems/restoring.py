@@ -41,6 +41,8 @@ def restore(stage: Stage, outcome: int, lowered: Floats, solver: str) -> Restore
 
 def _make_exact(stage: Stage, outcome: int, point: Floats) -> None:
     """Recompute the helper columns, and the variables that equations define from them."""
+    if not stage.definitions:
+        return
     rows, given = stage.system.rows.at(outcome), point.copy()
     _define(stage, rows, point)
     if (point == given).all():
@@ -70,6 +72,8 @@ def _define(stage: Stage, rows: Rows, point: Floats) -> None:
 
 
 def _check(stage: Stage, constraints: Constraints, outcome: int, point: Floats, active: Bools | bool) -> None:
+    if not len(constraints):
+        return
     rows = constraints.at(outcome)
     activity, size = (
         rows.activity(point),

@@ -126,7 +126,7 @@ def summed(ev: Evaluator, node: syntax.Expr, table: Table) -> tuple[Terms | Floa
     """The value of an expression, and its constant with the size of the operands that were added to give it."""
     if not isinstance(node, syntax.Sum):
         value = ev.linear(node, table)
-        return value, Tally.of(Terms.of(value).constant)
+        return value, Tally.of(value.constant if isinstance(value, Terms) else value)
     parts, tally = [], Tally.of(np.zeros(table.size))
     for term, sign in zip(node.terms, node.signs):
         value, own = summed(ev, term, table)

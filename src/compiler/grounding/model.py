@@ -180,12 +180,11 @@ class _ModelWalker(Walker):
         seen = None if observed is None else Observation(text.node, observed.get(number, {}))
         if has_ahead(text.node):
             self._decide_ahead(ev.nested(memory={}, states=IncomingStates(*context)), text)
-        oracle = NatureWalker(self.declarations, text, before, self._inputs.attitude, seen)
-        outcomes = oracle.ground(ev.nested(memory={}, states=IncomingStates(*context)))
+        outcomes = self._outcomes(ev.nested(memory={}, states=IncomingStates(*context)), text, before, seen)
         sheet = Sheet(outcomes.size, ev.limits)
         states = StageStates(*context, sheet)
         ev = ev.nested(sheet=sheet, states=states)
-        ev.random.update(outcomes.names, oracle.earlier)
+        ev.random.update(outcomes.names, text.looks_back & before.names.keys())
         ev.scope.update(outcomes.arrays)
         ev.scope.update({earlier_name(name): array for name, array in before.arrays.items()})
         walker = StageWalker(self.declarations, outcomes.table(), ev, self._path, number, text.node.name, seen)
@@ -205,6 +204,9 @@ class _ModelWalker(Walker):
             written,
             walker.discount or 1.0,
         )
+
+    def _outcomes(self, ev: Evaluator, text: StageText, before: Outcomes, seen: Observation | None) -> Outcomes:
+        return NatureWalker(self.declarations, text, before, self._inputs.attitude, seen).ground(ev)
 
     def _decide_ahead(self, ev: Evaluator, text: StageText) -> None:
         """Add a stage's `ahead` decisions to the stage before. For stage 1, that is an opening made for them."""

@@ -25,6 +25,9 @@ from .expressions import Evaluator
 from .symbols import Parameter, ScenarioArray
 from .table import Data, Table
 
+_EXACT = 2**53
+"""A lone number below this is finite and exact as a float, so it needs none of the checks of a table."""
+
 
 def by_name(given: Mapping[str, Any]) -> dict[str, Any]:
     """The same values, with entries like `inflow[4]` gathered under `inflow`."""
@@ -43,6 +46,8 @@ def by_name(given: Mapping[str, Any]) -> dict[str, Any]:
 
 def values_over(name: str, content: Any, domain: Domain) -> Column:
     """A value for every key, from a number, list, dict, array, Series or DataFrame."""
+    if not domain.axes and type(content) in (int, float) and abs(content) < _EXACT:
+        return column_of([content])
     entries = Supplied([{name: content}], {}, [name]).entries(name, domain)
     if entries is None or not entries.present.all():
         lacking = 0 if entries is None else int(entries.present.argmin())
@@ -52,6 +57,8 @@ def values_over(name: str, content: Any, domain: Domain) -> Column:
 
 def domain_of(name: str, members: Members) -> Domain:
     """Keys as an index list: one set for each part if every combination is there, and otherwise one set of tuples."""
+    if not members.columns and members.size == 1:
+        return Domain(members, ())
     axes = [Members([column[distinct([column], members.size)[0]]]) for column in members.columns]
     if np.prod([axis.size for axis in axes]) != members.size:
         axes = [members]

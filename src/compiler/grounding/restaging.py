@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections import ChainMap
 from collections.abc import Mapping
 from dataclasses import replace
+from threading import Lock
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -22,6 +23,7 @@ from .declarations import Declarations, Inputs
 from .expressions import Evaluator
 from .fixing import with_fixed
 from .model import _Draft, _linked, _ModelWalker, maximizes
+from .observed import Observation, by_name
 from .outcomes import IncomingStates, Outcomes, StageText
 from .states import StageStates, Version
 from .table import Table, flat
@@ -66,6 +68,13 @@ class _Repeater(_ModelWalker):
         self.drafts = recorder.drafts[max(0, number - 2) : number - 1]
         if before is not None:
             self.drafts[-1] = self.drafts[-1]._replace(outcomes=before)
+        self._is_as_recorded = before is None and recorder.starts[number - 1].text.indices.isdisjoint(by_name(given))
+
+    def _outcomes(self, ev: Evaluator, text: StageText, before: Outcomes, seen: Observation | None) -> Outcomes:
+        """Of all that can be observed, only scenario indices change the outcomes."""
+        if self._is_as_recorded:
+            return self._recorder.drafts[self._number - 1].outcomes
+        return super()._outcomes(ev, text, before, seen)
 
     def _decide_ahead(self, ev: Evaluator, text: StageText) -> None:
         """The stage before has these decisions already."""
@@ -100,7 +109,7 @@ class Restager:
             opening, start = self._walker.opening, self._walker.repeats_from
             start = None if start is None else start + len(opening)
             graph = PolicyGraph(_linked(opening + self._walker.drafts, start), maximizes(model), start)
-        self._bare, self._fixed = graph, inputs.fixed
+        self._bare, self._fixed, self._lock = graph, inputs.fixed, Lock()
         self.graph, self.warnings = with_early_rows(with_fixed(graph, inputs.fixed)), declarations.warnings
         require_workable_numbers(self.graph, model)
 
@@ -115,7 +124,7 @@ class Restager:
         known, graph = self.graph.stages[position], self._bare
         if position < graph.start:
             return known, Outcomes.before_the_first()
-        with plain_arithmetic(self._is_plain), np.errstate(all="ignore"):
+        with self._lock, plain_arithmetic(self._is_plain), np.errstate(all="ignore"):
             draft = _Repeater(self._walker, position + 1 - graph.start, given, before).draft()
             stage = _linked([draft], None, [_version(draft.states, own.block.name) for own in known.passed])[0]
         if self._fixed and position == graph.start:

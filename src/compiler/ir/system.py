@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from itertools import accumulate
 from typing import NamedTuple, Protocol
 
 import numpy as np
@@ -58,7 +59,7 @@ class Constraints:
     def join(parts: Sequence[Constraints]) -> Constraints:
         if len(parts) == 1:
             return parts[0]
-        starts = np.cumsum([0, *map(len, parts)])
+        starts = accumulate(map(len, parts), initial=0)
         return Constraints(
             joined([part.row + start for part, start in zip(parts, starts)]),
             joined([part.column for part in parts]),
@@ -121,7 +122,7 @@ class Constraints:
         kept[value.where] = True
         if not kept.all():
             row, column, value = row[kept], column[kept], value[kept]
-        return replace(self, row=row, column=column, value=value)
+        return Constraints(row, column, value, self.lower, self.upper, self.blocks)
 
     def at(self, outcome: int) -> Rows:
         value, lower, upper = (part.at(outcome) for part in (self.value, self.lower, self.upper))
@@ -256,7 +257,7 @@ class Builder:
     ) -> Ints:
         blocks = (names,) if isinstance(names, Block) else names
         size = sum(block.size for block in blocks)
-        self._columns.append((blocks, Varied.of(lower, size), Varied.of(upper, size), np.broadcast_to(integer, size)))
+        self._columns.append((blocks, Varied.of(lower, size), Varied.of(upper, size), np.full(size, integer)))
         self.width += size
         return np.arange(self.width - size, self.width)
 

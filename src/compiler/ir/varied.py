@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
+from itertools import accumulate
 from typing import Any
 
 import numpy as np
@@ -42,7 +43,7 @@ class Varied:
         if len(parts) == 1:
             return parts[0]
         base = np.concatenate([part.base for part in parts] or [np.zeros(0)])
-        starts = np.cumsum([0, *map(len, parts)])
+        starts = accumulate(map(len, parts), initial=0)
         varying = [(part, start) for part, start in zip(parts, starts) if part.varies]
         if not varying:
             return Varied(base)
