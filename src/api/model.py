@@ -153,7 +153,7 @@ class Model(Instance):
     def sweep(self, values: Mapping[str, Iterable[Any]] | None = None, /, **options: Any) -> Sweep:
         """Solve for each combination of `values`, and score the policies on common paths.
 
-        `model.sweep({"radius": [0, 1, 2]}, resample=True)` takes the keywords of `solve`, and those that
+        `model.sweep({"radius": [0, 1, 2]}, resample=True)` takes the keywords of `solve` but `start`, and those that
         `drolang.api.sweeps.sweep` documents.
         """
         from .sweeps import sweep

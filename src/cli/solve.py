@@ -6,7 +6,7 @@ from . import common, what_if
 from .duals import Duals, with_duals
 from .flags import SolveFlags, with_solve_flags
 from .progress import live_progress
-from .tables import Tables, require_place, write_tables
+from .tables import Tables, require_listable, require_place, write_tables
 
 
 @with_solve_flags
@@ -41,6 +41,8 @@ def solve(
         tables, [*input_files(loaded), *what_if.files(fix, solution)], flags.resume, start, report, flags.save
     )
     with live_progress(quiet) as progress:
+        if tables is not None:
+            require_listable(loaded, flags.attitude)
         if solution is None:
             result = loaded.solve(**flags.options, progress=progress, fix=what_if.fixed(fix), start=start)
         else:

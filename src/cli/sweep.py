@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated
 from typer import Argument, Exit, Option
 
 from ..dsl.errors import UsageError
-from . import common
+from . import common, what_if
 from .flags import SolveFlags, with_solve_flags
 from .progress import describe, live_progress
 
@@ -27,6 +27,7 @@ def sweep(
         ),
     ],
     flags: SolveFlags,
+    fix: what_if.Fix = None,
     test_data: Annotated[
         list[str] | None, Option("--test-data", metavar="PATH", help="Score each policy on this data. Repeatable.")
     ] = None,
@@ -62,7 +63,7 @@ def sweep(
     pairs = [_split(text) for text in values]
     require_distinct([name for name, _ in pairs])
     loaded = flags.load(model)
-    _require_outputs(loaded, dict(pairs), flags, test_data or [], output, report)
+    _require_outputs(loaded, dict(pairs), flags, [*(test_data or []), *what_if.files(fix, None)], output, report)
     with live_progress(quiet, _describe) as progress:
         found = run(
             loaded,
@@ -77,6 +78,7 @@ def sweep(
             by_cuts=by_cuts,
             test_time_limit=test_time_limit,
             progress=progress,
+            fix=what_if.fixed(fix),
             **flags.options,
         )
     failures = _failures(found)
@@ -92,7 +94,7 @@ def sweep(
 
 
 def _require_outputs(
-    model: "Model", values: dict[str, list[str]], flags: SolveFlags, test_data: list[str], *outputs: str | None
+    model: "Model", values: dict[str, list[str]], flags: SolveFlags, other_inputs: list[str], *outputs: str | None
 ) -> None:
     """A policy may replace the one that it was resumed from."""
     from ..api.instances.input_files import input_files
@@ -101,7 +103,7 @@ def _require_outputs(
 
     rows = range(1, count_rows(map(len, values.values())) + 1)
     saved, resumed = ([str(numbered(name, k)) for k in rows] if name else [] for name in (flags.save, flags.resume))
-    read = input_files(model, *test_data, *values.get("data", []), *values.get("solve.data", []))
+    read = input_files(model, *other_inputs, *values.get("data", []), *values.get("solve.data", []))
     common.require_outputs(read, *saved, *outputs)
     common.require_outputs(resumed, *outputs)
 

@@ -12,6 +12,7 @@ from . import common
 from .progress import live_progress
 
 if TYPE_CHECKING:
+    from ..api import Model
     from ..api.policies.simulation import Simulation
     from ..api.solving.result import Result
 
@@ -38,6 +39,15 @@ def require_place(path: str | None, inputs: list[str], *outputs: str | None) -> 
         real = os.path.realpath(file)
         if real == folder or (os.path.dirname(real) == folder and real.lower().endswith(".csv")):
             raise UsageError(f"the tables in `{path}` could replace `{file}`", hint="name another folder")
+
+
+def require_listable(model: Model, attitude: str | None) -> None:
+    """Refuse, before the solve, a tree that is too large for tables."""
+    from ..api.instances.instance import turned
+    from ..api.policies.walking import require_small_tree
+    from ..compiler.grounding import ground
+
+    require_small_tree(ground(model.tree, turned(model.inputs, attitude))[0], model.inputs.size_limit)
 
 
 def write_tables(found: Result | Simulation, path: str, duals: bool, quiet: bool) -> None:

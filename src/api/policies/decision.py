@@ -57,12 +57,12 @@ class Decision:
         return labelled(self._move.variables)
 
     def __repr__(self) -> str:
-        from ..records.text import entries
+        from ..records.summary import decision_lines
 
         title = f"stage {self.stage}, objective {self.objective:.9g}" + (
             " (adjusted to what is possible)" if self.is_adjusted else ""
         )
-        return "\n".join([title, *entries(self._move.variables)])
+        return "\n".join([title, *decision_lines(self._move.variables)])
 
 
 def read_state(graph: PolicyGraph, position: int, state: Mapping[str, Any] | None, number: int | None = None) -> Floats:

@@ -127,7 +127,7 @@ def _wait_and_see(graph: PolicyGraph, options: Options, most: int, notes: list[s
     linear, options = _lowered(graph, options)[1], replace(options, method="auto")
     if len(paths := list(islice(all_paths(graph), most + 1))) <= most:
         costs = [(_run(along(linear, path), options)[0], weight) for path, weight in paths]
-        low, high = (sum(weight * cost[end] for cost, weight in costs) for end in (0, 1))
+        low, high = sum(weight * cost.low for cost, weight in costs), sum(weight * cost.high for cost, weight in costs)
         return _Cost(low, high, all(cost.is_proven for cost, _ in costs))
     random = np.random.default_rng(options.seed)
     sample = np.array([_run(along(linear, sampled_path(graph, random)), options)[0].high for _ in range(most)])

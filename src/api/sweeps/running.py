@@ -14,6 +14,7 @@ from ...dsl.errors import DroError, UsageError
 from ...solvers import Clock
 from ..instances.instance import Data, Instance, PathLike, sources_of
 from ..policies.policy import Policy
+from ..solving.fixing import Fix
 from ..solving.solve import solve
 from .folds import Folds
 from .grid import (
@@ -61,6 +62,7 @@ def sweep(
     progress: Callable[[SweepProgress], object] | None = None,
     save: PathLike | None = None,
     resume: PathLike | None = None,
+    fix: Fix | None = None,
     **keywords: Any,
 ) -> Sweep:
     """Solve for each combination of values: `sweep(model, radius=[0, 1, 5], attitude=["robust", "receptive"])`.
@@ -70,8 +72,8 @@ def sweep(
 
     With `test_data`, `test_settings` or `resample`, each policy is simulated as by `Policy.simulate`.
     `folds=("Years", 5)` scores each year once instead, by a policy solved without its fifth of them. `save` and
-    `resume` put the row's number in the file's name. `progress` stops the sweep by returning True. A row that fails
-    has an `error`; after Ctrl-C the sweep returns what it has.
+    `resume` put the row's number in the file's name. `fix` holds the same first decisions in every solve. `progress`
+    stops the sweep by returning True. A row that fails has an `error`; after Ctrl-C the sweep returns what it has.
     """
     if not isinstance(model, Instance) or not isinstance(values, Mapping | None):
         raise UsageError("`sweep` takes a model, and a mapping of names to lists of values")
@@ -87,7 +89,7 @@ def sweep(
     test = test if folds is None else replace(test, folds=Folds.of(model, folds))
     test.require_valid(model)
     model = model.with_data(options.pop("data", None))
-    runner = _Runner(test, count_rows(len(axis.values) for axis in axes), progress, save, resume)
+    runner = _Runner(test, count_rows(len(axis.values) for axis in axes), progress, save, resume, fix)
     test.require_fitting(points(model, axes, options))
     rows = [runner.run(number, point) for number, point in enumerate(points(model, axes, options), 1)]
     return Sweep.of(model.name, rows, test.quantiles, runner.is_stopped)
@@ -124,9 +126,10 @@ class _Runner:
         progress: Callable[[SweepProgress], object] | None,
         save: PathLike | None,
         resume: PathLike | None,
+        fix: Fix | None,
     ) -> None:
         self._test, self._count, self._progress, self._save, self._resume = test, count, progress, save, resume
-        self.is_stopped = False
+        self._fix, self.is_stopped = fix, False
         if save is not None:
             require_writable(numbered(save, 1))
         if resume is not None and not any(numbered(resume, k + 1).exists() for k in range(count)):
@@ -144,7 +147,8 @@ class _Runner:
             }
             attitude = keywords.pop("attitude", None)
             options = point.model.options(**keywords)
-            result = solve(point.model, options, Clock(options.time_limit), attitude, **self._files(number))
+            clock = Clock(options.time_limit)
+            result = solve(point.model, options, clock, attitude, fix=self._fix, **self._files(number))
             row = replace(row, result=result, notes=[str(warning) for warning in result.warnings])
             self.is_stopped |= result.status == "interrupted"
             if not (self._test.is_wanted and result.has_policy):
@@ -154,7 +158,7 @@ class _Runner:
             if not self._tell(now._replace(is_testing=True)):
 
                 def train(part: Instance) -> Policy:
-                    found = solve(part, options, Clock(options.time_limit), attitude)
+                    found = solve(part, options, Clock(options.time_limit), attitude, fix=self._fix)
                     if found.status == "interrupted":
                         raise KeyboardInterrupt
                     if not (found.has_policy and found.moves):

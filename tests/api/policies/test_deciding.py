@@ -123,3 +123,14 @@ def test_an_impossible_decision_names_the_lines_that_conflict():
     with pytest.raises(drolang.DataError) as caught:
         policy.decide(2, {"stock": 8}, {"m": 2}, history={1: {"m": 2}})
     assert [note.split()[0] for note in caught.value.diagnostics[0].notes[1:]] == ["<model>:3", "<model>:5"]
+
+
+def test_a_printed_decision_shows_the_chosen_cases():
+    result = drolang.load(EXAMPLES / "brewery.dro", {"weeks": 2}).solve()
+    lines = str(result.policy.decide()).splitlines()[1:]
+    assert "chosen cases" in lines and "\n".join(lines) in str(result)
+
+
+def test_rules_show_no_rounding_noise():
+    rules = drolang.load(EXAMPLES / "clinic.dro").solve().rules
+    assert min(abs(slope) for rule in rules for slope in rule.slopes.values()) > 1e-6

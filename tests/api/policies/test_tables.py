@@ -258,3 +258,9 @@ def test_commands(tmp_path):
     dro("simulate", model, "--policy", policy, "--paths", "2", "--tables", tmp_path / "paths.xlsx")
     assert list(openpyxl.load_workbook(tmp_path / "paths.xlsx")["stock"].values)[1:] == [(1, 1, 8), (2, 1, 8)]
     assert "could replace" in dro("solve", model, "--data", out, "--tables", out).stderr
+
+
+def test_too_large_a_tree_is_refused_before_the_solve(tmp_path):
+    (model := tmp_path / "m.dro").write_text("stage t in 1..9 {\n scenario s in 1..9\n var x >= s\n minimize x\n}")
+    done = dro("solve", model, "--tables", tmp_path / "tables")
+    assert (done.returncode, done.stdout) == (2, "") and "at most 250,000 are listed" in done.stderr

@@ -189,6 +189,12 @@ def test_wrong_calls_are_refused_before_any_solve(shop, keywords, message):
 
 def test_a_sweep_takes_the_keywords_of_solve_with_their_defaults():
     keywords = {name: own.default for name, own in signature(drolang.Model.solve).parameters.items()}
-    assert set(keywords) == {*OPTIONS, "self", "progress", "save", "resume"}
+    assert set(keywords) == {*OPTIONS, "self", "progress", "save", "resume", "fix", "start"}
     model = drolang.parse("stage 1 { }")
     assert model.options(**{name: keywords[name] for name in OPTIONS if name != "attitude"}) == model.options()
+
+
+def test_a_sweep_holds_the_fixed_decisions_in_every_row():
+    text = "param price = 1\nstage 1 {\n var x >= 0, <= 9\n minimize price * x\n}"
+    rows = drolang.parse(text).sweep(price=[2, 5], fix={"x": 3})
+    assert [row.result.objective for row in rows] == pytest.approx([6, 15])

@@ -9,7 +9,7 @@ from ....dsl.members import Bools, Floats
 from ...policies.rule import Rule
 
 _NEGLIGIBLE = 1e-14
-"""A smaller constant, against the unit of its variable, is rounding."""
+"""A smaller constant, against the unit of its variable, is rounding. So is a smaller share of a rule's terms."""
 
 
 def linear_rules(form: Form, constant: Floats, slopes: Floats, ruled: Bools | None = None) -> list[Rule]:
@@ -21,7 +21,8 @@ def linear_rules(form: Form, constant: Floats, slopes: Floats, ruled: Bools | No
             for k, column in enumerate(own.place[family.columns].tolist()):
                 if ruled is None or ruled[column]:
                     row = step[k] * slopes[column] / form.units
-                    used = np.flatnonzero(row).tolist()
+                    terms = np.abs(slopes[column])
+                    used = np.flatnonzero(terms > _NEGLIGIBLE * (abs(constant[column]) + terms.sum())).tolist()
                     named = dict(zip((keys[i] for i in used), row[used].tolist()))
                     start = float(origin[k] + step[k] * constant[column])
                     start = start if abs(start) > _NEGLIGIBLE * abs(step[k]) else 0.0
