@@ -43,10 +43,11 @@ def curvature_of(graph: PolicyGraph, position: int) -> Curvature:
     in_rows = box.columns[box.coordinate[(up | down)[box.products]]]
     up[in_rows] = down[in_rows] = True
     up, down, cost = up[box.columns], down[box.columns], system.cost.base[box.columns]
-    multiplied = np.isin(np.arange(len(box)), box.coordinate)
+    followed = system.marking(*(lazy.leader for lazy in system.lazy))[box.columns]  # convex, as if in rows
+    multiplied = np.isin(np.arange(len(box)), box.coordinate) | followed
     rises, falls = up | (cost > 0) | multiplied, down | (cost < 0) | multiplied
     tightens = np.where(up & down, np.nan, 1.0 * up - down)
-    return Curvature(np.flatnonzero(held), not (up | down).any(), tightens, 1.0 * rises - falls)
+    return Curvature(np.flatnonzero(held), not (up | down | followed).any(), tightens, 1.0 * rises - falls)
 
 
 def continuous_factor(stage: Stage) -> str | None:
@@ -62,6 +63,8 @@ def independent_groups(stage: Stage) -> list[Ints]:
     from scipy.sparse.csgraph import connected_components
 
     box, rows, width = box_of(stage), stage.system.rows, stage.system.width
+    if stage.system.lazy:
+        return [np.arange(len(box))]
     one = np.concatenate([rows.column, box.columns[box.coordinate], box.factors])
     other = np.concatenate([width + rows.row, box.products, box.products])
     kept, size = ~stage.system.marking(stage.incoming)[one], width + len(rows)

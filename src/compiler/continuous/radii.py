@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -66,3 +68,31 @@ def add_radius(builder: Builder, stage: Stage, node: Node, own: Bools) -> tuple[
     ties: list[Entries] = [(entry, chosen[case], settings[case, entry]), (np.arange(len(read)), read, -1.0)]
     builder.add_rows(Constraints.of(Block("setting", len(read)), ties, 0.0, 0.0))
     return chosen, np.array([ball_of(box_of(stage), found).radius if found else 0.0 for found in sets])
+
+
+class RadiusBounds(NamedTuple):
+    """At every binary state `x` whose ball is not empty, `least <= radius <= constant + slopes @ x`."""
+
+    least: float
+    constant: float
+    slopes: Floats
+
+
+def radius_bounds(stage: Stage, node: Node, check: Callable[[], None]) -> RadiusBounds:
+    """The upper bound is exact if the radius is affine. With too many settings to try, the bounds are 0 and the box's
+    width. `check` is called between settings, and may stop the work."""
+    box, entries = box_of(stage), node.dependent.entries if node.dependent else NO_INDICES
+    slopes, widest = np.zeros(len(stage.incoming)), RadiusBounds(0.0, float((box.upper - box.lower).sum()), np.zeros(0))
+    if 2 ** len(entries) > _MOST_SETTINGS:
+        return widest._replace(slopes=slopes)
+    rows, radii, state = [], [], slopes.copy()
+    for setting in grid([[0.0, 1.0]] * len(entries)):
+        check()
+        state[entries] = setting
+        if (found := node.at(state)) is not None:
+            rows.append(np.append(setting, 1.0))
+            radii.append(ball_of(box, found).radius)
+    if not radii:
+        return widest._replace(slopes=slopes)
+    slopes[entries] = np.linalg.lstsq(np.array(rows), np.array(radii), rcond=None)[0][:-1].round(12)
+    return RadiusBounds(min(radii), float((radii - np.array(rows)[:, :-1] @ slopes[entries]).max()), slopes)

@@ -37,22 +37,17 @@ class _Cell(NamedTuple):
 
 def by_cells(recourse: Recourse, ball: Ball, findings: Findings) -> Choice:
     """Splits the cells that a robust nature uses, until their corners attain the bound or too many have been tried."""
-    box, sides = findings.box, findings.sides
-    if len(ball.mass) * np.prod(np.where(sides == 0, 4.0, 2.0)) > 10 * _MOST_CORNERS:
+    if len(ball.mass) * np.prod(np.where(findings.sides == 0, 4.0, 2.0)) > 10 * _MOST_CORNERS:
         return Choice(inf)
     cells: list[_Cell] = []
-    fresh = []
-    for source, sample in enumerate(ball.samples):
-        ends = zip(*useful_range(box, sample, sides))
-        halves = [[(at, end) for end in pair if end != at] or [(at, at)] for at, pair in zip(sample, ends)]
-        fresh += [(source, grid(axes)) for axes in product(*halves)]
+    fresh = first_cells(ball, findings)
     tried, choice = 0, Choice(inf)
     while fresh and tried <= _MOST_CORNERS:
         for source, corners in fresh:
             if not _are_feasible(recourse, findings, corners):
                 return Choice(inf)
             costs = _costs(recourse, findings, corners)
-            cells.append(_Cell(source, corners, costs, _distances(ball, corners - ball.samples[source])))
+            cells.append(_Cell(source, corners, costs, corner_distances(ball, corners - ball.samples[source])))
             tried += len(corners)
         if not (split := {k for k, cell in enumerate(cells) if np.isinf(cell.costs).any()}):
             choice, split = _choose(recourse, ball, cells)
@@ -62,6 +57,16 @@ def by_cells(recourse: Recourse, ball: Ball, findings: Findings) -> Choice:
     if choice.points is not None and choice.weights is not None:
         findings.add_points(choice.points[choice.weights > 0])
     return choice
+
+
+def first_cells(ball: Ball, findings: Findings) -> list[tuple[int, Floats]]:
+    """The cells that meet at each sample, as that sample's index and their corners, from the lowest to the highest."""
+    cells = []
+    for source, sample in enumerate(ball.samples):
+        ends = zip(*useful_range(findings.box, sample, findings.sides))
+        halves = [[(at, end) for end in pair if end != at] or [(at, at)] for at, pair in zip(sample, ends)]
+        cells += [(source, grid(axes)) for axes in product(*halves)]
+    return cells
 
 
 def _choose(recourse: Recourse, ball: Ball, cells: list[_Cell]) -> tuple[Choice, set[int]]:
@@ -121,7 +126,7 @@ def _costs(recourse: Recourse, findings: Findings, corners: Floats) -> Floats:
     return min(costs, recourse.holding(held, recourse.at(corners.mean(0)), corners), key=np.max)
 
 
-def _distances(ball: Ball, steps: Floats) -> Floats:
+def corner_distances(ball: Ball, steps: Floats) -> Floats:
     """The values at the corners of the norm's tangent at the centre."""
     centre = steps.mean(0)
     if ball.norm == 2:

@@ -7,8 +7,9 @@ from math import inf
 
 import numpy as np
 
-from ....compiler.continuous.balls import ball_of
+from ....compiler.continuous.balls import ball_of, box_of
 from ....compiler.ir.graph import PolicyGraph
+from ....compiler.ir.stage import Stage
 from ....dsl.members import Floats
 from ...policies.record import Decision, Scatter
 from ...run.context import Context
@@ -26,6 +27,18 @@ _NO_STATE = np.zeros(0)
 def relaxation(graph: PolicyGraph, findings: dict[int, Findings]) -> PolicyGraph:
     stages = (findings[k].relaxed() if k in findings else stage for k, stage in enumerate(graph.stages))
     return PolicyGraph(tuple(stages), graph.maximize)
+
+
+def scatter_of(stage: Stage, node_index: int, choice: Choice) -> Scatter | None:
+    """Nature's choice beside the samples, if it is known."""
+    if choice.points is None or choice.weights is None:
+        return None
+    node, used = stage.nodes[node_index], choice.weights > 0
+    samples = box_of(stage).samples[node.outcomes]
+    points, slot = np.unique(np.vstack([samples, choice.points[used]]).round(9) + 0.0, axis=0, return_inverse=True)
+    of_samples, of_moved = np.split(slot.ravel(), [len(samples)])
+    chosen = np.bincount(of_moved, choice.weights[used], len(points)).astype(float)
+    return Scatter(points, chosen, np.bincount(of_samples, node.nominal, len(points)).astype(float))
 
 
 def _tolerance(context: Context) -> float:
@@ -71,18 +84,10 @@ class RelaxedPolicy:
         if len(self._stages) == 1:
             return Decision(point)
         stage, node_index = self._stages[1], int(self._stages[0].follows[outcome])
-        node, state = stage.nodes[node_index], self._state_after(0, point)
+        state = self._state_after(0, point)
         if stage.box is None:
             return Decision(point, self._costs(1, node_index, state))
-        _, points, weights = self._choice(1, node_index, state)
-        if points is None or weights is None:
-            return Decision(point)
-        samples, used = stage.box.samples[node.outcomes], weights > 0
-        points, slot = np.unique(np.vstack([samples, points[used]]).round(9) + 0.0, axis=0, return_inverse=True)
-        of_samples, of_moved = np.split(slot.ravel(), [len(samples)])
-        chosen = np.bincount(of_moved, weights[used], len(points)).astype(float)
-        nominal = np.bincount(of_samples, node.nominal, len(points)).astype(float)
-        return Decision(point, scatter=Scatter(points, chosen, nominal))
+        return Decision(point, scatter=scatter_of(stage, node_index, self._choice(1, node_index, state)))
 
     def _choice(self, position: int, node_index: int, state: Floats) -> Choice:
         if (key := (position, node_index, state.tobytes())) not in self._choices:

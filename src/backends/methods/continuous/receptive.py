@@ -28,7 +28,7 @@ def best_case(recourse: Recourse, ball: Ball, findings: Findings) -> Choice:
             more = [extremes(findings.box, sample, findings.sides, ball.norm) for sample in ball.samples]
             places = [np.vstack(pair) for pair in zip(places, more)]
         choice = by_listing(recourse, ball, findings, places)
-    return choice if is_feasible else Choice(inf)
+    return choice if is_feasible else Choice(inf, bound=choice.bound)
 
 
 def _by_prices(recourse: Recourse, ball: Ball, findings: Findings) -> Choice:
@@ -62,4 +62,4 @@ def _by_prices(recourse: Recourse, ball: Ball, findings: Findings) -> Choice:
             break
     findings.add_price(best_price)
     value = sum(weights[k] * recourse.proven(responses[k]) for k in np.flatnonzero(weights > 0))
-    return Choice(float(value), points, weights)
+    return Choice(float(value), points, weights, lower_bound)

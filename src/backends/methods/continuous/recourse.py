@@ -69,7 +69,7 @@ class Recourse:
         self.stage, self.box, self.solvers, self.proven = stage, box_of(stage), solvers, proven
         self.tolerance = tolerance
         self._rest, self._state = rest, state
-        self._solver, self._columns, height = open_below(PolicyGraph((stage, *rest), False), state, 0, solvers)
+        self._solver, self._columns, height = self._open(stage)
         count = len(self.box.products)
         self._ties, self._known = height + np.arange(count), dict[bytes, Response]()
         if count:
@@ -101,24 +101,32 @@ class Recourse:
         self._solver.set_bounds(columns, system.lower.base[held], system.upper.base[held])
         return np.array([self.proven(response) for response in responses])
 
+    def _open(self, stage: Stage) -> tuple[Solver, Ints, int]:
+        return open_below(PolicyGraph((stage, *self._rest), False), self._state, 0, self.solvers)
+
+    def _respond(self, solver: Solver, columns: Ints, relax: bool = False) -> Response:
+        return respond(solver, columns, self.solvers, relax=relax)
+
     def _solve(self, values: Floats, relax: bool = False) -> Response:
+        self._observe(values)
+        return self._respond(self._solver, self._columns, relax)
+
+    def _observe(self, values: Floats) -> None:
         self._solver.set_bounds(self._columns[self.box.columns], values, values)
         if len(self._ties):
             self._solver.set_entries(self._ties, self._columns[self.box.factors], -values[self.box.coordinate])
-        return respond(self._solver, self._columns, self.solvers, relax=relax)
 
     def mover(self, directions: Floats) -> Callable[[Floats, float], Response]:
         """A function of a sample s and a price that solves `min_d Q(d) + price |d - s|`. Only `bound` includes the
         price."""
         builder = Builder.extending(with_free_values(self.stage).system)
         centres, distance = add_distance(builder, self.box.columns, 0.0, directions)
-        graph = PolicyGraph((replace(self.stage, system=builder.build()), *self._rest), False)
-        solver, columns, _ = open_below(graph, self._state, 0, self.solvers)
+        solver, columns, _ = self._open(replace(self.stage, system=builder.build()))
 
         def move(sample: Floats, price: float) -> Response:
             solver.set_bounds(columns[centres], sample, sample)
             solver.set_costs(columns[distance], np.array([price]))
-            point, cost, bound = respond(solver, columns, self.solvers)
+            point, cost, bound = self._respond(solver, columns)
             if point is None:
                 return Response(None, cost, bound)
             return Response(point[: self.stage.system.width], cost - price * float(point[distance[0]]), bound)

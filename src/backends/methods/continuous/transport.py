@@ -14,11 +14,15 @@ TOLERANCE = 1e-8
 
 
 class Choice(NamedTuple):
-    """A proven upper bound on a stage's value at some state, and nature's distribution there if it is known."""
+    """A proven upper bound on a stage's value at some state, and nature's distribution there if it is known.
+
+    `bound` is a lower bound on that value, where the search for the distribution gives one.
+    """
 
     value: float
     points: Floats | None = None
     weights: Floats | None = None
+    bound: float = -np.inf
 
 
 def best_transport(ball: Ball, source: Ints, gain: Floats, distance: Floats) -> tuple[Floats, float]:
@@ -45,6 +49,13 @@ def best_transport(ball: Ball, source: Ints, gain: Floats, distance: Floats) -> 
         if (move - near) @ net <= 1e-13 * (1 + np.abs(gain).max() + price * distance.max()):
             return near + (ball.radius - near @ distance) / spent * (far - near), price
         near, far = (near, move) if move @ distance > ball.radius else (move, far)
+
+
+def best_on_points(ball: Ball, points: Floats, gain: Floats) -> Floats:
+    """The distribution in the ball that gains most, on some points that include the samples."""
+    count, distance = len(ball.mass), ball.distance(points - ball.samples[:, None]).ravel()
+    weights, _ = best_transport(ball, np.arange(count).repeat(len(points)), np.tile(gain, count), distance)
+    return np.asarray(weights.reshape(count, -1).sum(0))
 
 
 def is_near(low: float, high: float, tolerance: float = TOLERANCE) -> bool:
