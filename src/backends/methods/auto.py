@@ -58,12 +58,18 @@ def _automatic(graph: PolicyGraph, options: Options) -> Plan:
         return _for_rules(graph, options)
     if has_sets(graph):
         return _over_sets(graph, options)
-    plans = [Plan("points", OPEN)] if is_open(graph) else _preferences(graph, options)
+    plans = _on_boxes(graph) if is_open(graph) else _preferences(graph, options)
     for plan in plans:
         if why_not(plan.method, graph, options) is None:
             return plan
-    reasons, tried = obstacles(graph, options), ["points"] if is_open(graph) else ["extensive", "cuts", "search"]
+    reasons, tried = obstacles(graph, options), ["points", "cuts"] if is_open(graph) else ["extensive", "cuts", "search"]
     raise UsageError("no method applies to this model", notes=[f"{name}: {reasons[name]}" for name in tried])
+
+
+def _on_boxes(graph: PolicyGraph) -> list[Plan]:
+    """One program over the tree suits two stages, and cuts suit more."""
+    plans = [Plan("points", OPEN), Plan("cuts", "the states are discrete, so cuts on a continuous support are exact")]
+    return plans if len(graph.stages) <= 2 else plans[::-1]
 
 
 def _for_rules(graph: PolicyGraph, options: Options) -> Plan:

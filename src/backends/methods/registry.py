@@ -7,6 +7,7 @@ from ...compiler.ir.obstacle import Obstacle
 from ...compiler.robust.form import has_sets
 from ..run.options import Options, choose
 from .continuous.method import OPEN, POINTS, is_open
+from .continuous.training import also_on_boxes
 from .dp.method import DP
 from .extensive.method import EXTENSIVE
 from .robust.ccg.method import CCG
@@ -22,7 +23,7 @@ METHODS = {
     method.name: method
     for method in (
         EXTENSIVE,
-        CUTS,
+        also_on_boxes(CUTS),
         MULTICUT,
         REFORMULATION,
         SEARCH,
