@@ -23,7 +23,7 @@ from .ir.arrays import NO_INDICES, joined, sum_by
 from .ir.graph import PolicyGraph
 from .ir.names import Block, NamedProgram, Section, take_blocks
 from .ir.node import Node
-from .ir.obstacle import Obstacle
+from .ir.obstacle import BILINEAR, Obstacle
 from .ir.pieces import Ball
 from .ir.stage import Stage
 from .ir.system import Builder, Constraints, Entries, System
@@ -127,6 +127,8 @@ class _Assembly:
 
 def obstacle(graph: PolicyGraph) -> Obstacle | None:
     """Why the problem is no single MIP, if it is not."""
+    if graph.is_bilinear:
+        return BILINEAR
     for lazy in (lazy for stage in graph.stages for lazy in stage.system.lazy):
         return Obstacle("follower", f"the follower `{lazy.name}` opposes its leader, and {lazy.why}")
     try:
@@ -155,7 +157,7 @@ def extensive_form(graph: PolicyGraph) -> tuple[NamedProgram, Ints]:
 
 def tree_program(graph: PolicyGraph) -> tuple[NamedProgram, list[Level]]:
     """The program, and where each node of the tree is in it."""
-    if any(stage.system.lazy for stage in graph.stages) and (found := obstacle(graph)):
+    if any(stage.system.lazy or stage.bilinear for stage in graph.stages) and (found := obstacle(graph)):
         raise NotSupportedError(f"this model needs a single MIP, but {found.text}")
     if len(graph.stages) == 1 and (only := graph.stages[0]).nodes[0].is_expectation and len(only.nodes[0]) == 1:
         system, outcome = only.system, int(only.nodes[0].outcomes[0])

@@ -17,6 +17,7 @@ from ...backends.run.options import require_number
 from ...compiler.extensive import extensive_form
 from ...compiler.ir.graph import PolicyGraph
 from ...compiler.ir.names import NamedProgram
+from ...compiler.ir.obstacle import BILINEAR
 from ...compiler.robust.form import has_sets
 from ...compiler.units import Units, choose_units
 from ...dsl import syntax
@@ -43,7 +44,13 @@ def _require_an_end(graph: PolicyGraph) -> None:
         raise UsageError("an endless model cannot be written as MIPs", hint=hint)
 
 
+def _require_linear(graph: PolicyGraph) -> None:
+    if graph.is_bilinear:
+        raise UsageError(f"the model cannot be written as MIPs: {BILINEAR.text}", hint="give the state a `step`")
+
+
 def _require_finite(graph: PolicyGraph) -> None:
+    _require_linear(graph)
     _require_an_end(graph)
     if has_sets(graph):
         raise UsageError("a model with an uncertainty set cannot be written exactly as MIPs", hint=_RULES)
@@ -113,7 +120,7 @@ def _write_graph(
     model.options(method=method, disjunctions=disjunctions)
     if method != "auto":
         raise UsageError("StochOptFormat holds a model, and no method", hint=f"leave out `--method {method}`")
-    linear = model.compile(attitude, None, disjunctions, units=own_units).linear
+    _require_linear(linear := model.compile(attitude, None, disjunctions, units=own_units).linear)
     if has_sets(linear):
         hint = "to an .mps or .lp file, `--method affine` writes the counterpart of affine rules"
         raise UsageError("StochOptFormat cannot hold an uncertainty set: it needs listed outcomes", hint=hint)

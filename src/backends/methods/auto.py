@@ -56,6 +56,10 @@ def fallback(method: str, graph: PolicyGraph, options: Options) -> str | None:
 def _automatic(graph: PolicyGraph, options: Options) -> Plan:
     if options.adaptability is not None or options.bound is not None:
         return _for_rules(graph, options)
+    if graph.is_bilinear:
+        if found := why_not("branch", graph, options):
+            raise UsageError("no method applies to this model", notes=[f"branch: {found.text}"])
+        return Plan("branch", "a continuous state multiplies a continuous variable")
     if has_sets(graph):
         return _over_sets(graph, options)
     plans = _on_boxes(graph) if is_open(graph) else _preferences(graph, options)

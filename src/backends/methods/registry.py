@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 from ...compiler.ir.graph import PolicyGraph
-from ...compiler.ir.obstacle import Obstacle
+from ...compiler.ir.obstacle import BILINEAR, Obstacle
 from ...compiler.robust.form import has_sets
 from ..run.options import Options, choose
 from .continuous.method import OPEN, POINTS, is_open
 from .continuous.training import also_on_boxes
 from .dp.method import DP
+from .extensive.branching import BRANCH
 from .extensive.method import EXTENSIVE
 from .robust.ccg.method import CCG
 from .robust.rules.affine import AFFINE
@@ -31,6 +32,7 @@ METHODS = {
         L2,
         L2_REGULARIZED,
         APPEND,
+        BRANCH,
         POINTS,
         VERTICES,
         AFFINE,
@@ -55,6 +57,8 @@ def why_not(name: str, graph: PolicyGraph, options: Options) -> Obstacle | None:
         if getattr(options, option) is not None and option not in method.options:
             takers = " and ".join(f"`{other.name}`" for other in METHODS.values() if option in other.options)
             return Obstacle("option", f"--{option} is for {takers}")
+    if graph.is_bilinear and method is not BRANCH:
+        return BILINEAR
     if has_sets(graph):
         if "set" not in method.uncertainty:
             return Obstacle("uncertainty", "it needs a `scenario`, not a set")

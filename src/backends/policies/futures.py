@@ -10,6 +10,7 @@ import numpy as np
 
 from ...compiler.extensive import extensive_form, obstacle, size_of
 from ...compiler.ir.graph import PolicyGraph
+from ...compiler.ir.obstacle import BILINEAR
 from ...compiler.lowering.pipeline import lower
 from ...dsl.errors import DroError, UsageError
 from ...dsl.members import Floats
@@ -33,7 +34,9 @@ def future_of(policy: Policy, position: int) -> ValueFunction:
     if not isinstance(policy, LookAhead):
         message = "a policy of decision rules has no value function, so it gives no prices or values"
         raise UsageError(message, hint="solve by a method that gives no rules, such as extensive, cuts or vertices")
-    return policy.future[position]
+    if isinstance(future := policy.future[position], RemainingTree) and future.graph.is_bilinear:
+        raise UsageError(f"this policy gives no prices or values: {BILINEAR.text}", hint="simulate it instead")
+    return future
 
 
 def from_below(future: ValueFunction) -> ValueFunction:

@@ -14,6 +14,8 @@ from ...dsl.members import Floats, Ints
 from ...solvers import Solvers
 from ...solvers.kernel.loading import KERNEL_SOLVES, load_kernel
 from ..values.function import Embedded, ValueFunction
+from ..values.tree import RemainingTree
+from .branched import BranchedStage
 from .compiled import CompiledLookAhead
 from .matching import Matching
 from .ties import Answer, TiedStage
@@ -112,7 +114,8 @@ class Site:
 
         def build() -> TiedStage:
             own = named()
-            return TiedStage(self.linear, own.columns, own.origin, own.step, None, self.trained.solvers)
+            kind = BranchedStage if self.linear.bilinear else TiedStage
+            return kind(self.linear, own.columns, own.origin, own.step, None, self.trained.solvers)
 
         return self.cache.get(purpose, build)
 
@@ -126,6 +129,10 @@ class Site:
 
     def looking_ahead(self, future: ValueFunction, node: int) -> TiedStage:
         """The same stage, in a solver."""
+        if isinstance(future, RemainingTree) and (self.linear.bilinear or future.graph.is_bilinear):
+            return self.cache.get(
+                (future, node), lambda: BranchedStage(self.linear, *self._ties(), (future, node), self.trained.solvers)
+            )
         return self.cache.get(
             (future, node), lambda: TiedStage(self.linear, *self._ties(), _embedded(future, node), self.trained.solvers)
         )

@@ -70,8 +70,11 @@ class TiedStage:
         cost = Varied(self._system.marking(self._misses).astype(float))
         return LiveSystem(replace(self._system, cost=cost, constant=Varied(np.zeros(1))), self._given, self._solvers)
 
+    def _optimum(self, live: LiveSystem, outcome: int, fixed: Floats, wanted: Ints) -> Solution:
+        return live.solve(live.select(outcome, fixed), self._is_linear, wanted)
+
     def _solve(self, live: LiveSystem, outcome: int, fixed: Floats, wanted: Ints) -> Solution:
-        found = live.solve(live.select(outcome, fixed), self._is_linear, wanted)
+        found = self._optimum(live, outcome, fixed, wanted)
         if found.status is Status.UNBOUNDED:
             message = f"the objective can be improved without end in {self._stage.describe(outcome)}"
             raise ModelError(message, self._stage.span, hint="bound the variables that this data leaves free")

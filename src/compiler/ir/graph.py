@@ -103,6 +103,11 @@ class PolicyGraph:
         return any(stage.is_integer for stage in self.stages)
 
     @property
+    def is_bilinear(self) -> bool:
+        """Whether lowering has left a product of a continuous state and a continuous variable."""
+        return any(stage.bilinear for stage in self.stages)
+
+    @property
     def is_decision_dependent(self) -> bool:
         """Whether some ambiguity set depends on the decisions."""
         return any(stage.is_decision_dependent for stage in self.stages)

@@ -12,3 +12,4 @@ class Obstacle(NamedTuple):
 
 
 ENDLESS = Obstacle("endless", "it needs a last stage, but the horizon is endless")
+BILINEAR = Obstacle("product", "a continuous state multiplies a continuous variable, which is not linear")

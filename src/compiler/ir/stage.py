@@ -114,6 +114,8 @@ class Stage:
     `received` is the way back for the incoming state as it was written. `formulas` are what tables read.
     In the modeller's money, a cost `c` of the system is `offset + cost_unit * c`. All that comes after
     the stage counts `discount` times.
+    `bilinear` are the products that lowering leaves: a continuous state (left) times a continuous variable. No row
+    holds them, so with any, the lowered `system` is only a relaxation.
     """
 
     number: int
@@ -140,6 +142,7 @@ class Stage:
     offset: float = 0.0
     discount: float = 1.0
     formulas: Formulas = field(default_factory=Formulas)
+    bilinear: tuple[Product, ...] = ()
 
     @property
     def outcomes(self) -> int:

@@ -48,7 +48,8 @@ def lower(graph: PolicyGraph, form: str = "hull", tightens: bool = True) -> Poli
             moving = np.isin(graph.stages[start].incoming, stages[start].incoming)
             for position in (start - 1, -1):  # both ways into the cycle pass on the same entries
                 stages[position] = replace(stages[position], outgoing=graph.stages[position].outgoing[moving])
-    return graph.with_stages(stages)
+    products.require_a_finite_tree(linear := graph.with_stages(stages))
+    return linear
 
 
 def _in_order(written: Sequence[Stage], state: Ranges, way: _Way) -> tuple[list[Stage], Ranges]:
@@ -171,7 +172,7 @@ def _linearise(stage: Stage, way: _Way, exact: Ints = NO_INDICES) -> tuple[Stage
     if not (needs_bounds or was_loose):
         return replace(stage, definitions=()), ranges
     ranges = bounds.derive(whole, below | factors | states, above | factors | states)
-    products.require_discrete_factors(stage, ranges)
+    products.require_usable_factors(stage, ranges)
     disjunctions.require_bounds(stage, ranges)
     before = stage
     if was_loose or tightening.is_loose(whole, ranges, wanted):
@@ -185,5 +186,5 @@ def _linearise(stage: Stage, way: _Way, exact: Ints = NO_INDICES) -> tuple[Stage
         lower=lift(np.maximum, system.lower, np.where(held, ranges.lower, -np.inf)),
         upper=lift(np.minimum, system.upper, np.where(held, ranges.upper, np.inf)),
     )
-    stage = products.lower_products(replace(stage, system=system), ranges)
+    stage = products.lower_products(products.with_bilinear_set_aside(replace(stage, system=system), ranges), ranges)
     return replace(disjunctions.lower_disjunctions(stage, ranges, way.form), definitions=()), ranges

@@ -2,6 +2,9 @@
 
 Before: `z = n w`, with `n` an integer between `l` and `u`. After: `n = l + sum 2^k b_k` over bits, and
 `z = l w + sum 2^k z_k`, where McCormick's four rows hold `z_k = b_k w`. They are exact because `b_k` is 0 or 1.
+
+No rows can hold the product of a continuous state and a continuous variable. It moves to the stage's `bilinear`, for
+the one method that branches on the state.
 """
 
 from __future__ import annotations
@@ -14,9 +17,10 @@ import numpy as np
 from ...dsl.errors import ModelError, counted
 from ...dsl.members import Bools, Floats, Ints
 from ..ir.arrays import joined, matches, spread
+from ..ir.graph import PolicyGraph
 from ..ir.names import Block
-from ..ir.stage import Product, Stage
-from ..ir.system import Builder, Constraints, Entries
+from ..ir.stage import Definition, Product, Stage
+from ..ir.system import Builder, Constraints, Entries, System
 from ..ir.varied import lift
 from . import bounds
 from .intervals import Ranges
@@ -31,19 +35,67 @@ def needs(stage: Stage) -> Bools:
     return stage.system.marking(*(part for product in _products(stage) for part in (product.left, product.right)))
 
 
-def require_discrete_factors(stage: Stage, ranges: Ranges) -> None:
-    is_integer = bounds.discrete(stage) | (ranges.lower == ranges.upper)
+def _are_continuous(stage: Stage, ranges: Ranges) -> Bools:
+    return np.asarray(~bounds.discrete(stage) & (ranges.lower != ranges.upper))
+
+
+def require_usable_factors(stage: Stage, ranges: Ranges) -> None:
+    """Each product needs bounds, and a factor that is discrete or a state."""
+    is_plain = _are_continuous(stage, ranges) & ~stage.system.marking(stage.incoming, stage.decided)
     for product in _products(stage):
-        if (faulty := ~is_integer[product.left] & ~is_integer[product.right]).any():
-            first, second = (_factor_name(stage, int(side[faulty.argmax()])) for side in (product.right, product.left))
-            raise ModelError(
-                f"`{first}` and `{second}` are both continuous, so their product is not linear",
-                product.span,
-                notes=[f"in stage {stage.number}"],
-                hint="make one of them binary or integer, or give it bounds and a `step`",
-            )
+        if (faulty := is_plain[product.left] & is_plain[product.right]).any():
+            raise _not_linear(stage, product, int(faulty.argmax()))
         factors = stage.system.marking(product.left, product.right)
         bounds.require(stage, ranges, factors, factors, f"the product `{product.span.text}`", product.span)
+
+
+def require_a_finite_tree(graph: PolicyGraph) -> None:
+    """Branching on a state needs the whole scenario tree."""
+    if graph.is_endless or any(stage.box for stage in graph.stages):
+        for stage in (stage for stage in graph.stages if stage.bilinear):
+            note = "a continuous state may be such a factor only with finitely many stages and outcomes"
+            raise _not_linear(stage, stage.bilinear[0], 0, note)
+
+
+def _not_linear(stage: Stage, product: Product, entry: int, *notes: str) -> ModelError:
+    first, second = (_factor_name(stage, int(side[entry])) for side in (product.right, product.left))
+    return ModelError(
+        f"`{first}` and `{second}` are both continuous, so their product is not linear",
+        product.span,
+        notes=[f"in stage {stage.number}", *notes],
+        hint="make one of them binary or integer, or give it bounds and a `step`",
+    )
+
+
+def with_bilinear_set_aside(stage: Stage, ranges: Ranges) -> Stage:
+    """Move the products of two continuous factors to `bilinear`, with a state on the left, and bound their columns."""
+    system, is_continuous = stage.system, _are_continuous(stage, ranges)
+    is_incoming = system.marking(stage.incoming)
+    rank = 2 * is_incoming + system.marking(stage.decided)  # an incoming state is known when the stage is played
+    kept, aside = list[Definition](), list[Product]()
+    for own in stage.definitions:
+        if not isinstance(own, Product) or not (both := is_continuous[own.left] & is_continuous[own.right]).any():
+            kept.append(own)
+            continue
+        swap = rank[own.right] > rank[own.left]
+        state, other = np.where(swap, own.right, own.left), np.where(swap, own.left, own.right)
+        aside.append(Product(own.columns[both], state[both], other[both], own.span))
+        if not both.all():
+            kept.append(Product(own.columns[~both], own.left[~both], own.right[~both], own.span))
+    if not aside:
+        return stage
+    involved = system.marking(*(part for own in aside for part in (own.columns, own.left, own.right)))
+    system = _bounded(system, ranges, involved & ~(is_incoming & Ranges.declared(system).finite()))
+    note = f"{counted(sum(len(own.columns) for own in aside), 'product')} with a continuous state, left to branching"
+    return replace(stage, system=system, definitions=tuple(kept), bilinear=tuple(aside)).noting(note)
+
+
+def _bounded(system: System, ranges: Ranges, columns: Bools) -> System:
+    return replace(
+        system,
+        lower=lift(np.maximum, system.lower, np.where(columns, ranges.lower, -np.inf)),
+        upper=lift(np.minimum, system.upper, np.where(columns, ranges.upper, np.inf)),
+    )
 
 
 def _factor_name(stage: Stage, column: int) -> str:
@@ -82,13 +134,7 @@ def lower_products(stage: Stage, ranges: Ranges) -> Stage:
     choices = np.where(bounds.discrete(stage) | (ranges.lower == ranges.upper), ranges.upper - ranges.lower, np.inf)
     swap = choices[right] < choices[left]
     integer, other = np.where(swap, right, left), np.where(swap, left, right)
-    factors = needs(stage) & ~stage.system.marking(stage.incoming)
-    system = replace(
-        stage.system,
-        lower=lift(np.maximum, stage.system.lower, np.where(factors, ranges.lower, -np.inf)),
-        upper=lift(np.minimum, stage.system.upper, np.where(factors, ranges.upper, np.inf)),
-    )
-    builder = Builder.extending(system)
+    builder = Builder.extending(_bounded(stage.system, ranges, needs(stage) & ~stage.system.marking(stage.incoming)))
     distinct, position = np.unique(integer, return_inverse=True)
     bits, owner, weights = add_bits(builder, "bit", distinct, *ranges.of(distinct))
     product, bit = matches(owner, position, len(distinct))
