@@ -35,8 +35,8 @@ Method = Annotated[
     str,
     Option(
         metavar="NAME",
-        help="auto, extensive, cuts, multicut, reformulation, search, l2, l2-regularized, append, points, vertices, "
-        "affine, ccg or rules.",
+        help="auto, extensive, cuts, multicut, reformulation, search, l2, l2-regularized, append, branch, points, "
+        "vertices, affine, ccg or rules.",
     ),
 ]
 Solver = Annotated[str, Option(metavar="cbc|gurobi|highs", help="The LP and MIP solver.")]

@@ -61,6 +61,10 @@ stage 2 {
   minimize 2 * van + load
 }
 """
+PRICED = """
+stage 1 { state x >= 0, <= 2; minimize x }
+stage 2 { scenario d in 1..2; var y >= d, <= 2; minimize (3 - x) * y + 1 - x / 4 }
+"""
 CASES = {
     "extensive": (WHOLE, {}, 3),
     "cuts": (TREE, {}, 6),
@@ -71,6 +75,7 @@ CASES = {
     "l2": (WHOLE, {}, 3),
     "l2-regularized": (WHOLE, {}, 3),
     "append": (WHOLE, {}, 3),
+    "branch": (PRICED, {}, 4),
     "points": (BOX, {}, 3.75),
     "vertices": (SET, {}, 3),
     "affine": (SET, {"bound": "na", "samples": 3}, 3),

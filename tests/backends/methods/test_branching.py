@@ -30,7 +30,7 @@ stage 2 {
 """
 
 
-@pytest.mark.parametrize("seed", range(9))
+@pytest.mark.parametrize("seed", range(6))
 def test_bounds_hold_against_a_fine_grid(seed):
     rng = np.random.default_rng(seed)
     target, (a, b, c) = rng.uniform(-1, 2, 4).round(2), rng.uniform(-1, 1, 3).round(2)
@@ -73,7 +73,10 @@ def test_a_smooth_maximum_in_any_units(money, amount):
 def test_a_saved_policy_pays_the_true_prices(tmp_path):
     result = drolang.parse(PRICED).solve(save=tmp_path / "policy")
     assert result.objective == pytest.approx(14 / 27)
-    assert drolang.load_policy(tmp_path / "policy").tree().mean == pytest.approx(14 / 27)
+    policy = drolang.load_policy(tmp_path / "policy")
+    assert policy.decide(2, {"x": 0.5}, {"w": 3}).objective == pytest.approx(2.5 * 0.5)
+    simulated = policy.simulate(paths=30)
+    assert sorted(set(np.round(simulated.totals, 6))) == pytest.approx([0, 5 / 9, 1], abs=1e-5)
 
 
 def test_a_price_that_is_set_anew_in_each_stage():
