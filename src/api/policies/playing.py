@@ -61,6 +61,7 @@ class Player:
         blocks = {text: observable(text.node) for text in set(texts)}
         self._observable = [blocks[text] for text in texts]
         self._kept: OrderedDict[Hashable, Any] = OrderedDict()
+        self._passed: dict[int, Passed] = {}
         largest = max(len(stage.system.rows.column) + stage.system.width for stage in self.graph.stages)
         self._room = int(np.clip(_MOST_ENTRIES // (largest + 1), 8, _MOST_KEPT))
 
@@ -146,13 +147,17 @@ class Player:
         def build() -> Site:
             worlds.require_one_outcome(stage, self._reads_history)
             if is_lp:
-                earlier, order = self.graph.stages[position - 1], self._trained.passed[position - 1].labels
-                before = Passed(earlier, earlier, order) if position else None
-                return Site(self._trained, position, stage, stage, before)
+                return Site(self._trained, position, stage, stage, self._passed_to(position) if position else None)
             own = self.alone(number, state, path)
             return Site(self._trained, position, own.stages[0], lower(own, self._trained.disjunctions).stages[0], None)
 
         return self._remembered((stage, b"" if is_lp else state.tobytes()), build)
+
+    def _passed_to(self, position: int) -> Passed:
+        if position not in self._passed:
+            earlier, order = self.graph.stages[position - 1], self._trained.passed[position - 1].labels
+            self._passed[position] = Passed(earlier, earlier, order)
+        return self._passed[position]
 
     def completed(self, policy: Policy, number: int, state: Floats, path: History) -> Floats:
         """The state that enters a stage, with the policy's `ahead` decisions in the place of NaN."""
