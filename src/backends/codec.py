@@ -41,13 +41,14 @@ def policy_of(solved: Solved, graph: PolicyGraph) -> Policy:
     if tables.form is None and graph.is_endless:
         raise UsageError("the solve ended before it had valued any state", hint="give it longer")
     if tables.form is None:
-        return LookAhead(future=remaining_trees(_finite(graph, tables.points)), points=tables.points, **shown)
+        trees = remaining_trees(_finite(graph, tables.points))
+        return LookAhead(future=trees, points=tables.points, **shown).continuing(record)
     if tables.form == LISTED:
         return TablePolicy.of(graph, tables.values, record.decisions)
     outer = _outer(graph, tables)
     if tables.form == "search":
         future = {k: ValueTable(own, partial(tables.values.get, k)) for k, own in outer.items()}
-        return SearchPolicy(future=future, **shown)
+        return SearchPolicy(future=future, **shown).continuing(record)
     if tables.inner:
         kind = InnerApproximation if solved.is_from_inside else CutsWithTiesBroken
         return LookAhead(future={k: kind(own.stage, tables.inner[k], own) for k, own in outer.items()}, **shown)

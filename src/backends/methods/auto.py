@@ -14,6 +14,7 @@ from .continuous.method import OPEN, is_open
 from .dp.method import is_quick
 from .registry import obstacles, require_known, why_not
 from .robust.ccg.method import CCG, is_exact
+from .robust.rules.affine import AFFINE
 from .search.moves import moves_of
 
 _SMALL_LP = 200_000
@@ -29,6 +30,8 @@ _MANY_STATES = 100
 """Scoring every successor of a wider state takes longer than a MIP over the cuts."""
 _MANY_STAGES = 8
 """Over so many stages a search visits most of a small table anyway, one state at a time."""
+_MANY_HISTORIES = 20
+"""With fewer before the last stage, cuts visit them all in a few iterations."""
 
 
 class Plan(NamedTuple):
@@ -47,10 +50,31 @@ def make_plan(graph: PolicyGraph, options: Options) -> Plan:
     raise UsageError(f"the method `{options.method}` does not apply to this model: {found.text}", hint=hint)
 
 
+def opens_with_affine_rules(method: str, graph: PolicyGraph, options: Options) -> bool:
+    """Whether `auto` first takes a policy and a bound from `affine`, in case `ccg` finds none within the time."""
+    is_open_ended = method == "ccg" and options.adaptability is not None and options.bound is None
+    is_limited = options.method == "auto" and options.time_limit is not None
+    return is_open_ended and is_limited and has_sets(graph) and AFFINE.why_not(graph, options) is None
+
+
 def fallback(method: str, graph: PolicyGraph, options: Options) -> str | None:
-    """What `auto` goes on with if the numbers defeat one program over the tree. Cuts keep each node in its own
-    units."""
-    return "cuts" if (options.method, method) == ("auto", "extensive") and not why_not("cuts", graph, options) else None
+    """What `auto` goes on with if a method can do no more, and the gap is open. The best bound and policy are kept.
+
+    Cuts keep each node in its own units, where the numbers defeat one program over the tree. That program needs no
+    exact cuts, but may take very long, unless it is a modest LP or the time is limited.
+    """
+    if options.method != "auto":
+        return None
+    if method == "extensive" and not why_not("cuts", graph, options):
+        return "cuts"
+    if method == "ccg" and AFFINE.why_not(graph, options) is None:
+        return "affine"
+    is_asked = bool(options.cuts) or options.hull_level is not None or options.stall is not None
+    if method == "cuts" and not is_asked and not why_not("extensive", graph, options):
+        entries, integers = size_of(graph)
+        is_modest = not integers and not graph.is_decision_dependent and entries <= _MOST_GROWTH * _SMALL_LP
+        return "extensive" if is_modest or options.time_limit is not None else None
+    return None
 
 
 def _automatic(graph: PolicyGraph, options: Options) -> Plan:
@@ -66,7 +90,10 @@ def _automatic(graph: PolicyGraph, options: Options) -> Plan:
     for plan in plans:
         if why_not(plan.method, graph, options) is None:
             return plan
-    reasons, tried = obstacles(graph, options), ["points", "cuts"] if is_open(graph) else ["extensive", "cuts", "search"]
+    reasons, tried = (
+        obstacles(graph, options),
+        ["points", "cuts"] if is_open(graph) else ["extensive", "cuts", "search"],
+    )
     raise UsageError("no method applies to this model", notes=[f"{name}: {reasons[name]}" for name in tried])
 
 
@@ -110,6 +137,8 @@ def _preferences(graph: PolicyGraph, options: Options) -> Iterator[Plan]:
     growth = min(max(max(len(stage.incoming) for stage in graph.stages) / _FEW_STATES, 1), _MOST_GROWTH)
     if not integers and entries <= growth * _SMALL_LP and not _has_a_large_ball(graph):
         yield Plan("extensive", f"the whole tree is an LP of only about {entries:,} entries")
+    if not integers and entries <= _MOST_GROWTH * _SMALL_LP and _shares_no_cuts(graph) and not _has_a_large_ball(graph):
+        yield Plan("extensive", "each history has its own outcomes, so no two would share a cut, and the tree is an LP")
     is_scaled = any(node.is_receptive for stage in graph.stages[1:] for node in stage.nodes)
     if 0 < integers <= _SMALL_MIP and not is_scaled and entries <= _SMALL_LP // 10:
         yield Plan("extensive", f"the whole tree is a MIP with only {counted(integers, 'integer column')}")
@@ -133,6 +162,12 @@ def _preferences(graph: PolicyGraph, options: Options) -> Iterator[Plan]:
         yield Plan("cuts", f"the later stages are LPs, so cuts are exact, and {size}")
     yield Plan("extensive", "no cut is sure to be exact for this model")
     yield Plan("cuts", "no exact plan is within reach; cuts give proven bounds")
+
+
+def _shares_no_cuts(graph: PolicyGraph) -> bool:
+    """Whether the graph is nearly its own scenario tree, as when the data lists the tree node by node."""
+    is_deep = len(graph.stages) > 2 and not graph.is_endless
+    return is_deep and 2 * len(graph.stages[-1].nodes) > graph.tree_sizes()[-2] >= _MANY_HISTORIES
 
 
 def _has_a_large_ball(graph: PolicyGraph) -> bool:

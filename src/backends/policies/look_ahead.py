@@ -43,6 +43,8 @@ class LookAhead(Policy):
 
     def continuing(self, earlier: Record) -> LookAhead:
         """This policy, with the decisions on which an earlier solve's proof rests."""
+        if earlier.routes:
+            return Replay(first=earlier.decisions, future=self.future, points=self.points, routes=earlier.routes)
         return replace(self, first=earlier.decisions)
 
     def planned(self, site: Site, state: Floats, outcome: int) -> tuple[Floats, float] | None:

@@ -67,6 +67,17 @@ def from_bits(stage: Stage, states: Floats) -> Floats:
     return offset + states @ matrix.T
 
 
+def to_bits(stage: Stage, states: Floats) -> Floats:
+    """The reverse. Each entry takes its heaviest digits first."""
+    wide, lower, upper = _wide(stage)
+    (owner, weights), left = digits(lower, upper), states[:, wide] - lower
+    bits = np.zeros((len(states), len(owner)))
+    for digit in np.argsort(-weights).tolist():
+        bits[:, digit] = left[:, owner[digit]] >= weights[digit]
+        left[:, owner[digit]] -= weights[digit] * bits[:, digit]
+    return np.hstack([np.delete(states, wide, 1), bits])
+
+
 def _expanded(stage: Stage, state: Ints, wide: Ints, lower: Floats, upper: Floats) -> tuple[Stage, Ints]:
     builder = Builder.extending(stage.system)
     bits, _, _ = add_bits(

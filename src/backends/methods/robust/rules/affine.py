@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -13,7 +14,7 @@ from .....compiler.robust.form import Form, Level, has_sets, robust_form, why_no
 from .....compiler.robust.layout import Counterpart, multiplied
 from .....compiler.robust.region import Region
 from .....compiler.robust.trees import ancestors, over_tree
-from .....dsl.errors import UsageError
+from .....dsl.errors import SolverError, UsageError
 from .....dsl.members import Floats
 from .....solvers import Status, Stop
 from ....policies.record import Decision
@@ -59,6 +60,15 @@ def run(graph: PolicyGraph, context: Context) -> None:
         raise no_rule_error("affine rule")
     context.report()
     raise Stop("feasible")
+
+
+def open_with_rules(graph: PolicyGraph, context: Context) -> None:
+    """Offer a policy and a bound before a slower method starts. That one still runs if the numbers defeat this."""
+    with suppress(SolverError):
+        prove_bound(graph, context, find_rules(graph, context), rounds=1)
+    context.report()
+    if context.incumbent.is_optimal:
+        raise Stop("optimal")
 
 
 def prove_bound(graph: PolicyGraph, context: Context, worst: Floats | None, rounds: int) -> None:

@@ -1,0 +1,92 @@
+"""When a solve looks for a simple policy. One that soon has a policy of its own never does, nor imports the search."""
+
+from __future__ import annotations
+
+from math import inf
+from typing import TYPE_CHECKING
+
+from ....compiler.extensive import size_of
+from ....compiler.ir.graph import PolicyGraph
+from ...run.context import Context
+from ...run.incumbent import Incumbent
+from ...run.log import Log
+from ..registry import METHODS
+
+if TYPE_CHECKING:
+    from .companion import Companion
+
+_MANY_INTEGERS = 5_000
+"""In a tree with more integer columns, even a method's first iteration may take minutes."""
+_SOME_INTEGERS = 200
+"""One MIP over a tree with more may find no point within a time limit."""
+_LARGE_STAGE = 20_000
+_FIRST_SHARE, _LAST_SHARE = 0.35, 0.97
+"""Where the search ends, as shares of a time limit: before a method whose stages have more entries than that, and
+after one that leaves time unused."""
+_LATE_SHARE, _LATE_ITERATION = 0.3, 2_000
+"""A method that has no objective after this share of the time limit, or without one so many iterations, gets help."""
+_TAKE_OFFERS = ("cuts", "multicut", "reformulation", "search")
+"""Other methods steer by their own best policy, so they are offered the simple one only when they have ended."""
+
+
+class EarlyPolicy:
+    """It applies to a finite horizon with finitely many outcomes, unless decision rules were asked for."""
+
+    def __init__(self, graph: PolicyGraph, context: Context) -> None:
+        self._graph, self._context = graph, context
+        self._companion: Companion | None = None
+        method = METHODS[context.log.method]
+        is_finite = not graph.is_endless and not any(stage.box for stage in graph.stages)
+        self._applies = is_finite and len(graph.stages) > 1 and "outcomes" in method.uncertainty
+        self._applies &= not method.gives_rules
+        if self._applies:
+            context.stopping_rules.insert(0, self._after_iteration)
+
+    def before(self) -> None:
+        """Find a schedule first, if the method's own first policy may be far off."""
+        graph, context, method = self._graph, self._context, self._context.log.method
+        if not self._applies or not graph.is_integer or method in ("search", "dp"):
+            return
+        integers, has_limit = size_of(graph)[1], context.clock.limit < inf
+        is_large = any(len(stage.system.rows.row) > _LARGE_STAGE for stage in graph.stages)
+        if method == "extensive":
+            is_far = has_limit and integers > _SOME_INTEGERS
+        else:
+            is_far = (has_limit or is_large) and len(graph.stages) > 2 and integers > _MANY_INTEGERS
+        if is_far:
+            self._begin().improve_until(_FIRST_SHARE if is_large else 0.0)
+
+    def _after_iteration(self, incumbent: Incumbent, log: Log) -> None:
+        """It stands among the stopping rules so that every method calls it, and stops none."""
+        clock = self._context.clock
+        is_late = clock.elapsed > _LATE_SHARE * clock.limit or log.iterations >= self._late_iteration
+        if is_late and incumbent.objective == inf:
+            self._begin()
+        if self._companion and log.method in _TAKE_OFFERS:
+            self._companion.keep_pace()
+            self._companion.offer()
+
+    @property
+    def _late_iteration(self) -> int:
+        """Iterations of MIPs are slow, and no inner approximation will prove an objective for them."""
+        is_slow = self._graph.is_integer and self._context.log.method != "search"
+        return _LATE_ITERATION // 100 if is_slow else _LATE_ITERATION
+
+    def after(self) -> None:
+        """The method has met a limit. If that was not the clock's, there is still time for a policy."""
+        if self._applies and self._context.incumbent.objective == inf:
+            self._begin()
+        if self._companion:
+            self._companion.improve_until(_LAST_SHARE)
+
+    def offer(self) -> None:
+        if self._companion:
+            self._companion.offer()
+
+    def _begin(self) -> Companion:
+        if self._companion is None:
+            from .companion import Companion
+
+            self._companion = Companion(self._graph, self._context)
+            self._companion.begin()
+        return self._companion
