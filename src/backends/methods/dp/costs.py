@@ -22,6 +22,7 @@ from ..search.assignment import Assignment
 from ..search.moves import Moves
 from ..search.pricing import Pricer, Recourse
 from .arithmetic import Arithmetic
+from .cases import Cases
 
 _MOST_DENSE = 100_000
 """A recourse with more rows times columns is not compared with others."""
@@ -44,7 +45,7 @@ class Bounds(NamedTuple):
 class Shared:
     """What the stages have worked out: how to solve a matrix, and the bounds on programs that a solver has solved."""
 
-    arithmetic: dict[Hashable, Arithmetic | None] = field(default_factory=dict)
+    arithmetic: dict[Hashable, Arithmetic | Cases | None] = field(default_factory=dict)
     solved: dict[Hashable, dict[bytes, tuple[float, float]]] = field(default_factory=dict)
 
 
@@ -60,7 +61,7 @@ class _Form(NamedTuple):
     cost: Floats
     unit: float
     key: Hashable
-    arithmetic: Arithmetic | None
+    arithmetic: Arithmetic | Cases | None
 
 
 class StageCosts:
@@ -158,6 +159,14 @@ class StageCosts:
         if (shape := tuple(part.tobytes() for part in parts)) not in self._shared.arithmetic:
             self._shared.arithmetic[shape] = Arithmetic.of(*parts)
         arithmetic, cost = self._shared.arithmetic[shape], program.cost[size:]
+        if arithmetic is None and integer.any():
+            is_steady = ~by_move.any(1)
+            steady = np.append(is_steady, np.ones(len(cost), bool))
+            if (
+                own := (shape, steady.tobytes(), lower[steady].tobytes(), upper[steady].tobytes())
+            ) not in self._shared.arithmetic:
+                self._shared.arithmetic[own] = Cases.of(matrix, lower, upper, integer, is_steady)
+            arithmetic = self._shared.arithmetic[own]
         unit = 1.0 if arithmetic else float(np.abs(cost).max(initial=0.0)) or 1.0
         digits, exponents = np.frexp(cost / unit)
         key = shape, digits.round(14).tobytes(), exponents.tobytes()

@@ -1,4 +1,4 @@
-"""`dp`: values every discrete state that can be reached."""
+"""`dp`: values every discrete state that can be reached, and one continuous state on a grid."""
 
 from __future__ import annotations
 
@@ -11,22 +11,29 @@ from ...run.context import Context
 from ...run.method import Method
 from ...run.options import Options
 from ..search.moves import moves_of
-from .costs import Shared, StageCosts
+from .costs import Bounds, Shared, StageCosts
+from .grids import Grids
 from .levels import MOST_ENTRIES, fits, list_levels
+from .pieces import pieces_of
 from .policy import TablePolicy
 from .recursion import Recursion
+from .whole import list_decisions
 
 _QUICK_ENTRIES = 4_000_000
 """So many moves times outcomes are priced by arithmetic in about a second."""
+_TINY_ENTRIES = 100_000
+"""So small a table is quick even if nature's choice takes an LP in each state."""
 
 
 def _why_not(graph: PolicyGraph, options: Options) -> Obstacle | None:
     for stage in graph.stages:
         if state := stage.continuous_state():
+            if pieces_of(graph) is not None:
+                return None
             return Obstacle(
                 "continuous", f"the state `{state}` is continuous or unbounded; give it bounds and a `step`"
             )
-    if not fits(graph, MOST_ENTRIES):
+    if not fits(graph, MOST_ENTRIES) and list_decisions(graph) is None:
         return Obstacle("size", "the states and their successors are too many to list")
     return None
 
@@ -45,10 +52,41 @@ def is_quick(graph: PolicyGraph, options: Options) -> bool:
     return all(own.is_arithmetic(0) for own in costs) and fits(graph, _QUICK_ENTRIES)
 
 
+def spares_mips(graph: PolicyGraph, options: Options) -> bool:
+    """Whether a discrete model's table is tiny, and arithmetic gives the costs for which a search would solve MIPs."""
+    if graph.is_decision_dependent or (moves := moves_of(graph)) is None:
+        return False
+    stages = list(zip(graph.folded().stages, moves))
+    if not any((stage.system.integer & ~stage.system.marking(own.columns)).any() for stage, own in stages[1:]):
+        return False
+    solvers, shared = Solvers(options.solver, Clock(None)), Shared()
+    costs = (StageCosts(stage, own, solvers, shared) for stage, own in stages)
+    return fits(graph, _TINY_ENTRIES) and all(own.is_arithmetic(0) for own in costs)
+
+
 def _run(graph: PolicyGraph, context: Context) -> None:
-    levels = list_levels(graph, MOST_ENTRIES, {})
-    assert levels is not None
-    recursion = Recursion(graph, levels, context.solvers, Shared())
+    is_discrete = not any(stage.continuous_state() for stage in graph.stages)
+    (_run_on_levels if is_discrete else _run_on_grids)(graph, context)
+
+
+def _run_on_grids(graph: PolicyGraph, context: Context) -> None:
+    pieces = pieces_of(graph)
+    assert pieces is not None
+    grids = Grids(pieces, context.clock, context.earlier_tables.values)
+    for found in grids.rounds():
+        bound, objective = (float(side[0, 0, 0]) for side in found[0].values)
+        context.incumbent.offer_bound(bound)
+        first = grids.decisions(found) if objective < np.inf else []
+        context.incumbent.offer_policy(objective, TablePolicy.of(graph, grids.tables(found), first))
+        context.finish_iteration()
+
+
+def _run_on_levels(graph: PolicyGraph, context: Context) -> None:
+    if (levels := list_levels(graph, MOST_ENTRIES, {})) is not None:
+        recursion = Recursion.over_moves(graph, levels, context.solvers, Shared())
+    else:
+        priced = [(level, Bounds(costs, costs)) for level, costs in list_decisions(graph) or ()]
+        recursion = Recursion(graph, priced, None, context.solvers)
     for values in recursion.rounds(context.earlier_tables.values):
         context.incumbent.offer_bound(float(values[0].low[0, 0]))
         objective = float(values[0].high[0, 0])
@@ -57,4 +95,10 @@ def _run(graph: PolicyGraph, context: Context) -> None:
         context.finish_iteration()
 
 
-DP = Method("dp", "dynamic programming over all the discrete states", _why_not, _run, resumes=True)
+DP = Method(
+    "dp",
+    "dynamic programming over all the discrete states, and a grid of one continuous state",
+    _why_not,
+    _run,
+    resumes=True,
+)

@@ -24,7 +24,7 @@ from .recursion import Recursion
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class TablePolicy(LookAhead):
-    """Where the actual data leaves the moves too many to list, a MIP picks among the listed successors."""
+    """A MIP picks among the listed successors if a state is continuous, or the moves are too many to list."""
 
     future: Mapping[int, ListedValues]
 
@@ -34,6 +34,8 @@ class TablePolicy(LookAhead):
 
     def planned(self, site: Site, state: Floats, outcome: int) -> tuple[Floats, float] | None:
         assert site.edge is not None
+        if site.cache.get("on a grid", lambda: any(stage.continuous_state() for stage in site.trained.linear.stages)):
+            return None
         known = site.trained.cache.get(self, lambda: _Known(self.future, site.trained))
         if (priced := site.cache.get(self, lambda: _priced_moves(site, known.shared))) is None:
             return None
@@ -76,7 +78,7 @@ class _Known:
         states = states[((states >= lower) & (states <= upper) & (states == states.round())).all(1)]
         if not len(states) or (levels := list_levels(graph, MOST_ENTRIES, {position: states})) is None:
             return
-        recursion = Recursion(graph, levels, self._trained.solvers, self.shared)
+        recursion = Recursion.over_moves(graph, levels, self._trained.solvers, self.shared)
         *_, values = recursion.rounds({k: own.rows for k, own in self._future.items()})
         for k, rows in recursion.tables(values).items():
             for node, state, value in zip(rows.nodes.tolist(), rows.states, (rows.values + rows.margins).tolist()):

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 
 import numpy as np
 
@@ -12,7 +12,7 @@ from ....solvers import Solvers
 from ...policies.record import Decision
 from ...values.table import key_of
 from ...values.tables import Valued
-from ..search.moves import moves_of
+from ..search.moves import Moves, moves_of
 from ..search.pricing import first_point
 from .bellman import Bellman
 from .costs import Bounds, Shared, StageCosts
@@ -25,14 +25,25 @@ _END = Bounds.of(np.zeros((1, 1)), np.zeros((1, 1)))
 class Recursion:
     """Values come as a list by position, with one more entry for what follows the last stage."""
 
-    def __init__(self, graph: PolicyGraph, levels: list[Level], solvers: Solvers, shared: Shared) -> None:
+    def __init__(
+        self, graph: PolicyGraph, priced: Iterable[tuple[Level, Bounds]], first_moves: Moves | None, solvers: Solvers
+    ) -> None:
+        """`priced` has each level and its costs. Without `first_moves`, its points are whole decisions."""
+        self._repeats_from, self._first_moves, self._solvers = graph.repeats_from, first_moves, solvers
+        self._steps = [
+            Bellman(stage, level, costs, graph.edge(position) is None)
+            for position, (stage, (level, costs)) in enumerate(zip(graph.folded().stages, priced))
+        ]
+
+    @staticmethod
+    def over_moves(graph: PolicyGraph, levels: list[Level], solvers: Solvers, shared: Shared) -> Recursion:
         moves = moves_of(graph)
         assert moves is not None
-        self._repeats_from, self._first_moves, self._solvers = graph.repeats_from, moves[0], solvers
-        self._steps: list[Bellman] = []
-        for position, (stage, own, level) in enumerate(zip(graph.folded().stages, moves, levels)):
-            costs = StageCosts(stage, own, solvers, shared).at(level.points, range(stage.outcomes))
-            self._steps.append(Bellman(stage, level, costs, graph.edge(position) is None))
+        priced = (
+            (level, StageCosts(stage, own, solvers, shared).at(level.points, range(stage.outcomes)))
+            for stage, own, level in zip(graph.folded().stages, moves, levels)
+        )
+        return Recursion(graph, priced, moves[0], solvers)
 
     def rounds(self, earlier: Mapping[int, Valued]) -> Iterator[list[Bounds]]:
         """Proven bounds on all values, again and again until they can be made no better.
@@ -70,7 +81,8 @@ class Recursion:
         for outcome in stage.nodes[0].outcomes.tolist():
             move = int(totals[:, outcome].argmin())
             costs = later[first.child[move], second.stage.nodes[stage.follows[outcome]].outcomes] if second else None
-            if (point := first_point(stage, self._first_moves, outcome, first.points[move], self._solvers)) is not None:
+            moves, own = self._first_moves, first.points[move]
+            if (point := own if moves is None else first_point(stage, moves, outcome, own, self._solvers)) is not None:
                 decisions.append(Decision(point, costs))
         return decisions
 
