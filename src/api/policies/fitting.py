@@ -99,7 +99,7 @@ def _conditions(solved: Solved, written: PolicyGraph, linear: PolicyGraph) -> It
     yield "method and bounds", solved.method in METHODS and solved.bound <= solved.objective
     has_table, has_cuts = tables.form in ("search", LISTED), tables.form in ("search", *AGGREGATIONS)
     yield "cuts", (has_cuts or tables.form in (None, LISTED)) and set(tables.cuts) == (later if has_cuts else set())
-    yield "cuts", not has_table or (not any(s.continuous_state() for s in stages) and bool(moves_of(linear)))
+    yield "cuts", tables.form != "search" or (not any(s.continuous_state() for s in stages) and bool(moves_of(linear)))
     yield "cuts", tables.form not in AGGREGATIONS or not METHODS[tables.form].why_not(linear, Options())
     yield "values", set(tables.values) <= (later if has_table else set())
     yield "values", tables.form != LISTED or set(tables.values) == later

@@ -11,7 +11,7 @@ from ...compiler.robust.form import has_sets
 from ...dsl.errors import UsageError, counted
 from ..run.options import Options
 from .continuous.method import OPEN, is_open
-from .dp.method import is_quick
+from .dp.method import is_quick, spares_mips
 from .registry import obstacles, require_known, why_not
 from .robust.ccg.method import CCG, is_exact
 from .robust.rules.affine import AFFINE
@@ -26,6 +26,8 @@ _FEW_STATES, _MOST_GROWTH = 10, 10
 """Cuts need more iterations the more states there are, so beyond the first a larger LP wins, up to so many times."""
 _SMALL_MIP = 60
 """With more integer columns, branching over the whole tree soon loses to decomposition."""
+_MIP_BEYOND_GRIDS = 500
+"""With fewer integer columns, one MIP over the tree is likely to end, and is then exact."""
 _MANY_STATES = 100
 """Scoring every successor of a wider state takes longer than a MIP over the cuts."""
 _MANY_STAGES = 8
@@ -65,7 +67,8 @@ def fallback(method: str, graph: PolicyGraph, options: Options) -> str | None:
     """
     if options.method != "auto":
         return None
-    if method == "extensive" and not why_not("cuts", graph, options):
+    is_on_grids = method == "dp" and any(stage.continuous_state() for stage in graph.stages)
+    if (method == "extensive" or is_on_grids) and not why_not("cuts", graph, options):
         return "cuts"
     if method == "ccg" and AFFINE.why_not(graph, options) is None:
         return "affine"
@@ -153,6 +156,10 @@ def _preferences(graph: PolicyGraph, options: Options) -> Iterator[Plan]:
     is_long = is_discrete and len(graph.stages) >= _MANY_STAGES
     if is_long and is_quick(graph, options) and why_not("search", graph, options) is None:
         yield Plan("dp", "the stages are many, the discrete states are few, and their costs need no solver")
+    if is_discrete and len(graph.stages) > 2 and spares_mips(graph, options):
+        yield Plan("dp", "the discrete states are few, and their costs need no solver")
+    if is_discrete and len(graph.stages) > 2 and moves_of(graph) is None:
+        yield Plan("dp", "every variable is an integer, and each state has few decisions")
     if is_discrete and (moves := moves_of(graph)) is not None:
         yield Plan("search", f"the states are discrete, with at most {max(map(len, moves)):,} successors each")
     if is_discrete:
@@ -160,6 +167,8 @@ def _preferences(graph: PolicyGraph, options: Options) -> Iterator[Plan]:
     if not any(stage.is_integer for stage in graph.stages[1:]):
         size = "the horizon is endless" if graph.is_endless else "the tree is large"
         yield Plan("cuts", f"the later stages are LPs, so cuts are exact, and {size}")
+    if not is_discrete and integers > _MIP_BEYOND_GRIDS and len(graph.stages) > 2:
+        yield Plan("dp", "there are integers and one continuous state, so a grid can close a gap that cuts cannot")
     yield Plan("extensive", "no cut is sure to be exact for this model")
     yield Plan("cuts", "no exact plan is within reach; cuts give proven bounds")
 
