@@ -9,7 +9,7 @@ import numpy as np
 from ....compiler.extensive import obstacle, size_of, tree_program
 from ....compiler.ir.graph import PolicyGraph
 from ....compiler.ir.obstacle import ENDLESS, Obstacle
-from ....dsl.members import Floats
+from ....dsl.members import Floats, Ints
 from ....solvers import Solution, Solvers, Status, Stop
 from ....solvers.base import STOPPED
 from ....solvers.checks import is_small_mip, without_objective
@@ -23,6 +23,7 @@ from ...run.options import Options
 from ...separation.oracle import SeparationOracle
 from ...subproblems.live import LiveSystem
 from ...values.tree import remaining_trees
+from .neighbourhood import improved
 from .tree_values import tree_value
 
 _QUICK_SECONDS = 2.0
@@ -48,7 +49,8 @@ def solve_tree(graph: PolicyGraph, solvers: Solvers, gap: float) -> Solution:
     """
     solvers.clock.check()
     named, levels = tree_program(graph)
-    found = _solve_program(named.program, solvers, gap)
+    early = _head_start(graph, named.program, levels[0].columns[0], solvers, gap)
+    found = _solve_program(named.program, solvers, gap, early) if early.status is Status.LIMIT else early
     if found.values is None:
         return found
     objective, point = tree_value(graph, levels, found.values, solvers.unhurried())
@@ -56,9 +58,29 @@ def solve_tree(graph: PolicyGraph, solvers: Solvers, gap: float) -> Solution:
     return found._replace(objective=objective, values=point[: graph.stages[0].system.width])
 
 
-def _solve_program(program: Program, solvers: Solvers, gap: float) -> Solution:
-    early, every = STOPPED, np.arange(len(program.cost))
-    if program.integer.any() and is_small_mip(program):
+def _head_start(graph: PolicyGraph, program: Program, first: Ints, solvers: Solvers, gap: float) -> Solution:
+    """What a short solve and a local search find, for two stages with a continuous state and integer recourse.
+
+    Branching is slow to move such a state, so it ends at a time limit with a good bound and a poor decision. `first`
+    are the program's columns of the first stage.
+    """
+    last, clock = graph.stages[-1], solvers.clock
+    if len(graph.stages) != 2 or not last.is_integer or not last.continuous_state() or clock.limit == np.inf:
+        return STOPPED
+    prover = Solvers("highs", clock) if solvers.name == "cbc" else solvers
+    seconds, every = clock.remaining() / 4, np.arange(len(program.cost))
+    found = prover.attempt(prover.open(program), seconds, values=every, gap=gap)
+    if found.status is not Status.LIMIT:
+        return found
+    state, ranges = first[graph.stages[0].outgoing], (last.system.upper.base - last.system.lower.base)[last.incoming]
+    is_continuous = ~program.integer[state]
+    return improved(program, state[is_continuous], ranges[is_continuous], found, prover, seconds)
+
+
+def _solve_program(program: Program, solvers: Solvers, gap: float, early: Solution) -> Solution:
+    """`early` is what an earlier attempt has found, if there was one."""
+    every = np.arange(len(program.cost))
+    if early is STOPPED and program.integer.any() and is_small_mip(program):
         quick = solvers.open(program, repeated=True)
         early = solvers.attempt(quick, min(_QUICK_SECONDS, solvers.clock.remaining() / 2), values=every, gap=gap)
         if early.status is not Status.LIMIT:
