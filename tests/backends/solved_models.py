@@ -76,6 +76,8 @@ CASES = {
     "l2-regularized": (WHOLE, {}, 3),
     "append": (WHOLE, {}, 3),
     "branch": (PRICED, {}, 4),
+    "lshaped": (WHOLE, {}, 3),
+    "dual": (WHOLE.replace("minmax { total_variation() <= 0.2 }", ""), {}, 3),
     "points": (BOX, {}, 3.75),
     "vertices": (SET, {}, 3),
     "affine": (SET, {"bound": "na", "samples": 3}, 3),

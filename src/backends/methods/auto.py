@@ -11,6 +11,7 @@ from ...compiler.robust.form import has_sets
 from ...dsl.errors import UsageError, counted
 from ..run.options import Options
 from .continuous.method import OPEN, is_open
+from .decomposition.lshaped import is_promising
 from .dp.method import is_quick, spares_mips
 from .registry import obstacles, require_known, why_not
 from .robust.ccg.method import CCG, is_exact
@@ -145,6 +146,8 @@ def _preferences(graph: PolicyGraph, options: Options) -> Iterator[Plan]:
     is_scaled = any(node.is_receptive for stage in graph.stages[1:] for node in stage.nodes)
     if 0 < integers <= _SMALL_MIP and not is_scaled and entries <= _SMALL_LP // 10:
         yield Plan("extensive", f"the whole tree is a MIP with only {counted(integers, 'integer column')}")
+    if is_promising(graph):
+        yield Plan("lshaped", "there are two stages with many integers, so cheap cuts from LPs should come first")
     is_discrete = not any(stage.continuous_state() for stage in graph.stages)
     if (
         is_discrete

@@ -8,6 +8,8 @@ from ...compiler.robust.form import has_sets
 from ..run.options import Options, choose
 from .continuous.method import OPEN, POINTS, is_open
 from .continuous.training import also_on_boxes
+from .decomposition.dual import DUAL
+from .decomposition.lshaped import LSHAPED
 from .dp.method import DP
 from .extensive.branching import BRANCH
 from .extensive.method import EXTENSIVE
@@ -34,6 +36,8 @@ METHODS = {
         APPEND,
         BRANCH,
         POINTS,
+        LSHAPED,
+        DUAL,
         VERTICES,
         AFFINE,
         CCG,
