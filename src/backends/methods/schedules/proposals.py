@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from functools import partial
 
 import numpy as np
 
@@ -15,8 +16,8 @@ from ...policies.paths import NO_STATE
 from .network import Schedule, held_columns
 
 _GAP = 0.01
-_SHARE_OF_TIME = 0.04
-"""What one guess may take of a time limit."""
+_SHARE_OF_TIME = 0.3
+"""What the plans for all stages of one schedule may take of a time limit."""
 
 
 def sampled_path(graph: PolicyGraph, random: np.random.Generator) -> list[int]:
@@ -51,7 +52,7 @@ def planned(
             _tie(builder, other, copies[0])
         held.append(entering := copies[0])
     program = builder.build().program(0)
-    seconds = _SHARE_OF_TIME * solvers.clock.limit
+    seconds = _SHARE_OF_TIME * len(outcomes) / len(graph.stages) * solvers.clock.limit
     point = solvers.attempt(solvers.open(program), seconds, values=np.arange(builder.width), gap=_GAP).values
     if point is None:
         return None
@@ -64,13 +65,14 @@ def _tie(builder: Builder, these: Ints, those: Ints) -> None:
 
 
 def rolled(
-    graph: PolicyGraph, begun: Schedule, path: Sequence[int], window: int, solvers: Solvers, costs: bool = True
+    graph: PolicyGraph, begun: Schedule, path: Sequence[int], window: int, solvers: Solvers
 ) -> list[Floats] | None:
-    """Finish a schedule along a path, planning `window` stages at a time."""
+    """Finish a schedule along a path, planning `window` stages at a time. Where time is short, any plan will do."""
     schedule = list(begun)
     while (start := len(schedule)) < len(path):
         ahead = [[outcome] for outcome in path[start : start + window]]
-        if (more := planned(graph, start, schedule[-1] if start else NO_STATE, ahead, solvers, costs)) is None:
+        plan = partial(planned, graph, start, schedule[-1] if start else NO_STATE, ahead, solvers)
+        if (more := plan(costs=True) or plan(costs=False)) is None:
             return None
         schedule += more
     return schedule

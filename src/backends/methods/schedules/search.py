@@ -39,13 +39,12 @@ class ScheduleSearch:
         return self.best is None or self._idle > _PATIENCE * len(self._graph.stages)
 
     def begin(self) -> None:
-        """Find a first schedule: a greedy one, or else any for one path, or else one that suits every outcome."""
+        """Find a first schedule: a greedy one, or else one that suits every outcome."""
         graph, solvers = self.network.graph, self._solvers
         path, every = sampled_path(graph, self._random), [range(stage.outcomes) for stage in graph.stages]
         is_small = sum(stage.outcomes * len(stage.system.rows.row) for stage in graph.stages) <= _LARGEST_PROGRAM
         for guess in (
             lambda: rolled(graph, [], path, 1, solvers),
-            lambda: rolled(graph, [], path, 1, solvers, costs=False),
             lambda: planned(graph, 0, NO_STATE, every, solvers, not graph.is_integer) if is_small else None,
         ):
             if self.best is None and (schedule := guess()):

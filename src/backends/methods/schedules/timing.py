@@ -10,6 +10,8 @@ from ....compiler.ir.graph import PolicyGraph
 from ...run.context import Context
 from ...run.incumbent import Incumbent
 from ...run.log import Log
+from ...separation.oracle import oracles_of
+from ...subproblems.lower_bounds import initial_pools, lower_bounds_of, why_no_lower_bound
 from ..registry import METHODS
 
 if TYPE_CHECKING:
@@ -43,7 +45,7 @@ class EarlyPolicy:
             context.stopping_rules.insert(0, self._after_iteration)
 
     def before(self) -> None:
-        """Find a schedule first, if the method's own first policy may be far off."""
+        """Find a bound and a schedule first, if the method's own first policy may be far off."""
         graph, context, method = self._graph, self._context, self._context.log.method
         if not self._applies or not graph.is_integer or method in ("search", "dp"):
             return
@@ -54,7 +56,15 @@ class EarlyPolicy:
         else:
             is_far = (has_limit or is_large) and len(graph.stages) > 2 and integers > _MANY_INTEGERS
         if is_far:
+            self._offer_cheap_bound()
             self._begin().improve_until(_FIRST_SHARE if is_large else 0.0)
+
+    def _offer_cheap_bound(self) -> None:
+        """The bound from which cuts start: every stage at its best incoming state."""
+        graph, solver = self._graph, self._context.options.solver
+        if why_no_lower_bound(graph, solver) is None:
+            pools = initial_pools(graph, lower_bounds_of(graph, solver), [oracles_of(s.nodes) for s in graph.stages])
+            self._context.incumbent.offer_bound(pools[0].lower_bounds[0])
 
     def _after_iteration(self, incumbent: Incumbent, log: Log) -> None:
         """It stands among the stopping rules so that every method calls it, and stops none."""
