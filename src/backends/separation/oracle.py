@@ -21,6 +21,7 @@ from ...compiler.ir.system import System
 from ...dsl.errors import SolverError
 from ...dsl.members import Floats
 from ...solvers import open_solver
+from .moving import MovingSet
 
 _MOST_REMEMBERED_ENTRIES = 2_000_000
 """16 MB of keys."""
@@ -104,6 +105,12 @@ class SeparationOracle:
                 node.pieces if node else (),
             )
         return self._by_state[key]
+
+    @cached_property
+    def moving(self) -> MovingSet | None:
+        """Bounds that hold across states, if the state only shifts the sides of the set's rows."""
+        rows = self.node.dependent.moving_rows() if self.node.dependent else None
+        return MovingSet(rows) if rows else None
 
     def _maximiser(self, position: int, piece: Piece) -> Maximiser:
         """With a risk measure, the probabilities follow the weights in each row of its result."""

@@ -22,7 +22,8 @@ class SingleCut(Aggregation):
     def add(self, trial: Trial, values: Floats, slopes: Floats) -> Added:
         pool, node, oracle, state, _ = trial
         if oracle.node.dependent:
-            return _add_for_dependent_set(trial, values, slopes)
+            is_new, weights = _add_for_dependent_set(trial, values, slopes)
+            return Added(add_least_mean_cut(trial, values, slopes) or is_new, weights)
         weights, value, _ = oracle.distribution(values)
         if not oracle.node.is_receptive:
             return Added(_add_to_node(trial, value, weights @ slopes), weights)
@@ -69,6 +70,43 @@ def _add_for_dependent_set(trial: Trial, values: Floats, slopes: Floats) -> Adde
     flips = np.where(state > 0.5, -1.0, 1.0)
     slope = slope + np.where(is_read, flips * (min(drop, 0.0) + ends.min(0)), 0.0)
     return Added(bool(np.isfinite(slope).all()) and _add_to_node(trial, value + height, slope), weights)
+
+
+def add_least_mean_cut(trial: Trial, values: Floats, slopes: Floats) -> bool:
+    """A cut that follows a set as it moves: under the least mean of the outcomes' cuts that the set allows in a state.
+
+    No attitude or risk measure gives less than that mean. The cut is tight for a receptive nature at a binary state;
+    for a robust one it is a floor under the states that are far from all those visited. Tells whether it was added.
+    """
+    pool, node, oracle, state, _ = trial
+    if oracle.moving is None or (least := oracle.moving.least_mean(state, values)) is None:
+        return False
+    rising, falling = slopes.min(0), slopes.max(0)
+    differs = (rising < falling) & (pool.lower < pool.upper)
+    below, above = (state - pool.lower)[differs], (pool.upper - state)[differs]
+    if not np.isfinite(below + above).all():
+        return False
+    slope = rising.copy()  # then, where the outcomes disagree, the chord of the least of their changes
+    slope[differs] = (rising[differs] * above + falling[differs] * below) / (below + above)
+    value, slope = least.value + float((slope - falling)[differs] @ below), slope + least.slope
+    cuts = pool.cuts.take(np.flatnonzero(pool.cuts.target == node))
+    with np.errstate(invalid="ignore"):
+        changes = slope - cuts.slopes
+        rises = np.maximum(times(changes, pool.lower - state), times(changes, pool.upper - state)).sum(1)
+    if not gains(value + rises, cuts.constant + cuts.slopes @ state).all():
+        return False  # an earlier cut is as high in every state
+    pool.add_one(node, state, value, slope)
+    return True
+
+
+def add_emptiness_cut(trial: Trial) -> bool:
+    """Cut off a state whose set is empty, and all that are so for the same reason. Tells whether a cut was added."""
+    pool, node, oracle, state, _ = trial
+    target = pool.feasibility_target(node)
+    if oracle.moving is None or pool.at(state)[target] >= 0.5 or (slope := oracle.moving.emptiness(state)) is None:
+        return False
+    pool.add_one(target, state, 1.0, slope)
+    return True
 
 
 def receptive_slope(

@@ -18,7 +18,7 @@ from ..ambiguity.scales import check_cone
 from ..ambiguity.unions import pieces_of
 from ..ambiguity.variation import TotalVariation
 from ..ambiguity.wasserstein import Wasserstein
-from ..ir.dependent import DependentSet, Description
+from ..ir.dependent import DependentSet, Description, MovingRows
 from ..ir.names import Block
 from ..ir.pieces import Ball, Piece
 from ..ir.stage import Product
@@ -32,6 +32,9 @@ from .sheet import Sheet
 from .symbols import Formula, ScenarioArray
 from .table import Table, flat, written
 from .terms import Terms
+
+_MOST_DENSE = 2_000_000
+"""Rows that move are kept as a dense matrix, of at most 32 MB."""
 
 
 @dataclass(frozen=True)
@@ -241,6 +244,33 @@ def describe_set(
     )
 
 
+def _moving_rows(
+    block: syntax.Ambiguity, history: Table, of: Distribution, dependent: DependentBlock, count: int
+) -> MovingRows | None:
+    """The block with its `count` states as variables. None unless that gives linear rows and nothing else."""
+    size = len(of.nominal)
+    ev = dependent.with_columns(size)
+    sheet = Sheet(1, ev.limits)
+    ev = ev.nested(sheet=sheet, memory={}, distribution=of)
+    walker = _BlockWalker(ev, of, True)
+    try:
+        sheet.add_columns(Block("P", size + count), -np.inf, np.inf)
+        with np.errstate(all="ignore"):
+            walker.run(ev, block.body, history)
+    except ModelError:  # a state stands where only data may
+        return None
+    system = sheet.builder.build()
+    if walker.balls or system.width > size + count or not 0 < len(system.rows) * system.width <= _MOST_DENSE:
+        return None
+    rows = system.rows.at(0)
+    matrix, sides = rows.dense(system.width), np.concatenate([rows.upper, -rows.lower])
+    matrix, sides = np.vstack([matrix, -matrix])[sides < np.inf], sides[sides < np.inf]
+    scale = np.abs(matrix[:, :size]).max(1, keepdims=True)
+    if not len(sides) or not scale.all() or not np.isfinite(sides).all():
+        return None
+    return MovingRows(matrix[:, :size] / scale, sides / scale[:, 0], -matrix[:, size:] / scale)
+
+
 def ground_set(
     ev: Evaluator, block: syntax.Ambiguity, history: Table, of: Distribution
 ) -> tuple[tuple[Piece, ...], DependentSet | None]:
@@ -257,6 +287,7 @@ def ground_set(
                 np.eye(count),
                 np.full(count, -np.inf),
                 np.full(count, np.inf),
+                partial(_moving_rows, block, history, of, dependent_block, count),
             )
             return (Piece.between(np.zeros(size), np.ones(size)),), dependent
     if not (pieces := pieces_of(describe_set(block, history, of, False, ev))):

@@ -47,7 +47,7 @@ def _is_plain(ev: Evaluator, node: syntax.Expr) -> bool:
 
 
 class _KnownStates(StateReader):
-    values: dict[Version, Parameter]
+    values: dict[Version, Variable | Parameter]
 
     def read(self, ev: Evaluator, node: syntax.Name | syntax.Subscript) -> Variable | Parameter:
         if not ev.lag and (early := self.ahead(node.name)):
@@ -77,17 +77,29 @@ class DependentBlock:
                     hint="make it binary or integer, or give it bounds and a `step`",
                 )
 
-    def __call__(self, values: Floats) -> Description:
+    def _reading(self, values: dict[Version, Variable | Parameter]) -> Evaluator:
         known = self._ev.states
         assert known is not None
         states = _KnownStates(known.families, known.number, known.body, known.scenario_indices)
+        states.values = values
+        return replace(self._ev, states=states)
+
+    def with_columns(self, first: int) -> Evaluator:
+        """An evaluator to which the states are variables, in the columns from `first` on."""
+        values: dict[Version, Variable | Parameter] = {}
+        for version in self.versions:
+            values[version] = replace(version.variable, columns=first + np.arange(version.variable.members.size))
+            first += version.variable.members.size
+        return self._reading(values)
+
+    def __call__(self, values: Floats) -> Description:
         parts = np.split(values, np.cumsum([version.variable.members.size for version in self.versions]))
-        states.values = {}
+        known: dict[Version, Variable | Parameter] = {}
         for version, part in zip(self.versions, parts):
             origin, step = version.variable.lattice or (0.0, 1.0)
-            states.values[version] = Parameter(version.variable.members, on_grid(origin, step, part))
+            known[version] = Parameter(version.variable.members, on_grid(origin, step, part))
         with np.errstate(all="ignore"):
-            return self._ground(replace(self._ev, states=states))
+            return self._ground(self._reading(known))
 
 
 def columns_read(node: Node, states: StageStates) -> Ints:

@@ -37,6 +37,17 @@ class Description(NamedTuple):
     limits: Limits
 
 
+class MovingRows(NamedTuple):
+    """At x, a set holds just the distributions p with `matrix @ p <= sides + slopes @ x`."""
+
+    matrix: Floats
+    sides: Floats
+    slopes: Floats
+
+    def at(self, x: Floats) -> Floats:
+        return self.sides + self.slopes @ x
+
+
 def remember(known: dict[bytes, T], key: bytes, value: T, pieces: tuple[Piece, ...]) -> None:
     """Keep what belongs to a set. The oldest go once sets of its size would take too much memory."""
     entries = sum(len(piece.system.rows.row) + piece.size ** (1 + bool(piece.balls)) for piece in pieces)
@@ -56,7 +67,7 @@ class DependentSet:
     """`describe` gives the set from the values of the states that its block reads, `offset + matrix @ state`.
 
     No reachable state puts those outside `lower` and `upper`, though a setting of its bits may. `split` gives the
-    convex pieces of a description.
+    convex pieces of a description. `as_rows` gives the set at all values at once, if only its rows' sides move.
     """
 
     describe: Callable[[Floats], Description]
@@ -65,6 +76,13 @@ class DependentSet:
     matrix: Floats
     lower: Floats
     upper: Floats
+    as_rows: Callable[[], MovingRows | None] | None = None
+
+    def moving_rows(self) -> MovingRows | None:
+        """The set in every reachable state, if it is linear rows whose sides are affine in the state."""
+        if self.as_rows is None or (rows := self.as_rows()) is None:
+            return None
+        return MovingRows(rows.matrix, rows.at(self.offset), rows.slopes @ self.matrix)
 
     def read(self, state: Floats) -> Floats:
         return np.asarray(np.clip((self.offset + self.matrix @ state).round(), self.lower, self.upper) + 0.0)

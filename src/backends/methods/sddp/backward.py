@@ -8,14 +8,17 @@ from ....dsl.members import Floats, Ints
 from ...run.options import Options
 from ...separation.groups import groups_of
 from ...separation.oracle import SeparationOracle
+from ...subproblems.mean_outcome import MeanOutcome
 from ...subproblems.outcome_values import OutcomeValues
 from ...subproblems.subproblem import NEARLY_FEASIBLE, Subproblem
 from ...values.aggregation import Aggregation, Trial
 from ...values.pool import Pool
-from ...values.single_cut import clipped
+from ...values.single_cut import add_emptiness_cut, clipped
 from .cuts.families import CUT_FAMILIES, Families
 from .cuts.generator import CutGenerator, OutcomeCuts, Solves
 
+_WORTH_A_FLOOR = 0.02
+"""A floor is not tight anyway, so a cut from it must raise the bound by this share."""
 _CLEARLY_INFEASIBLE = 1e-3
 """A feasibility cut that a binary state breaks by less would let it through again, within a MIP solver's tolerances."""
 
@@ -36,13 +39,16 @@ class BackwardStep:
         self._aggregation, self._options = aggregation, options
         self.weights = [oracle.node.nominal for oracle in oracles]
         self._generators: dict[str, CutGenerator] = {}
+        self._floors: dict[int, MeanOutcome | None] = {}
         self._groups = groups_of(subproblem.stage)
 
     def add_cuts(self, node: int, state: Floats, families: Families, exact: OutcomeValues | None = None) -> bool:
         """Add cuts at a state, and tell whether any was new. `exact` are the outcomes' solutions there, if known."""
         trial = self._trial(node, state)
         if trial.oracle.at(state) is None:
-            return self._cut_off_empty_set(trial)
+            return add_emptiness_cut(trial) or self._cut_off_empty_set(trial)
+        if trial.oracle.node.dependent:
+            self.add_floor_cut(node, state)
         if exact is None and not self.subproblem.is_integer:
             return self._add_benders_cuts(trial)
         is_enough = exact and (exact.slopes is not None or exact.bounds.max() == np.inf)
@@ -78,6 +84,17 @@ class BackwardStep:
         trial, outcomes = self._trial(node, state), self._groups.outcomes[self._groups.of[node]]
         found = None if trial.oracle.node.dependent else self.subproblem.bound_outcomes(sorted(outcomes), state)
         return found is not None and self._add(trial, OutcomeCuts(*found), np.sort(outcomes))
+
+    def add_floor_cut(self, node: int, state: Floats) -> bool:
+        """Add a cut from `MeanOutcome`, where that applies. Tells whether it raised the bound at the state by much."""
+        subproblem = self.subproblem
+        if node not in self._floors and subproblem.model.pool.is_end:
+            self._floors[node] = MeanOutcome.of(subproblem.stage, self.oracles[node].node, subproblem.solvers)
+        if (floor := self._floors.get(node)) is None or (cut := floor.cut(state)) is None:
+            return False
+        if is_worth := bool(cut.value - self.pool.at(state)[node] > _WORTH_A_FLOOR * abs(cut.value)):
+            self.pool.add_one(node, state, *cut)
+        return is_worth
 
     def add_feasibility_cut(self, node: int, outcome: int, state: Floats) -> bool:
         """Cut off a state at which an outcome is infeasible, and tell whether that was possible.

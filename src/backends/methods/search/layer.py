@@ -20,6 +20,8 @@ from .scores import Scores
 
 _RELAXED, _EXACT = 1, 2
 """How far a step's stage cost is known: 0 by cuts alone, then by its LP relaxation, then exactly."""
+_CUT_OFF = 1e-3
+"""A step that breaks a feasibility cut by more is barred without a visit."""
 _NO_MARGIN = 1e-12
 """A share of a value that rounding explains."""
 
@@ -124,7 +126,8 @@ class Layer(Vertices):
         self._links, self._next = (_Keys(part, spans[part], moves.steps) for part in (recourse.linked, passed))
         self.cuts = [Scores(moves.steps) for _ in range(stage.outcomes)]
         self._priced: list[dict[int, tuple[float, int, float]]] = [{} for _ in range(stage.outcomes)]
-        self._future = [Scores(moves.steps) for _ in range(pool.nodes)]
+        bars = after is not None and after.stage.is_decision_dependent  # then feasibility cuts are scored too
+        self._future = [Scores(moves.steps) for _ in range(pool.nodes * (1 + bars))]
         self._pool_seen = 0
         self._outcomes: list[list[int]] = [oracle.node.outcomes.tolist() for oracle in oracles]
         self._follows: list[int] = stage.follows.tolist()
@@ -265,9 +268,17 @@ class Layer(Vertices):
                     self._future[target].add(constant, full)
             self._pool_seen = self._pool.size
         for node, scores in sheet.ahead.items():
+            if len(self._future) > self._pool.nodes and len(scores):
+                self._bar(sheet, scores, self._pool.feasibility_target(node))
             if (cuts := self._future[node]).size > sheet.future_seen[node] and len(scores):
                 cuts.lift(scores, sheet.start, sheet.future_seen[node])
                 sheet.future_seen[node] = cuts.size
+
+    def _bar(self, sheet: _Sheet, scores: Floats, target: int) -> None:
+        """Rule out the steps that break a feasibility cut which the sheet has not yet seen."""
+        if (cuts := self._future[target]).size > (seen := sheet.future_seen.get(target, 0)):
+            cuts.lift(violations := np.zeros(len(scores)), sheet.start, seen)
+            scores[violations > _CUT_OFF], sheet.future_seen[target] = np.inf, cuts.size
 
     def _best(self, sheet: _Sheet, position: int, outcome: int) -> tuple[int, float]:
         """Take the best-scoring step and sharpen its score, until the best is one whose stage cost is exact."""

@@ -2,11 +2,11 @@
 
 from __future__ import annotations
 
-from collections import deque
-
 import numpy as np
 
-from ....dsl.members import Floats
+from ...values.aggregation import Trial
+from ...values.screening import Screen, Screened
+from ...values.single_cut import add_emptiness_cut, add_least_mean_cut
 from ..sddp.backward import BackwardStep
 from ..sddp.cuts.families import Families
 from .layer import Vertex, Vertices
@@ -16,26 +16,51 @@ _MOST_KEPT_ENTRIES = 2_000_000
 
 
 class Leaves(Vertices):
-    """Under a decision-dependent set, cuts on the node's value are weak, so the latest cuts on each outcome are kept.
-
-    A new vertex is first bounded by nature's measure of `max_k (constant[k, w] + slope[k, w] @ x)` over the outcomes w.
-    """
+    """Under a decision-dependent set, cuts on the node's value are weak, so a `Screen` bounds each vertex first."""
 
     def __init__(self, step: BackwardStep) -> None:
         super().__init__(step.subproblem.stage, step.oracles, None)
         self._step = step
         room = _MOST_KEPT_ENTRIES // (self.stage.outcomes * (1 + len(self.stage.incoming)))
-        self._cuts = [deque[tuple[Floats, Floats]](maxlen=max(1, room)) for _ in self.oracles]
+        self._screens = [Screen(oracle, max(1, room)) for oracle in self.oracles]
+        self._screened: dict[Vertex, Screened] = {}
+        self._until_floor = self._floor_spacing = 1
+        self._least = [np.inf] * len(self.oracles)
+
+    def _raise_floor(self, vertex: Vertex) -> None:
+        """Try a floor cut at a new vertex, more and more rarely while they gain little."""
+        self._until_floor -= 1
+        if self._until_floor <= 0:
+            has_gained = self._step.add_floor_cut(vertex.node, vertex.state)
+            self._until_floor = self._floor_spacing = 1 if has_gained else self._floor_spacing + 1
+
+    def _screen(self, vertex: Vertex) -> bool:
+        """Raise a vertex by its next round of screening, and tell whether it had one left."""
+        if vertex.value == -np.inf:
+            found = self._screens[vertex.node].first(vertex.state)
+        elif found := self._screened.pop(vertex, None):
+            solve = self._step.subproblem.solve_outcomes
+            found = found.sharpened(lambda outcomes: solve(outcomes, vertex.state, relax=True).bounds)
+        if found is None or not np.isfinite(found.bound):
+            return False
+        vertex.value = found.bound
+        if len(found.outcomes):
+            self._screened[vertex] = found
+        return True
 
     def update(self, vertex: Vertex) -> None:
-        subproblem, state, kept = self._step.subproblem, vertex.state, self._cuts[vertex.node]
-        if (oracle := self.oracles[vertex.node].at(state)) is None:
+        """A vertex that may still be the cheapest so far is solved at once, so that good policies come early."""
+        subproblem, state = self._step.subproblem, vertex.state
+        trial = Trial(self._step.pool, vertex.node, self.oracles[vertex.node], state, subproblem.is_binary)
+        if vertex.value == -np.inf and self.stage.is_decision_dependent:
+            self._raise_floor(vertex)
+        while self._screen(vertex):
+            if vertex.value >= self._least[vertex.node] or not trial.oracle.moving:
+                return
+        dependent = trial.oracle.node.dependent  # the first empty set is grounded, for the diagnosis to find
+        is_cut_off = dependent is not None and dependent.was_empty and add_emptiness_cut(trial)
+        if is_cut_off or (oracle := trial.oracle.at(state)) is None:
             vertex.value, vertex.is_closed = np.inf, True
-            return
-        if kept and vertex.value == -np.inf:
-            vertex.value = oracle.distribution(
-                np.max([constants + slopes @ state for constants, slopes in kept], 0)
-            ).low
             return
         exact = subproblem.solve_outcomes(oracle.node.outcomes, state)
         vertex.weights, low, _ = oracle.distribution(exact.bounds)
@@ -52,4 +77,7 @@ class Leaves(Vertices):
                 else subproblem.solve_outcomes(oracle.node.outcomes, state, relax=True)
             )
             assert slopes is not None
-            kept.append((values - slopes @ state, slopes))
+            self._screens[vertex.node].keep(state, values, slopes)
+            self._least[vertex.node] = min(self._least[vertex.node], low)
+            if np.isfinite(values).all():
+                add_least_mean_cut(trial, values, slopes)
