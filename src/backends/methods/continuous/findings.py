@@ -16,8 +16,6 @@ from ....compiler.ir.stage import Stage
 from ....dsl.members import Floats
 from ...values.tables import Points
 
-MOST_EXTREMES = 50_000
-"""Each extreme point costs a solve at every state that is evaluated."""
 _MOST_LISTED = 2_000
 """Listed points all become outcomes of the relaxation, so fewer are allowed than may be tried one by one."""
 

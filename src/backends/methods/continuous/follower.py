@@ -1,9 +1,8 @@
 """Separation for a robust nature who sets the costs of an opposing follower (Kang 2025, section 5.5).
 
-Both want the follower's cost low, so at a price on distance they solve one problem. If each coordinate is in the cost
-of one binary decision, and the norm is 1, nature's move is known beforehand: where the follower takes that decision,
-she moves the coordinate to its cheaper end if that gains more than the price. What remains is the follower's own
-problem, with other costs.
+Both want the follower's cost low, so at a price on distance they solve one problem. Let each coordinate be in the cost
+of one decision, and the norm be 1. Then nature moves a coordinate all the way to its cheaper end if that gains more
+than the price, and else leaves it. So their problem is the follower's own, with a binary switch for each coordinate.
 """
 
 from __future__ import annotations
@@ -13,11 +12,17 @@ from math import inf
 
 import numpy as np
 
-from ....compiler.continuous.balls import Ball, box_of
+from ....compiler.continuous.balls import Ball
+from ....compiler.ir.names import Block
 from ....compiler.ir.stage import Stage
+from ....compiler.ir.system import Builder, Constraints
+from ....compiler.ir.varied import Varied
+from ....compiler.lowering.boxed_costs import has_boxed_costs
 from ....compiler.lowering.responses import FollowerCuts
-from ....dsl.members import Floats
-from .recourse import Recourse, respond
+from ....dsl.members import Floats, Ints
+from ....solvers import Solvers
+from ....solvers.program import Program
+from .recourse import Recourse, Response, respond
 from .transport import Choice, best_transport, is_near
 
 _MOST_ROUNDS = 60
@@ -25,19 +30,37 @@ _MOST_ROUNDS = 60
 
 
 def priced_follower(stage: Stage) -> FollowerCuts | None:
-    """The stage's one follower, if it has that form, reads no decision of this stage, and alone reads the box."""
-    box, system = box_of(stage), stage.system
-    if len(system.lazy) != 1 or not isinstance(lazy := system.lazy[0], FollowerCuts) or box.norm != 1:
+    """The stage's one follower, if it has that form."""
+    if len(stage.system.lazy) != 1 or not isinstance(lazy := stage.system.lazy[0], FollowerCuts):
         return None
-    inner, random = lazy.inner, system.marking(box.columns)
-    if len(box.products) or random[system.rows.column].any() or system.cost.base[box.columns].any():
-        return None
-    moved = random[inner.prices.leader]
-    own, coordinates = inner.prices.own[moved], inner.prices.leader[moved]
-    is_binary = inner.integer[own] & (inner.lower.base[own] >= 0) & (inner.upper.base[own] <= 1)
-    is_given = system.marking(box.columns, stage.incoming) | (system.lower.base == system.upper.base)
-    fits = is_binary.all() and len(np.unique(coordinates)) == len(own) and is_given[lazy.leader].all()
-    return lazy if fits else None
+    return lazy if has_boxed_costs(stage, lazy.inner) else None
+
+
+class _Together:
+    """Nature and the follower in one MIP. Coordinate j adds `rates[j]` times the column `owner[j]` to the cost.
+
+    A switch says whether j moves, and a further column is the decision if it does, and else 0. A binary decision
+    serves as both, wherever a move pays.
+    """
+
+    def __init__(self, program: Program, rates: Floats, owner: Ints, solvers: Solvers) -> None:
+        self._cost, self._rates, self._owner, self._solvers = program.cost, rates, owner, solvers
+        self._wide = (rates != 0) & ~(program.integer & (program.upper <= 1))[owner]
+        builder, wide, block = Builder(1), owner[self._wide], Block("move", int(self._wide.sum()))
+        builder.add_columns(Block("own", len(program.cost)), program.lower, program.upper, program.integer)
+        builder.add_rows(Constraints.from_rows("own", program.rows))
+        switch, amount = builder.add_columns(block, 0.0, 1.0, True), builder.add_columns(block, 0.0)
+        builder.add_rows(Constraints.alike(block, [(wide, 1.0), (amount, -1.0)], 0.0))
+        builder.add_rows(Constraints.alike(block, [(switch, Varied(program.upper[wide])), (amount, -1.0)], 0.0).tidy())
+        self._solver, self._columns = solvers.open(builder.build().program(0), repeated=True), np.arange(builder.width)
+
+    def respond(self, sample: Floats, room: Floats, price: float) -> Response:
+        """`room` is how far each coordinate is from its cheaper end."""
+        steep, wide = np.abs(self._rates), self._wide
+        saved = np.where(wide, 0.0, room * np.maximum(steep - price, 0.0))
+        own = self._cost + np.bincount(self._owner, self._rates * sample - saved, len(self._cost))
+        self._solver.set_costs(self._columns, np.concatenate([own, price * room[wide], -(steep * room)[wide]]))
+        return respond(self._solver, self._columns[: len(own)], self._solvers)
 
 
 def against_follower(recourse: Recourse, ball: Ball, lazy: FollowerCuts) -> Choice:
@@ -53,23 +76,20 @@ def against_follower(recourse: Recourse, ball: Ball, lazy: FollowerCuts) -> Choi
     coordinate = np.searchsorted(box.columns, inner.prices.leader[priced])
     rates, owner = np.zeros(len(box)), np.zeros(len(box), np.intp)
     rates[coordinate], owner[coordinate] = weight * inner.prices.value.at(0)[priced], inner.prices.own[priced]
-    cheap, columns = np.where(rates > 0, box.lower, box.upper), np.arange(inner.width)
-    solver = solvers.open(replace(program, constant=0.0), repeated=True)
-    moves: list[tuple[int, Floats, float]] = []
+    program, cheap = replace(program, cost=weight * program.cost), np.where(rates > 0, box.lower, box.upper)
+    together, moves = _Together(program, rates, owner, solvers), list[tuple[int, Floats, float]]()
     price, top = float(np.abs(rates).max()), inf
     for _ in range(_MOST_ROUNDS):
         bound = price * ball.radius
         for source, sample in enumerate(ball.samples):
-            target = np.where(np.abs(rates) > price, cheap, sample)
-            added = np.bincount(owner, rates * target + price * np.abs(target - sample), inner.width)
-            solver.set_costs(columns, weight * program.cost + added)
-            if (found := respond(solver, columns, solvers)).point is None:
+            if (found := together.respond(sample, np.abs(cheap - sample), price)).point is None:
                 return Choice(inf)
             bound -= ball.mass[source] * found.bound
-            taken, fixed = found.point[owner].round(), weight * float(program.cost @ found.point)
-            for end in (sample, target, np.where(np.abs(rates) >= price, cheap, sample)):
-                moved = np.where(taken > 0, end, sample)
-                moves.append((source, moved, -fixed - float(rates * taken @ moved)))
+            response = np.where(program.integer, found.point.round(), found.point)
+            slopes = rates * response[owner]
+            for least in (inf, price * (1 + 1e-9), price * (1 - 1e-9)):  # no move, and both sides of a tie
+                moved = np.where(np.abs(slopes) > least, cheap, sample)
+                moves.append((source, moved, -float(program.cost @ response + slopes @ moved)))
         sources, points, gains = map(np.array, zip(*moves))
         top, last = min(top, bound), price
         weights, price = best_transport(ball, sources, gains, ball.distance(points - ball.samples[sources]))

@@ -11,6 +11,7 @@ from ....compiler.continuous.finite import why_not_finite
 from ....compiler.extensive import size_of
 from ....compiler.ir.graph import PolicyGraph
 from ....compiler.ir.obstacle import ENDLESS, Obstacle
+from ....compiler.lowering.boxed_costs import MOST_EXTREMES
 from ...policies.look_ahead import LookAhead
 from ...run.context import Context
 from ...run.incumbent import gap_between
@@ -19,7 +20,7 @@ from ...run.options import Options
 from ...values.tables import Points
 from ...values.tree import remaining_trees
 from ..extensive.method import EXTENSIVE
-from .findings import MOST_EXTREMES, Findings
+from .findings import Findings
 from .policy import RelaxedPolicy, relaxation
 from .recourse import UnboundedError
 

@@ -61,7 +61,7 @@ class _Decisions:
 
 
 def by_mixtures(recourse: Recourse, ball: Ball, findings: Findings) -> Choice | None:
-    """None if the corners are too many, or if a decision that is best somewhere in a cell is not feasible all over it."""
+    """None if the corners are too many, or if a decision that competes on a cell is not feasible all over it."""
     if len(ball.mass) * np.prod(np.where(findings.sides == 0, 4.0, 2.0)) > _MOST_CORNERS:
         return None
     cells, decisions = [_Cell(*own) for own in first_cells(ball, findings)], _Decisions(recourse, findings)

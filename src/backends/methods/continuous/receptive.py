@@ -8,8 +8,9 @@ import numpy as np
 
 from ....compiler.continuous.balls import Ball
 from ....compiler.continuous.extremes import extremes, few_extremes
+from ....compiler.lowering.boxed_costs import MOST_EXTREMES
 from .cells import is_feasible_throughout
-from .findings import MOST_EXTREMES, Findings
+from .findings import Findings
 from .recourse import Recourse
 from .robust import by_listing
 from .transport import Choice, best_transport, is_near

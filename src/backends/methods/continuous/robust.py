@@ -10,10 +10,11 @@ from ....compiler.continuous.balls import Ball, add_distance
 from ....compiler.continuous.extremes import extremes, few_extremes
 from ....compiler.ir.names import Block
 from ....compiler.ir.system import Builder, Constraints
+from ....compiler.lowering.boxed_costs import MOST_EXTREMES
 from ....dsl.members import Floats
 from ....solvers import open_solver
 from .cells import by_cells
-from .findings import MOST_EXTREMES, Findings
+from .findings import Findings
 from .groups import by_groups
 from .recourse import Recourse, respond
 from .transport import Choice, best_transport, is_near

@@ -33,7 +33,7 @@ _WORTHWHILE = 1e-3
 
 
 class Valuation(NamedTuple):
-    """The cost-to-go lies between `low` and `high`. It comes with nature's `choice` on a box, or the outcomes' `costs`."""
+    """The cost-to-go lies between `low` and `high`. A box adds nature's `choice`, and outcomes their `costs`."""
 
     low: float
     high: float
@@ -42,7 +42,7 @@ class Valuation(NamedTuple):
 
 
 class StageValues:
-    """The cuts in `pool` lie below the cost-to-go from the stage at `position`. `valued` has both bounds at some states.
+    """The cuts in `pool` lie below the cost-to-go from a stage. `valued` has both bounds at some states.
 
     A state first gets a cut from an LP, which also tells of other states. If the stage before still picks it, it is
     valued exactly, and gets a cut that is tight there. `later` is the same for the next stage.
