@@ -16,6 +16,7 @@ from ..ir.graph import PolicyGraph
 from ..ir.stage import Maximum, Stage
 from ..ir.varied import lift
 from . import bounds, disjunctions, followers, products, tightening
+from .boxed_costs import why_not_dualised
 from .follower_checks import check_follower
 from .intervals import Ranges
 from .maxima import lower_maxima
@@ -135,7 +136,8 @@ def _with_followers_lowered(earlier: list[Stage], stage: Stage, way: _Way) -> St
         if weight.highest()[0] > 0:
             lowered = followers.merge(lowered, inner, lift(np.maximum, weight, 0.0))
         if weight.lowest()[0] < 0:
-            found = followers.by_duality(lowered, inner, weight := lift(np.minimum, weight, 0.0), ranges)
+            weight, why = lift(np.minimum, weight, 0.0), why_not_dualised(earlier, stage, inner)
+            found = why or followers.by_duality(lowered, inner, weight, ranges)
             lowered = found if isinstance(found, Stage) else respond(lowered, inner, weight, ranges, cover(), found)
     return lowered
 
