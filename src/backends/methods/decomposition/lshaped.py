@@ -58,7 +58,8 @@ class _Tree:
         self._context, self._recourse, self._boxes = context, Recourse(graph, context), OpenBoxes(context)
         self._program, self._state = self._recourse.program, graph.stages[0].outgoing
         floors = lower_bounds_of(graph, context.options.solver)[1][self._recourse.outcomes]
-        self._master = Master(self._recourse, np.where(floors < np.inf, floors, 0.0), solvers_for(context))
+        self._floors = np.where(floors < np.inf, floors, 0.0)
+        self._master = Master(self._recourse, self._floors, self._floors, solvers_for(context))
         self._integers = np.flatnonzero(self._program.integer)
         self._root = Box(-np.inf, self._program.lower.copy(), self._program.upper.copy())
         self._root.lower[self._integers] = np.ceil(self._root.lower[self._integers] - WHOLE)
@@ -73,9 +74,18 @@ class _Tree:
             self._cut_root()
             self._branch_and_cut()
         else:
-            self._master.add_mean_outcome()
+            self._regroup()
             self._cut_root()
             self._iterate()
+
+    def _regroup(self) -> None:
+        """Start again from a master whose groups follow the outcomes' costs at a first guess of the state."""
+        self._master.add_mean_outcomes()
+        if (guess := self._master.solve(self._root).values) is None:
+            return
+        if np.isfinite(costs := self._recourse.tangents(guess[self._state]).values).all():
+            self._master = Master(self._recourse, self._floors, costs, solvers_for(self._context))
+            self._master.add_mean_outcomes()
 
     def _iterate(self) -> None:
         """With LP recourse a solver does the branching: it picks the integers, and LP cuts then settle the rest."""

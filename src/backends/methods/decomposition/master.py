@@ -11,9 +11,10 @@ from ....dsl.members import Floats, Ints
 from ....solvers import Solution, Solvers
 from ....solvers.program import Program, Rows
 from .boxes import Box
+from .groups import cheap_and_dear, groups_by_cost
 from .recourse import Recourse, Tangents
 
-_MOST_GROUPS = 10
+_MOST_GROUPS = 30
 """More groups of outcomes need fewer rounds of cuts, but make each of the tree's LPs slower."""
 _VIOLATION = 1e-9
 """A cut that gains a smaller share than this is left out."""
@@ -22,13 +23,14 @@ _VIOLATION = 1e-9
 class Master:
     """After the first stage's columns comes an *estimate* for each group of outcomes: its share of the mean cost.
 
-    Where nature has a choice there is one group, whose cuts use her weights at their state.
+    Where nature has a choice there is one group, whose cuts use her weights at their state. `floors` bound the
+    outcomes' costs from below, and `typical` costs say which are alike.
     """
 
-    def __init__(self, recourse: Recourse, floors: Floats, solvers: Solvers) -> None:
+    def __init__(self, recourse: Recourse, floors: Floats, typical: Floats, solvers: Solvers) -> None:
         self._recourse, self._solvers, node = recourse, solvers, recourse.oracle.node
-        count = min(len(node), _MOST_GROUPS) if node.is_expectation else 1
-        self._groups = np.arange(len(node)) % count == np.arange(count)[:, None]
+        self._groups = groups_by_cost(typical, _MOST_GROUPS if node.is_expectation else 1)
+        self._typical, count = typical, len(self._groups)
         self._own = np.arange(len(recourse.program.cost))
         self._estimates, self._state = len(self._own) + np.arange(count), recourse.first.outgoing
         self._width = len(self._own) + count
@@ -77,29 +79,35 @@ class Master:
         self._attach(self._recourse.second.system.program(outcome))
         return True
 
-    def add_mean_outcome(self) -> None:
+    def add_mean_outcomes(self) -> None:
         """Jensen's bound: if only the sides of an LP are random, it costs no less on average than at their mean.
 
-        Cuts know the second stage only near the states that were tried. This copy knows it roughly at all of them.
+        Cuts know the second stage only near the states that were tried. A copy at the mean knows it roughly at all
+        of them. The cheap outcomes get one, and the dear ones another.
         """
         system, node = self._recourse.second.system, self._recourse.oracle.node
         if system.cost.varies or system.rows.value.varies or not node.is_expectation:
             return
-        outcomes, weights = node.outcomes[node.nominal > 0], node.nominal[node.nominal > 0]
+        for run in cheap_and_dear(self._groups, self._typical, node.nominal):
+            if (members := self._groups[run].any(0) & (node.nominal > 0)).any():
+                self._add_mean(node.outcomes[members], node.nominal[members], self._estimates[run])
+
+    def _add_mean(self, outcomes: Ints, weights: Floats, estimates: Ints) -> None:
+        system, share = self._recourse.second.system, weights.sum()
 
         def mean(numbers: Varied) -> Floats:
             values = numbers.at(int(outcomes[0])).copy()
             if numbers.varies:
-                values[numbers.where] = weights @ numbers.table[outcomes]
+                values[numbers.where] = weights @ numbers.table[outcomes] / share
             return values
 
         program = system.program(int(outcomes[0]))
         rows = replace(program.rows, lower=mean(system.rows.lower), upper=mean(system.rows.upper))
         places = self._attach(replace(program, lower=mean(system.lower), upper=mean(system.upper), rows=rows))
-        columns = np.concatenate([self._estimates, places])
-        values = np.concatenate([np.ones(len(self._estimates)), -program.cost])
+        columns = np.concatenate([estimates, places])
+        values = np.concatenate([np.ones(len(estimates)), -share * program.cost])
         self._solver.add_rows(
-            Rows.from_entries(0 * columns, columns, values, mean(system.constant), np.full(1, np.inf))
+            Rows.from_entries(0 * columns, columns, values, share * mean(system.constant), np.full(1, np.inf))
         )
 
     def _attach(self, program: Program) -> Ints:

@@ -46,10 +46,9 @@ def shops(seed, kind):
     return drolang.parse(SHOPS.format(**PLAIN | {"serve": "binary"} | kind), data)
 
 
-@pytest.mark.parametrize("seed", [1])
 @pytest.mark.parametrize(("method", "kind"), KINDS)
-def test_every_bound_holds_and_the_last_is_the_optimum(method, kind, seed):
-    model, steps = shops(seed, kind), []
+def test_every_bound_holds_and_the_last_is_the_optimum(method, kind):
+    model, steps = shops(1, kind), []
     optimum = model.solve(method="extensive", solver="highs").objective
     result = model.solve(method=method, progress=steps.append)
     assert (result.status, result.objective) == ("optimal", pytest.approx(optimum, rel=1e-5, abs=1e-6))
@@ -70,3 +69,31 @@ def test_local_search_walks_the_state_to_the_optimum_and_keeps_the_bound():
     start = Solution(Status.LIMIT, 0.0, -99.0, np.zeros(2))
     found = improved(program, np.array([0]), np.array([20.5]), start, Solvers("highs"), 60.0)
     assert (found.status, found.objective, found.bound) == (Status.LIMIT, pytest.approx(-20), -99)
+
+
+DEPOTS = """
+param need[1..40]
+stage 1 {
+  var open[1..32] binary
+  state room >= 0, <= 600
+  room <= sum(i * open[i] for i in 1..32)
+  minimize sum((9 + i) * open[i] for i in 1..32)
+}
+stage 2 {
+  scenario w in 1..40
+  var short >= 0
+  short >= need[w] - prev(room)
+  minimize 5 * short
+}
+"""
+
+
+def test_grouped_outcomes_give_the_optimum_of_a_count_by_hand(tmp_path):
+    need = np.random.default_rng(0).lognormal(3, 0.6, 40)
+    sizes = np.cumsum(np.arange(32, 0, -1))
+    costs = [
+        room + 9 * (np.searchsorted(sizes, room) + 1) + 5 * np.maximum(need - room, 0).mean() for room in range(1, 99)
+    ]
+    result = drolang.parse(DEPOTS, {"need": need}).solve(method="lshaped", save=tmp_path / "policy.zip")
+    assert (result.status, result.objective) == ("optimal", pytest.approx(min(costs)))
+    assert drolang.load_policy(tmp_path / "policy.zip").objective == result.objective
