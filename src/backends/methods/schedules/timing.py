@@ -21,6 +21,8 @@ _MANY_INTEGERS = 5_000
 """In a tree with more integer columns, even a method's first iteration may take minutes."""
 _SOME_INTEGERS = 200
 """One MIP over a tree with more may find no point within a time limit."""
+_LARGE_LP, _FEW_SOLVES = 500_000, 2_000
+"""The same holds for an LP with more entries. It gets a schedule first if that takes no more solves."""
 _LARGE_STAGE = 20_000
 _FIRST_SHARE, _LAST_SHARE = 0.35, 0.97
 """Where the search ends, as shares of a time limit: before a method whose stages have more entries than that, and
@@ -47,12 +49,13 @@ class EarlyPolicy:
     def before(self) -> None:
         """Find a bound and a schedule first, if the method's own first policy may be far off."""
         graph, context, method = self._graph, self._context, self._context.log.method
-        if not self._applies or not graph.is_integer or method in ("search", "dp"):
+        if not self._applies or method in ("search", "dp"):
             return
-        integers, has_limit = size_of(graph)[1], context.clock.limit < inf
+        (entries, integers), has_limit = size_of(graph), context.clock.limit < inf
         is_large = any(len(stage.system.rows.row) > _LARGE_STAGE for stage in graph.stages)
         if method == "extensive":
-            is_far = has_limit and integers > _SOME_INTEGERS
+            is_cheap = sum(stage.outcomes for stage in graph.stages) <= _FEW_SOLVES
+            is_far = has_limit and (integers > _SOME_INTEGERS or (entries > _LARGE_LP and is_cheap))
         else:
             is_far = (has_limit or is_large) and len(graph.stages) > 2 and integers > _MANY_INTEGERS
         if is_far:
