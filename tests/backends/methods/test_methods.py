@@ -71,9 +71,9 @@ def test_an_inner_approximation_and_the_cuts_enclose_the_optimum(no_walks, attit
     assert iterations < 30 or result.gap < 0.5
 
 
-def test_with_no_proof_in_reach_there_is_an_estimate_and_no_objective(no_walks):
+def test_with_no_proof_by_cuts_in_reach_there_is_an_estimate_and_a_schedule(no_walks):
     result = drolang.parse(LOTS).solve(method="cuts", solver="highs", iterations=4)
-    assert (result.status, result.objective, result.gap) == ("limit", None, None)
+    assert result.status == "limit" and result.objective >= drolang.parse(LOTS).solve(method="extensive").bound - 1e-6
     low, high = result.estimate["interval"]
     assert low < result.estimate["mean"] < high
     assert result.bound < high

@@ -28,6 +28,8 @@ from .tree_values import tree_value
 
 _QUICK_SECONDS = 2.0
 """A small MIP first gets this long with no heuristics or cuts: most end long before those would pay."""
+_MOST_ROWS_FOR_CBC = 50_000
+"""An LP with more goes to HiGHS, which is faster on it."""
 _TIGHTEST = 1e-9
 """The gap for a MIP whose value is not the model's, so that a share of it says nothing."""
 
@@ -80,6 +82,8 @@ def _head_start(graph: PolicyGraph, program: Program, first: Ints, solvers: Solv
 def _solve_program(program: Program, solvers: Solvers, gap: float, early: Solution) -> Solution:
     """`early` is what an earlier attempt has found, if there was one."""
     every = np.arange(len(program.cost))
+    if solvers.name == "cbc" and len(program.rows) > _MOST_ROWS_FOR_CBC and not program.integer.any():
+        solvers = Solvers("highs", solvers.clock)
     if early is STOPPED and program.integer.any() and is_small_mip(program):
         quick = solvers.open(program, repeated=True)
         early = solvers.attempt(quick, min(_QUICK_SECONDS, solvers.clock.remaining() / 2), values=every, gap=gap)
