@@ -160,7 +160,7 @@ class StageCosts:
             self._shared.arithmetic[shape] = Arithmetic.of(*parts)
         arithmetic, cost = self._shared.arithmetic[shape], program.cost[size:]
         if arithmetic is None and integer.any():
-            is_steady = ~by_move.any(1)
+            is_steady = np.count_nonzero(by_move, axis=1) == 0
             steady = np.append(is_steady, np.ones(len(cost), bool))
             if (
                 own := (shape, steady.tobytes(), lower[steady].tobytes(), upper[steady].tobytes())

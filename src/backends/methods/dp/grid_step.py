@@ -85,7 +85,7 @@ class GridStep:
         """For each outcome. `later` are the values of the next stage, on its present grid."""
         stage, pieces, next_grid = self.stage, self.pieces, self.after.grid if self.after else np.zeros(1)
         planes = {j: grid for j, grid in ((pieces.entering, self.grid), (pieces.leaving, next_grid)) if j is not None}
-        if pieces.entering == pieces.leaving is not None:
+        if pieces.entering is not None and pieces.entering == pieces.leaving:
             planes[pieces.entering] = np.union1d(self.grid, next_grid)
         known: dict[Polytope, Floats] = {}
         for outcome, own in enumerate(pieces.by_outcome):

@@ -44,6 +44,9 @@ _FEWEST_ITERATIONS = 40
 _TRAINING_SHARE, _TRAINING_SHARE_BEFORE_SWEEP, _PROOF_SHARE = 0.85, 0.45, 0.93
 """The shares of a time limit after which training makes way for a proof: by an evaluation, or by a last sweep, which
 gains as much from time as the bound does. The last is where that sweep ends."""
+_TIMED_EVALUATION_AT, _TIMED_EVALUATION_SHARE = 0.6, 0.3
+"""With no inner approximation, only an evaluation proves what the cuts' policy costs. One comes at the first share of a
+time limit, even if the bound still rises, and may take the second share of the training's solves."""
 _LAST_SWEEP_SHARE = 0.15
 """With no time limit, the last sweep's solves as a share of the training's."""
 
@@ -75,6 +78,7 @@ class Training:
         self._passes: CompiledPasses | None = None
         self._proof = Proof(self.engine, self._outer, context, self._threads)
         self._last_sweep_at = _TRAINING_SHARE_BEFORE_SWEEP * self._clock.limit
+        self._timed_evaluation_at = _TIMED_EVALUATION_AT * self._clock.limit
 
     def run(self) -> None:
         """Ends only by an exception, which is normally `Stop`."""
@@ -136,6 +140,9 @@ class Training:
             self._last_sweep_at = clock.elapsed + _TRAINING_SHARE_BEFORE_SWEEP * (
                 _PROOF_SHARE * clock.limit - clock.elapsed
             )
+        if not proof.applies and clock.elapsed > self._timed_evaluation_at:
+            self._timed_evaluation_at = inf
+            self._evaluate(CutPolicyTree(self.engine), min(_TIMED_EVALUATION_SHARE * self._work_done, _LARGEST_BUDGET))
         if self._incumbent.is_optimal:
             raise Stop("optimal")
         if clock.elapsed > (_PROOF_SHARE - 0.03 if proof.applies else _TRAINING_SHARE) * clock.limit:
