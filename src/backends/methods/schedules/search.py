@@ -7,7 +7,7 @@ import numpy as np
 from ....compiler.ir.graph import PolicyGraph
 from ....solvers import Solvers
 from ...policies.paths import NO_STATE
-from .network import Network, Proven
+from .network import Network, Proven, Schedule
 from .proposals import exchanged, planned, rolled, sampled_path
 
 _LARGEST_PROGRAM = 500_000
@@ -43,13 +43,14 @@ class ScheduleSearch:
         graph, solvers = self.network.graph, self._solvers
         path, every = sampled_path(graph, self._random), [range(stage.outcomes) for stage in graph.stages]
         is_small = sum(stage.outcomes * len(stage.system.rows.row) for stage in graph.stages) <= _LARGEST_PROGRAM
-        for guess in (
-            lambda: rolled(graph, [], path, 1, solvers),
-            lambda: planned(graph, 0, NO_STATE, every, solvers, not graph.is_integer) if is_small else None,
-        ):
-            if self.best is None and (schedule := guess()):
-                self.network.add(schedule)
-                self._keep()
+        self._try(rolled(graph, [], path, 1, solvers))
+        if self.best is None and is_small:
+            self._try(planned(graph, 0, NO_STATE, every, solvers, not graph.is_integer))
+
+    def _try(self, schedule: Schedule | None) -> None:
+        if schedule:
+            self.network.add(schedule)
+            self._keep()
 
     def step(self) -> None:
         """Follow the policy along a path, and try to do better from some stage on."""
@@ -68,8 +69,7 @@ class ScheduleSearch:
         begun = self.network.schedule_on(path)[:start]
         if (key := (start, begun[-1].tobytes() if start else b"", *path[start:])) not in self._planned:
             self._planned.add(key)
-            if schedule := rolled(self.network.graph, begun, path, self._window, self._solvers):
-                self.network.add(schedule)
+            self._try(rolled(self.network.graph, begun, path, self._window, self._solvers))
 
     def _keep(self) -> None:
         value = self.network.value
