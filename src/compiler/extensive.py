@@ -16,6 +16,7 @@ import numpy as np
 from ..dsl.errors import NotSupportedError
 from ..dsl.members import Bools, Floats, Ints
 from ..solvers.program import Program, Rows
+from ..solvers.squares import Squares
 from .ambiguity.embedding import add_distribution, add_worst_case
 from .ambiguity.wasserstein import Wasserstein
 from .embeddable import NotEmbeddableError, embeddable
@@ -76,6 +77,7 @@ class _Assembly:
         self._entries: list[tuple[Ints, Ints, Floats]] = []
         self._flows: list[tuple[Ints, Ints, Floats]] = []
         self._shifts: list[tuple[Ints, Floats]] = []
+        self._squares: list[Squares] = []
         self._column_names: list[Section] = []
         self._row_names: list[Section] = []
 
@@ -97,6 +99,7 @@ class _Assembly:
         self._sides.append((rows.lower.across(outcomes).ravel(), rows.upper.across(outcomes).ravel()))
         entries = numbers[:, rows.row], columns[:, rows.column], rows.value.across(outcomes)
         self._entries.append((entries[0].ravel(), entries[1].ravel(), entries[2].ravel()))
+        self._squares.append(system.squares.on(columns))
         priced = (
             np.union1d(np.flatnonzero(system.cost.base), system.cost.where)
             if system.cost.varies
@@ -121,7 +124,8 @@ class _Assembly:
         row, used, value = (np.concatenate(part) for part in zip(*entries))
         lower, upper, integer = (np.concatenate(part) for part in zip(*self._columns))
         rows = Rows.from_entries(row, used, value, low + shifts[1:], high)
-        program = Program(sum_by(column[paid], cost[paid], self.width), lower, upper, integer, rows, float(shifts[0]))
+        costs, squares = sum_by(column[paid], cost[paid], self.width), Squares.join(self._squares)
+        program = Program(costs, lower, upper, integer, rows, float(shifts[0]), squares)
         return NamedProgram(program, tuple(self._column_names), tuple(self._row_names), maximize)
 
 
@@ -225,6 +229,7 @@ def _decide_scaled(assembly: _Assembly, stage: Stage, frontier: _Frontier) -> tu
     scale = builder.add_columns(Block("scale", 1))
     names = tuple(block._replace(name=f"scaled.{block.name}") for block in system.blocks)
     scaled = add_multiple(builder, system, int(scale[0]), names)
+    builder.squares += [system.squares, system.squares.on(scaled, int(scale[0]))]
     builder.add_cost(scaled, system.cost)
     builder.add_cost(scale, system.constant)
     whole = np.flatnonzero(system.integer)

@@ -30,6 +30,10 @@ def open_solver(name: str, program: Program, *, repeated: bool = False, interior
 
     `interior` marks a degenerate LP that is solved once, which suits an interior point method.
     """
+    if program.squares:
+        from .conic import ConicSolver
+
+        return ConicSolver(program, lambda linear: open_solver(name, linear, repeated=repeated), repeated)
     if (scales := scales_for(program)) is None:
         return CheckedSolver(engine_type(name), program, repeated, interior)
     return ScaledSolver(CheckedSolver(engine_type(name), scales.applied(program), repeated, interior), scales)

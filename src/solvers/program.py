@@ -8,6 +8,7 @@ from functools import cached_property
 import numpy as np
 
 from ..dsl.members import Bools, Floats, Ints
+from .squares import NO_SQUARES, Squares
 
 
 @dataclass(frozen=True)
@@ -62,7 +63,7 @@ class Rows:
 
 @dataclass(frozen=True)
 class Program:
-    """Minimise `cost @ x + constant` over the rows and `lower <= x <= upper`. Any bound may be infinite."""
+    """Minimise `cost @ x + constant` over the rows, the squares and `lower <= x <= upper`. Any bound may be infinite."""
 
     cost: Floats
     lower: Floats
@@ -70,3 +71,4 @@ class Program:
     integer: Bools
     rows: Rows
     constant: float = 0.0
+    squares: Squares = NO_SQUARES

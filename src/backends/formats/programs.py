@@ -8,6 +8,7 @@ from collections.abc import Iterable
 from pathlib import Path
 
 from ...compiler.ir.names import NamedProgram
+from ...compiler.ir.obstacle import SQUARES
 from ...dsl.errors import UsageError
 from .files import atomic_write
 from .listing import listing_of
@@ -24,6 +25,8 @@ def write_program(named: NamedProgram, path: str | os.PathLike[str]) -> None:
     if writer is None:
         hint = "end its name in .mps, .lp or .sof.json; .gz may follow"
         raise UsageError(f"cannot tell the format of `{os.fspath(path)}`", hint=hint)
+    if named.program.squares:
+        raise UsageError(f"the model cannot be written as one MIP: {SQUARES.text}")
     write_pieces(writer(listing_of(named)), path)
 
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from ...compiler.ir.graph import PolicyGraph
-from ...compiler.ir.obstacle import BILINEAR, Obstacle
+from ...compiler.ir.obstacle import BILINEAR, SQUARES, Obstacle
 from ...compiler.robust.form import has_sets
 from ..run.options import Options, choose
 from .continuous.method import OPEN, POINTS, is_open
@@ -63,6 +63,8 @@ def why_not(name: str, graph: PolicyGraph, options: Options) -> Obstacle | None:
             return Obstacle("option", f"--{option} is for {takers}")
     if graph.is_bilinear and method is not BRANCH:
         return BILINEAR
+    if graph.has_squares and not method.takes_squares:
+        return SQUARES
     if has_sets(graph):
         if "set" not in method.uncertainty:
             return Obstacle("uncertainty", "it needs a `scenario`, not a set")

@@ -21,6 +21,7 @@ class Method:
 
     `why_not` is asked only about the kinds of `uncertainty` listed. `options` are those of the optional ones that it
     takes. If it `resumes`, it reads `context.earlier`. If it `gives_rules`, it has no policy until it has found some.
+    Unless it `takes_squares`, a model with a square or a norm is refused for it.
     """
 
     name: str
@@ -31,3 +32,4 @@ class Method:
     options: tuple[str, ...] = ()
     resumes: bool = False
     gives_rules: bool = False
+    takes_squares: bool = False

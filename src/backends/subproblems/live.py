@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 import numpy as np
 
 from ...compiler.ir.system import System
 from ...compiler.ir.varied import Varied
 from ...dsl.members import Floats, Ints
 from ...solvers import Solution, Solver, Solvers
-from ...solvers.program import Program
 from .lazy import LazyRows
 
 _MOST_COPIES = 64
@@ -73,8 +74,7 @@ class LiveSystem:
         return copy
 
     def _open(self, outcome: int) -> Copy:
-        program = self.system.program(outcome)
-        program = Program(program.cost, program.lower, program.upper, program.integer, program.rows)
+        program = replace(self.system.program(outcome), constant=0.0)
         copy = Copy(self._solvers.open(program, repeated=True), outcome)
         self._copies[0 if self.is_shared else outcome] = copy
         return copy

@@ -103,6 +103,11 @@ class PolicyGraph:
         return any(stage.is_integer for stage in self.stages)
 
     @property
+    def has_squares(self) -> bool:
+        """Whether some stage holds a convex square or a norm."""
+        return any(stage.system.squares for stage in self.stages)
+
+    @property
     def is_bilinear(self) -> bool:
         """Whether lowering has left a product of a continuous state and a continuous variable."""
         return any(stage.bilinear for stage in self.stages)

@@ -12,4 +12,5 @@ class Obstacle(NamedTuple):
 
 
 ENDLESS = Obstacle("endless", "it needs a last stage, but the horizon is endless")
+SQUARES = Obstacle("squares", "the model has a square or a norm, which is not linear")
 BILINEAR = Obstacle("product", "a continuous state multiplies a continuous variable, which is not linear")

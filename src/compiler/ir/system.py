@@ -12,6 +12,7 @@ import numpy as np
 from ...dsl.errors import Span
 from ...dsl.members import Bools, Floats, Ints, distinct
 from ...solvers.program import Program, Rows
+from ...solvers.squares import NO_SQUARES, Squares
 from .arrays import joined
 from .names import Block, take_blocks
 from .rounding import cleaned
@@ -172,7 +173,8 @@ class LazyConstraints(Protocol):
 class System:
     """For each outcome, minimise `cost @ x + constant` over the rows and the columns' bounds.
 
-    Only an ambiguity set has cones. `lazy` stands for more rows, which are made on demand.
+    Only an ambiguity set has `cones`, and only a stage has `squares`, which `norms.py` adds.
+    `lazy` stands for more rows, which are made on demand.
     """
 
     outcomes: int
@@ -185,6 +187,7 @@ class System:
     rows: Constraints
     cones: tuple[Cone, ...] = ()
     lazy: tuple[LazyConstraints, ...] = ()
+    squares: Squares = NO_SQUARES
 
     @property
     def width(self) -> int:
@@ -198,7 +201,8 @@ class System:
 
     def program(self, outcome: int) -> Program:
         cost, lower, upper = (part.at(outcome) for part in (self.cost, self.lower, self.upper))
-        return Program(cost, lower, upper, self.integer, self.rows.at(outcome), float(self.constant.at(outcome)[0]))
+        constant = float(self.constant.at(outcome)[0])
+        return Program(cost, lower, upper, self.integer, self.rows.at(outcome), constant, self.squares)
 
     def folded(self, keep: Ints) -> System:
         """The system with its fixed columns, except `keep`, moved into the sides, and rows that then hold dropped."""
@@ -234,6 +238,7 @@ class Builder:
         self.height = 0
         self.cones: list[Cone] = []
         self.lazy: list[LazyConstraints] = []
+        self.squares: list[Squares] = []
         self._columns: list[tuple[tuple[Block, ...], Varied, Varied, Bools]] = []
         self._rows: list[Constraints] = []
         self._costs: list[tuple[Ints, Varied]] = []
@@ -246,6 +251,7 @@ class Builder:
         builder.add_constant(system.constant)
         builder.add_rows(system.rows)
         builder.lazy += system.lazy
+        builder.squares.append(system.squares)
         return builder
 
     def add_columns(
@@ -285,4 +291,5 @@ class Builder:
             Constraints.join(self._rows),
             tuple(self.cones),
             tuple(self.lazy),
+            Squares.join(self.squares),
         )

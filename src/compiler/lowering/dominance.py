@@ -21,7 +21,7 @@ def without_waste(stage: Stage, ranges: Ranges, held: Bools) -> Ranges:
     """Ranges that hold some best decision for all values of the states, the random values and the columns `held`."""
     system = stage.system
     held = held | system.marking(stage.incoming, stage.outgoing, stage.disjunctions.indicator)
-    held |= system.marking(*(lazy.columns for lazy in system.lazy))
+    held |= system.marking(system.squares.columns, *(lazy.columns for lazy in system.lazy))
     if stage.box:
         held |= system.marking(stage.box.columns)
     defined = system.marking(*(definition.columns for definition in stage.definitions))

@@ -148,6 +148,7 @@ def _system(system: System, unit: Floats, sizes: Floats, cost_unit: float) -> Sy
     system = replace(system, rows=_rows(system.rows, unit, sizes))
     if cost_unit == 1 and (unit == 1).all():
         return system
+    system = replace(system, squares=system.squares.in_units(unit))
     cost, constant = system.cost * (unit / cost_unit), system.constant * (1 / cost_unit)
     return replace(
         system, lower=system.lower * (1 / unit), upper=system.upper * (1 / unit), cost=cost, constant=constant

@@ -164,4 +164,4 @@ def _next_costs(graph: PolicyGraph, solvers: Solvers, outcome: int, point: Float
     return np.array([solution.objective for solution in found]) if is_known else None
 
 
-EXTENSIVE = Method("extensive", "one LP or MIP over the scenario tree", why_not, _run)
+EXTENSIVE = Method("extensive", "one LP or MIP over the scenario tree", why_not, _run, takes_squares=True)

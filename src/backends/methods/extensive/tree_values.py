@@ -72,4 +72,5 @@ def _are_feasible(stage: Stage, level: Level, points: Floats) -> Bools:
     )
     miss = np.maximum(rows.lower.across(level.outcome) - activity, activity - rows.upper.across(level.outcome))
     steep = max(1.0, np.abs(stage.system.cost.across(level.outcome)).max(initial=0.0) / ORDINARY)
-    return np.asarray((miss <= FEASIBILITY / steep + 1e-14 * size).all(1))
+    meets_squares = (stage.system.squares.misses(points) <= FEASIBILITY).all(1)
+    return np.asarray((miss <= FEASIBILITY / steep + 1e-14 * size).all(1) & meets_squares)

@@ -1,0 +1,61 @@
+"""Asks Clarabel where the optimum of a continuous program with squares lies. Its answer is only a hint."""
+
+from __future__ import annotations
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..dsl.members import Floats
+from .program import Program
+from .squares import ONE
+
+_TOLERANCE = 1e-11
+
+
+class Hint(NamedTuple):
+    """`ratios` say where the multipliers put each square's tangent. With no `point`, they should prove that there
+    is none."""
+
+    point: Floats | None
+    ratios: Floats
+
+
+def hint_for(program: Program, seconds: float) -> Hint | None:
+    """None if Clarabel finds the program unbounded. Integrality plays no part."""
+    import clarabel
+    from scipy import sparse
+
+    library: Any = clarabel
+    rows, width, squares = program.rows, len(program.cost), program.squares
+    matrix = sparse.csr_array((rows.values, rows.columns, rows.starts), (len(rows), width))
+    linear: Any = sparse.vstack([matrix, sparse.eye_array(width)], format="csr")
+    lower, upper = np.append(rows.lower, program.lower), np.append(rows.upper, program.upper)
+    equal = lower == upper
+    below, above = np.isfinite(lower) & ~equal, np.isfinite(upper) & ~equal
+
+    # `y^2 <= s t` says that `(s + t, s - t, 2 y)` is in the second-order cone.
+    first, is_plain = 3 * np.arange(len(squares)), squares.scale == ONE
+    ones, scaled, scale = np.ones(len(squares)), first[~is_plain], squares.scale[~is_plain]
+    row = np.concatenate([first, first + 1, first + 2, scaled, scaled + 1])
+    column = np.concatenate([squares.square, squares.square, squares.root, scale, scale])
+    value = np.concatenate([ones, ones, 2 * squares.weight, ones[~is_plain], -ones[~is_plain]])
+    conic = sparse.csr_array((-value, (row, column)), (3 * len(squares), width))
+
+    settings = library.DefaultSettings()
+    settings.verbose, settings.max_threads, settings.time_limit = False, 1, seconds
+    settings.tol_gap_abs = settings.tol_gap_rel = settings.tol_feas = _TOLERANCE
+    cones = [library.ZeroConeT(int(equal.sum())), library.NonnegativeConeT(int(above.sum() + below.sum()))]
+    found = library.DefaultSolver(
+        sparse.csc_matrix((width, width)),
+        program.cost,
+        sparse.csc_matrix(sparse.vstack([linear[equal], linear[above], -linear[below], conic])),
+        np.concatenate([upper[equal], upper[above], -lower[below], np.outer(is_plain, [1.0, -1.0, 0.0]).ravel()]),
+        cones + [library.SecondOrderConeT(3)] * len(squares),
+        settings,
+    ).solve()
+    point, prices = np.array(found.x), np.array(found.z)[-3 * len(squares) :].reshape(-1, 3)
+    if "DualInfeasible" in str(found.status) or not (np.isfinite(point).all() and np.isfinite(prices).all()):
+        return None
+    ratios = -prices[:, 2] / np.maximum(prices[:, 0] + prices[:, 1], 1e-300)
+    return Hint(None if "PrimalInfeasible" in str(found.status) else point.clip(program.lower, program.upper), ratios)
