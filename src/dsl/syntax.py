@@ -165,6 +165,11 @@ class Logic(Expr):
     operands: tuple[Expr, ...]
 
 
+def is_logic(node: Expr) -> bool:
+    """Whether it is an `and`, an `or`, a `not`, or a call of `all` or `any`."""
+    return isinstance(node, Logic) or (isinstance(node, Call) and node.function in ("all", "any"))
+
+
 @dataclass(eq=False, repr=False)
 class Conditional(Expr):
     condition: Expr
@@ -177,6 +182,7 @@ class SetDeclaration(Statement):
     name: str
     within: Expr | None
     value: Expr | None
+    index: Generator = ()
 
 
 @dataclass(eq=False, repr=False)
@@ -241,7 +247,7 @@ class Scenario(Statement):
 
 @dataclass(eq=False, repr=False)
 class Constraint(Statement):
-    """`body` is a `Compare`: one of `<= >= ==`, or two `<=` or two `>=`. In a block it may be a call of `psd`."""
+    """`body` is a `Compare`: one of `<= >= ==`, or two `<=` or two `>=`. Or it is logic, or a call of `psd`."""
 
     label: str | None
     body: Expr

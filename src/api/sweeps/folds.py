@@ -30,7 +30,9 @@ class Folds(NamedTuple):
         if not (isinstance(given, tuple | list) and len(given) == 2 and isinstance(given[0], str)):
             raise UsageError("`folds` takes a set's name and a number", hint='write folds=("Years", 5)')
         require_number("folds", given[1], 2, whole=True)
-        sets = [node.name for node in model.tree.statements if isinstance(node, syntax.SetDeclaration)]
+        sets = [
+            node.name for node in model.tree.statements if isinstance(node, syntax.SetDeclaration) and not node.index
+        ]
         lines = [node for node in model.tree.walk() if isinstance(node, syntax.Scenario)]
         sampled = [name for name in sets if any(name in b.over.mentions for line in lines for b in line.generator)]
         if given[0] not in sampled:

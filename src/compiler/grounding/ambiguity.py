@@ -25,12 +25,12 @@ from ..ir.stage import Product
 from ..ir.system import Constraints
 from ..lowering.maxima import lower_maxima
 from . import generators, names
-from .constraints import CASE, RowWalker
+from .constraints import RowWalker
 from .dependence import DependentBlock, versions_read
 from .expressions import Evaluator
 from .sheet import Sheet
 from .symbols import Formula, ScenarioArray
-from .table import Table, flat, written
+from .table import CASE, Table, flat, written
 from .terms import Terms
 
 _MOST_DENSE = 2_000_000

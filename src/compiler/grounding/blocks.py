@@ -9,7 +9,7 @@ import numpy as np
 from ...dsl import syntax
 from ...dsl.errors import DroError
 from ...dsl.limits import require_within
-from . import generators
+from . import generators, logic
 from .declarations import Declarations, define, either
 from .expressions import Evaluator
 from .symbols import Formula, Symbol
@@ -46,6 +46,8 @@ class Walker(ABC):
             case syntax.Let() | syntax.Random():
                 define(ev, node, table)
                 self.defined(ev, node, table)
+            case syntax.If() if not ev.distribution and logic.reads_a_decision(ev, node.condition, table):
+                self.handle(ev, logic.as_disjunction(node), table)
             case syntax.If():
                 self._branch(ev, node, table)
             case syntax.For():

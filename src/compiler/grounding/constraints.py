@@ -15,17 +15,15 @@ from ..ir.rounding import cleaned
 from ..ir.stage import VariableMap
 from ..ir.system import Constraints, Entries
 from ..ir.varied import Varied, lift
-from . import generators
+from . import generators, logic
 from .blocks import Walker
 from .declarations import Declarations
 from .expressions import Evaluator, summed
-from .sheet import named
+from .sheet import FollowerSheet, named
 from .symbols import CaseIndicators, Choice, Symbol
-from .table import Table, flat
+from .table import CASE, Table, flat
 from .terms import Terms
 
-CASE = "#case"
-"""The column that tells which case of a disjunction a row lies in."""
 _TYPED_DIGITS = 1e-9
 """A constraint without variables holds if it does to nine digits, since data such as 0.3333333333 are cut short."""
 
@@ -62,7 +60,11 @@ class RowWalker(Walker):
         self._home = home
 
     def handle(self, ev: Evaluator, node: syntax.Statement, table: Table) -> None:
-        if isinstance(node, syntax.Constraint):
+        if isinstance(node, syntax.Constraint) and syntax.is_logic(node.body):
+            ev.sheet.notes[logic.NOTE] = None
+            if (inner := self.expand(ev, node.generator, table, node.body)).size:
+                self.run(ev, logic.Rewriter(ev, node, inner).statements(), inner)
+        elif isinstance(node, syntax.Constraint):
             if (inner := self.expand(ev, node.generator, table, node.body)).size:
                 self.constrain(ev, node, inner)
         elif isinstance(node, syntax.Disjunction):
@@ -153,6 +155,8 @@ class RowWalker(Walker):
         return ev.sheet.per_slot(wide, promised, 0.0).highest()
 
     def _disjunction(self, ev: Evaluator, node: syntax.Disjunction, table: Table) -> None:
+        if isinstance(ev.sheet, FollowerSheet):
+            raise ModelError("a follower cannot choose between constraints", node.span)
         table = self.widen(ev, table, *node.index, *(binding for case in node.cases for binding in case.index))
         inner, _ = generators.expand(ev, node.index, table)
         block = named(node.name or f"line{node.span.line}", inner, node.span)

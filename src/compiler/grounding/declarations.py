@@ -22,7 +22,7 @@ from . import generators, sets
 from .expressions import Evaluator
 from .ledger import Datum, Ledger, Origin
 from .names import entry_name
-from .symbols import Formula, Listed, Missing, MissingDataError, Parameter
+from .symbols import Formula, IndexedSet, Listed, Missing, MissingDataError, Parameter
 from .table import Table, written
 
 _WORD = re.compile(r"[\w.\-/ ]*[^\W\d][\w.\-/ ]*")
@@ -108,7 +108,10 @@ class Declarations:
         if ev.is_random(node):
             raise ModelError(f"`{node.name}` depends on the outcome", node.span, hint="declare it with `let`")
         try:
-            ev.scope[node.name] = self._param(ev, node) if isinstance(node, syntax.Param) else self._set(ev, node)
+            if isinstance(node, syntax.Param):
+                ev.scope[node.name] = self._param(ev, node)
+            else:
+                ev.scope[node.name] = self._indexed_set(ev, node) if node.index else self._set(ev, node)
         except MissingDataError as error:
             ev.scope[node.name] = Missing(error.declaration)
 
@@ -155,6 +158,44 @@ class Declarations:
                 raise DataError(message, self._supplied.place_of_member(node.name, stray))
             raise ModelError(message, (setting or node).span)
         return members
+
+    def _indexed_set(self, ev: Evaluator, node: syntax.SetDeclaration) -> IndexedSet | Missing:
+        """In data it is one set of tuples: an index, and then a member of the set at that index."""
+        domain, table = generators.domain(ev, node.index)
+        index, width = domain.members, domain.members.arity
+        factors = [sets.whole(ev, factor, Table()) for factor in _factors(node.within)]
+        setting, recorded = self._setting(ev, node.name), self._inputs.recorded.get(self._key(node))
+        is_supplied = setting is None and self._supplied.has(node.name)
+        if setting:
+            pairs = sets.whole(ev, setting, Table())
+        elif is_supplied:
+            pairs = self._supplied.members(node.name, width + (sum(factor.arity for factor in factors) or 1))
+        elif recorded:
+            pairs = recorded.members
+        elif node.value:
+            owner, columns = sets.for_each_row(ev, node.value, table)
+            pairs = Members([*(column[owner] for column in index.columns), *columns])
+        else:
+            return Missing(node)
+        origin: Origin = "given" if setting or is_supplied or recorded else "text"
+        self.ledger[self._key(node)] = Datum(node.name, origin, pairs)
+        if not pairs.size:
+            return IndexedSet(index, np.zeros(0, np.intp), pairs.columns[width:] or (np.zeros(0),))
+        if pairs.arity <= width:
+            hint = "list each index with one of its members, as in `{(1, 2), (1, 3)}`"
+            raise ModelError(f"`{node.name}` is a set for each index", (setting or node).span, hint=hint)
+        owner, members = index.find(pairs.columns[:width]), Members(pairs.columns[width:])
+        stray = int(owner.argmin()) if owner.min() < 0 else _first_outside(members, factors) if factors else None
+        if stray is not None:
+            entry = entry_name(node.name, pairs.columns[:width], stray)
+            message = f"`{entry}` is outside the index set of `{node.name}`"
+            if owner[stray] >= 0 and node.within:
+                member = written(members.columns if members.arity > 1 else members.columns[0], stray)
+                message = f"the member {member} of `{entry}` is not in `{node.within.span.text}`"
+            if is_supplied:
+                raise DataError(message, self._supplied.place_of_member(node.name, stray))
+            raise ModelError(message, (setting or node).span)
+        return IndexedSet(index, owner, members.columns)
 
     def _param(self, ev: Evaluator, node: syntax.Param) -> Parameter | Missing:
         domain, table = generators.domain(ev, node.index)

@@ -15,9 +15,9 @@ from ...dsl.errors import ModelError, Span
 from ...dsl.limits import Limits, require_within
 from ...dsl.members import Bools, Column, Floats, Ints, quoted
 from ..ir.rounding import Tally, made_whole
-from . import functions, names, sets
+from . import functions, names, sets, truths
 from .sheet import Sheet
-from .symbols import Formula, Listed, Parameter, Symbol
+from .symbols import Excess, Formula, Listed, Parameter, Symbol, Truth
 from .table import Data, Table, flat, written
 from .terms import Terms
 
@@ -292,4 +292,6 @@ _HANDLERS: dict[type, Callable[[Evaluator, Any, Table], Value]] = {
     syntax.Logic: _logic,
     syntax.Conditional: _conditional,
     Listed: _listed,
+    Truth: lambda ev, node, table: truths.binary(ev, node, table),
+    Excess: lambda ev, node, table: truths.excess(ev, node, table),
 }

@@ -14,7 +14,7 @@ from ...dsl.errors import ModelError
 from ...dsl.members import Floats, Ints, plain
 from ..ir.arrays import max_by
 from ..ir.rounding import made_whole, net_by
-from . import generators, names, sets
+from . import generators, names, piecewise, sets, truths
 from .symbols import ScenarioArray
 from .table import Table
 from .terms import Terms
@@ -176,6 +176,9 @@ _FUNCTIONS: dict[str, Callable[[Evaluator, syntax.Call, Table], Value]] = {
     "sum": _sum,
     "mean": _sum,
     "prod": _prod,
+    "all": lambda ev, node, table: truths.quantified(ev, node, table),
+    "any": lambda ev, node, table: truths.quantified(ev, node, table),
+    "piecewise": lambda ev, node, table: piecewise.piecewise(ev, node, table),
     "max": _max,
     "min": _min,
     "abs": _abs,

@@ -267,6 +267,7 @@ def _linked(drafts: list[_Draft], repeats_from: int | None, later: Iterable[Vers
                 remembered=remembered,
                 discount=discount,
                 formulas=formulas,
+                notes=tuple(sheet.notes),
             )
         )
         stages[-1] = with_box(_with_adjustable(stages[-1]), box)

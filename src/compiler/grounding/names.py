@@ -24,7 +24,7 @@ from .symbols import (
     Undecided,
     Variable,
 )
-from .table import Table, flat, gather
+from .table import CASE, Table, flat, gather
 from .terms import Terms
 
 if TYPE_CHECKING:
@@ -164,6 +164,8 @@ def formula_table(
     first, use = distinct(identity, table.size)
     uses = table.take(first)
     inner = uses.keyed_by(enclosing, symbol.is_random)
+    if CASE in inner:  # a `let` means the same in every case
+        inner = inner.noting({CASE: np.full(inner.size, -1.0)})
     own_key = [column[first] for column in key]
     inner, inside = generators.bind_key(ev, symbol.index, own_key, inner, node)
     if not inside.all():

@@ -14,7 +14,7 @@ from ...dsl.members import Bools, Column, Ints, Members, column_of, distinct
 from ..ir.arrays import NO_INDICES, joined, matches, spread
 from ..ir.rounding import range_size
 from . import generators, names, sizes
-from .symbols import Formula
+from .symbols import Formula, IndexedSet
 from .table import Table, written
 
 if TYPE_CHECKING:
@@ -101,6 +101,11 @@ def _evaluate(ev: Evaluator, node: syntax.Expr, table: Table) -> Ragged:
             symbol = names.resolve(ev, node)
             if isinstance(symbol, Members):
                 return repeated(ev, symbol, node, table)
+            if isinstance(symbol, IndexedSet) and isinstance(node, syntax.Subscript):
+                use = names.positions(symbol.index, node.name, ev.key(node.args, table), node, table)
+                ev.check_size(np.bincount(symbol.owner, minlength=symbol.index.size)[use].sum(), node.span)
+                owner, member = matches(symbol.owner, use, symbol.index.size)
+                return Ragged(owner, tuple(column[member] for column in symbol.columns))
             if isinstance(symbol, Formula):
                 key = ev.key(node.args, table) if isinstance(node, syntax.Subscript) else []
                 inner, use, identity = names.formula_table(ev, symbol, key, node, table)

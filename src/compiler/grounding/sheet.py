@@ -36,6 +36,10 @@ class Sheet:
         self.size = 0
         self.definitions: list[Definition] = []
         self.shown: list[VariableMap] = []
+        self.integers: list[tuple[Ints, Numbers, Numbers]] = []
+        """The integer columns, with their bounds."""
+        self.notes: dict[str, None] = {}
+        """The reformulations that were used, in order."""
         self._dual_bounds: list[Floats] = []
         self._parents: list[Ints] = []
         self._names: list[Block] = []
@@ -70,7 +74,10 @@ class Sheet:
 
     def add_columns(self, block: Block, lower: Numbers, upper: Numbers, integer: bool = False) -> Ints:
         self._count(block.size)
-        return self.builder.add_columns(block, lower, upper, integer)
+        columns = self.builder.add_columns(block, lower, upper, integer)
+        if integer:
+            self.integers.append((columns, lower, upper))
+        return columns
 
     def _count(self, entries: int) -> None:
         self.size += entries

@@ -74,6 +74,10 @@ class StateReader(ABC):
     def cumulative(self, ev: Evaluator, node: syntax.Call, table: Table) -> Terms:
         raise ModelError("`cumulative` is for the block of random values with a range but no samples", node.span)
 
+    def incoming_binaries(self) -> list[Ints]:
+        """The columns through which binary states have entered the stage."""
+        return []
+
     def ahead(self, name: str) -> Version | None:
         """The value of one of this stage's `ahead` decisions, which the stage before has taken."""
         version = family.after(self.number - 1) if (family := self.families.get(early_name(name))) else None
@@ -139,6 +143,9 @@ class StageStates(StateReader):
             block = Block(name, members.size, members.columns, version.span)
             self.incoming[version] = self._sheet.add_columns(block, -np.inf, np.inf, version.integer)
         return self.incoming[version]
+
+    def incoming_binaries(self) -> list[Ints]:
+        return [own for v, own in self.incoming.items() if self.families[v.name].declaration.domain == "binary"]
 
     def keep(self, passed: str) -> None:
         """Receive what the stage before passes on as `x` or `prev(x,2)`, whether or not this one reads it."""

@@ -23,6 +23,15 @@ class Missing:
 
 
 @dataclass(frozen=True)
+class IndexedSet:
+    """A set for each member of `index`. Row k of `columns` is a member of the set at the position `owner[k]`."""
+
+    index: Members
+    owner: Ints
+    columns: tuple[Column, ...]
+
+
+@dataclass(frozen=True)
 class Parameter:
     """`present` is None if every entry has a value. `first_text` is the place of the first string in its data."""
 
@@ -97,4 +106,18 @@ class Listed(syntax.Expr):
     items: tuple[syntax.Expr, ...]
 
 
-Symbol = Members | Missing | Parameter | Variable | Formula | ScenarioArray | Choice | State | Undecided
+@dataclass(eq=False, repr=False)
+class Truth(syntax.Expr):
+    """A value that logic reads as true or false."""
+
+    value: syntax.Expr
+
+
+@dataclass(eq=False, repr=False)
+class Excess(syntax.Expr):
+    """By how much the larger side of a strict inequality passes the smaller."""
+
+    value: syntax.Expr
+
+
+Symbol = Members | IndexedSet | Missing | Parameter | Variable | Formula | ScenarioArray | Choice | State | Undecided

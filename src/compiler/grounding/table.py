@@ -11,6 +11,8 @@ from ...dsl.errors import ModelError, Span
 from ...dsl.members import Bools, Column, Ints, distinct, quoted
 
 Data = Column | tuple[Column, ...]
+CASE = "#case"
+"""The column that tells which case of a disjunction a row lies in."""
 
 
 def flat(values: Sequence[Data]) -> list[Column]:

@@ -8,9 +8,11 @@ from typing import NamedTuple
 from .. import syntax
 from ..errors import Diagnostic, Span
 from .expression_checker import Context, ExpressionChecker, StageFacts
+from .logic import DECISIONS, check_logic, needs_data
 from .scopes import Guard, Scopes, Symbol, Trait, Traits, coincide, declared_names, guarded
 
 _BLOCK = "ambiguity block"
+_CHOICE = "`if` on a decision"
 _LONGEST_KEYWORD = len("disjunction")
 _RESTRICTIONS = frozenset({"constraint", "let", "if", "for", "disjunction"})
 _ALLOWED = {
@@ -20,6 +22,7 @@ _ALLOWED = {
     "follower": _RESTRICTIONS - {"disjunction"} | {"var", "objective"},
     "`for` block": _RESTRICTIONS,
     "case": _RESTRICTIONS,
+    _CHOICE: _RESTRICTIONS,
     _BLOCK: _RESTRICTIONS,
 }
 """For each kind of scope, the statements that it may hold."""
@@ -114,7 +117,10 @@ class _Checker:
     def _statement(self, node: syntax.Statement, place: _Place) -> None:
         match node:
             case syntax.SetDeclaration():
-                self.expressions.check_all(node.children(), place.context.data("a set"))
+                self.expressions.check(node.within, place.context.data("a set"))
+                with self.scopes.scope("declaration"):
+                    self.expressions.bind(node.index, place.context)
+                    self.expressions.check(node.value, place.context.data("a set"))
                 self.scopes.declare(Symbol(node.name, "set", node))
             case syntax.Param():
                 self._param(node, place.context.data("a parameter"))
@@ -127,6 +133,10 @@ class _Checker:
                     self.error("a follower's variable cannot be decided `ahead`", node.span, hint)
             case syntax.Let():
                 self._let(node, place.context._replace(in_let=True, not_random=None))
+                calls = (part.function for part in node.walk() if isinstance(part, syntax.Call))
+                if {"case", _CHOICE}.intersection(place.scopes) and "piecewise" in calls:
+                    hint = "write it in the constraint itself, so that it limits its argument only in this case"
+                    self.error("a `let` in a case cannot hold `piecewise`", node.span, hint)
             case syntax.Random():
                 self._random(node, place.context._replace(not_random=None))
             case syntax.Scenario():
@@ -175,7 +185,7 @@ class _Checker:
                 ", and give it an index list" if kind in ("var", "state") and "for" in refusing else ""
             )
             self.error(f"{_noun(kind)} cannot stand inside this {refusing}", span, hint)
-        elif place.random_condition and (kind != "let" or place.scopes[-1] not in ("`for` block", "case")):
+        elif place.random_condition and (kind != "let" or place.scopes[-1] not in ("`for` block", "case", _CHOICE)):
             hint = "move it out of the `if`; a value can depend on the outcome as `(a if c else b)`"
             message = f"{_noun(kind)} cannot stand in an `if` that depends on the outcome"
             self.error(message, span, hint, place.random_condition.span)
@@ -292,7 +302,11 @@ class _Checker:
     def _constraint(self, node: syntax.Constraint, place: _Place) -> None:
         with self.scopes.scope("constraint"):
             self.expressions.bind(node.generator, place.context)
-            if isinstance(node.body, syntax.Call):
+            if syntax.is_logic(node.body):
+                check_logic(self.expressions, node.body, place.context)
+                if "follower" in place.scopes:
+                    self.error("a follower's constraint cannot use logic", node.span, "write it as linear constraints")
+            elif isinstance(node.body, syntax.Call):
                 self.expressions.check_psd(node.body, place.context)
             else:
                 self.expressions.check_all(node.body.children(), place.context)
@@ -336,9 +350,16 @@ class _Checker:
         self.expressions.stage, self.seen = StageFacts(earlier=facts), {}
 
     def _if(self, node: syntax.If, place: _Place) -> None:
-        traits = self.expressions.check(node.condition, place.context.data("a condition"))
+        if place.context.in_block or "follower" in place.scopes or needs_data(node.condition, self.scopes):
+            traits = self.expressions.check(node.condition, place.context.data("a condition"))
+        else:
+            traits = check_logic(self.expressions, node.condition, place.context)
         if Trait.OUTCOME in traits:
             place = place._replace(random_condition=node.condition)
+        if DECISIONS.intersection(traits) and not place.context.in_block:
+            for statements in (node.then, node.otherwise):
+                self._nested((), statements, _CHOICE, place)
+            return
         for taken, statements in ((True, node.then), (False, node.otherwise)):
             with self.scopes.branch(node, taken):
                 self.body(statements, place)

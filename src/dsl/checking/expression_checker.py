@@ -17,7 +17,7 @@ _DECISIONS = (Trait.VARIABLE, Trait.STATE, Trait.INCOMING, Trait.AHEAD, Trait.FO
 _RANDOM = (Trait.OUTCOME, Trait.SAMPLED)
 _DATA_HINTS = {
     "a bound": "write it as a constraint instead",
-    "a condition": "a `disjunction` makes constraints depend on a decision",
+    "a condition": "constraints can depend on a decision by `if` on a binary, by `or`, or by a `disjunction`",
     "a subscript": "choose among the entries with binary variables or a `disjunction`",
     "a divisor": "multiply both sides by it; a product of variables needs a discrete one",
     "an exponent": "a model is linear in its decisions; list the values in a table, and choose by a `disjunction`",
@@ -196,6 +196,9 @@ class ExpressionChecker:
         elif kinds == {"disjunction"}:
             hint = f"`{node.span.text}.{cases[0] if cases else 'name'}` is 1 if that case is chosen, else 0"
             self.error(f"`{name}` is a disjunction, which has no value", node.span, hint)
+        elif any(isinstance(symbol.node, syntax.SetDeclaration) and symbol.node.index for symbol in symbols):
+            if isinstance(node, syntax.Name):
+                self.error(f"`{name}` is a set for each index, and needs a subscript", node.span)
         elif isinstance(node, syntax.Subscript) and kinds <= {"set", "index", "stage index", "follower"}:
             self.error(f"`{name}` is {with_article(symbols[0].kind)}, and takes no subscripts", node.span)
 
@@ -245,6 +248,9 @@ class ExpressionChecker:
 
     def _arguments(self, node: syntax.Call, context: Context) -> Traits:
         self.check_all((value for _, value in node.keywords), context._replace(in_expectation=False))
+        if node.function == "piecewise" and len(node.args) == 3:
+            x, y = (self.check_value(points, context.data("a point of `piecewise`")) for points in node.args[1:])
+            return x | y | self.check(node.args[0], context)
         if node.function == "ellipsoid" and len(node.args) == 2:
             self.check_value(node.args[1], context.data("the matrix of `ellipsoid`"))
             return self.check_value(node.args[0], context)

@@ -43,6 +43,8 @@ FUNCTIONS = {
     **{name: Signature(f"{name}(x)") for name in ("sqrt", "exp", "log", "sin", "cos", "floor", "ceil", "round")},
     **{name: Signature(f"{name}(Set)") for name in ("size", "first", "last")},
     "abs": Signature("abs(x)", needs_data=False),
+    **{name: Signature(f"{name}(c for i in I)", _ANY_NUMBER, True) for name in ("all", "any")},
+    "piecewise": Signature("piecewise(e, [x1, x2], [y1, y2])", (3,), needs_data=False),
     "prod": Signature("prod(e for i in I)", (), True),
     "pi": Signature("pi()", (0,)),
     "prev": Signature("prev(x)", (1, 2), needs_data=False),

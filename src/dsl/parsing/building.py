@@ -60,8 +60,10 @@ block = box = outcomes = generator = index = subscripts = _sequence
 # Data
 
 
-def set_declaration(span: Span, name: Token, within: Expr | None, value: Expr | None) -> Statement:
-    return syntax.SetDeclaration(span, name.text, within, value)
+def set_declaration(
+    span: Span, name: Token, index: Generator | None, within: Expr | None, value: Expr | None
+) -> Statement:
+    return syntax.SetDeclaration(span, name.text, within, value, index or ())
 
 
 def param_declaration(
@@ -140,7 +142,7 @@ def constraint(
 ) -> Statement:
     if isinstance(body, syntax.Compare):
         _check_relations(body)
-    elif not (isinstance(body, syntax.Call) and body.function == "psd"):
+    elif not (syntax.is_logic(body) or (isinstance(body, syntax.Call) and body.function == "psd")):
         raise _not_a_constraint(body, span)
     return syntax.Constraint(span, _text(label), body, generator or (), dual)
 
@@ -168,9 +170,6 @@ def _not_a_constraint(body: Expr, span: Span) -> ModelError:
     if isinstance(body, syntax.Conditional):
         hint = "write it as in `x <= (a if c else b)`"
         return ModelError("a conditional in a constraint needs parentheses", body.span, hint=hint)
-    if isinstance(body, syntax.Logic):
-        hint = "write each constraint on its own line" if body.operator == "and" else "a `disjunction` states a choice"
-        return ModelError(f"a constraint cannot use `{body.operator}`", body.span, hint=hint)
     hint = "a constraint compares two sides with `<=`, `>=` or `==`"
     if isinstance(body, syntax.Name) and body.name.lower() in habits.STATEMENTS:
         hint = habits.STATEMENTS[body.name.lower()]
