@@ -92,7 +92,12 @@ def joined_box(parts: list[Box]) -> Box | None:
 def with_norm(ev: Evaluator, block: syntax.Ambiguity, box: Box) -> Box:
     """The box with the norm of its block, which must be one ball around all its values."""
     lines = [line for line in block.body if not isinstance(line, syntax.Let)]
-    if len(lines) != 1 or not isinstance(line := lines[0], syntax.Constraint) or line.generator or syntax.is_logic(line.body):
+    if (
+        len(lines) != 1
+        or not isinstance(line := lines[0], syntax.Constraint)
+        or line.generator
+        or syntax.is_logic(line.body)
+    ):
         raise _wrong_block(block, box)
     calls = [side for side in line.body.children() if isinstance(side, syntax.Call) and side.function == "wasserstein"]
     arrays = set(map(_array, box.names))

@@ -102,6 +102,8 @@ def ground_limits(ev: Evaluator, block: syntax.Ambiguity, path: Path, number: in
             message = f"`{node.function}` is about probabilities, but this stage's random values have no samples"
             raise ModelError(message, node.span, hint="constrain the values themselves, or add a `scenario`")
     RowWalker(None, None, inner.scope.maps[0]).run(inner, block.body, Table())
+    for choice in sheet.disjunctions().blocks:
+        raise NotSupportedError("a choice between constraints in an uncertainty set is not supported yet", choice.span)
     if sheet.definitions:
         span = sheet.definitions[0].span
         hint = "for a deviation either way, declare two random values, as in `up - down`, and limit their sum"
