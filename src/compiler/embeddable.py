@@ -166,7 +166,11 @@ def _has_promise(description: Description) -> bool:
 
 def _by_products(node: Node, entries: Ints, states: Floats, sets: list[Node | None]) -> Products | None:
     dependent = node.dependent
-    if dependent is None or (node.risk and node.risk.alpha == 1) or not _has_promise(dependent.described(states[0])):
+    if (
+        dependent is None
+        or (node.risk and any(tail.alpha == 1 for tail in node.risk.tails))
+        or not _has_promise(dependent.described(states[0]))
+    ):
         return None
     described = [dependent.described(state) for state in states]
     if any(len(description.disjunctions) for description in described):

@@ -27,13 +27,14 @@ class _Set(NamedTuple):
 
 
 def _set_of(node: Node) -> _Set:
-    """CVaR's envelope is a box around the nominal weights."""
+    """One CVaR's envelope is a box around the nominal weights. That of a sum of several is not."""
     nominal, risk, size = node.nominal, node.risk, len(node)
     if node.is_expectation:
         return _Set(MEAN, nominal, nominal)
-    if risk and node.attitude == "neutral" and not node.dependent:
-        tail, least = nominal / (1 - risk.alpha) if risk.alpha < 1 else np.sign(nominal), (1 - risk.weight) * nominal
-        return _Set(BOX, least, least + risk.weight * tail)
+    if risk and len(risk.tails) == 1 and node.attitude == "neutral" and not node.dependent:
+        alpha, weight = risk.tails[0]
+        tail, least = nominal / (1 - alpha) if alpha < 1 else np.sign(nominal), risk.mean_weight * nominal
+        return _Set(BOX, least, least + weight * tail)
     piece = node.pieces[0]
     if risk or node.dependent or node.is_receptive or len(node.pieces) > 1 or not piece.closed_form():
         return _Set(OTHER, nominal, nominal)

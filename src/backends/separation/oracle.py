@@ -12,11 +12,13 @@ from typing import NamedTuple
 import numpy as np
 
 from ...compiler.ambiguity.conic import ConicSet
+from ...compiler.ambiguity.divergences import KullbackLeibler
 from ...compiler.ambiguity.envelopes import envelopes_of
+from ...compiler.ambiguity.kl_tails import KullbackLeiblerTails
 from ...compiler.ambiguity.one_row import OneRow
 from ...compiler.ir.dependent import remember
 from ...compiler.ir.node import Node
-from ...compiler.ir.pieces import Maximiser, Piece, fill_in_order
+from ...compiler.ir.pieces import Maximiser, Piece
 from ...compiler.ir.system import System
 from ...dsl.errors import SolverError
 from ...dsl.members import Floats
@@ -68,6 +70,9 @@ class _ByCones:
         return np.array([np.maximum(point[: self._read], 0.0) for point, _ in found])
 
 
+_Inexact = _ByProgram | _ByCones | KullbackLeiblerTails
+
+
 class Distribution(NamedTuple):
     """Weights that nature can choose, and bounds on the value of its best choice. They differ little, if at all."""
 
@@ -87,7 +92,7 @@ class SeparationOracle:
         self.is_optimistic = node.is_receptive or node.dependent is not None
         self._sign, self._is_mean = -1.0 if self.is_optimistic else 1.0, node.is_expectation
         self._maximisers = [] if self._is_mean else [self._maximiser(k, p) for k, p in enumerate(node.pieces)]
-        self._inexact = [maximiser for maximiser in self._maximisers if isinstance(maximiser, _ByProgram | _ByCones)]
+        self._inexact = [maximiser for maximiser in self._maximisers if isinstance(maximiser, _Inexact)]
         self._last = b"", Distribution(node.nominal, np.nan, np.nan)
         self._upper_bounds: dict[bytes, float] = {}
         self._by_state: dict[bytes, SeparationOracle | None] = {}
@@ -117,13 +122,14 @@ class SeparationOracle:
         risk, nominal = None if self.node.dependent else self.node.risk, self.node.nominal
         if risk is None and (closed_form := piece.closed_form()):
             return closed_form
+        if risk and piece.balls and isinstance(ball := piece.balls[0], KullbackLeibler) and piece.closed_form():
+            return KullbackLeiblerTails(ball, risk)
         if risk is None or self.node.attitude != "neutral":
             envelope, read = envelopes_of(self.node)[position], self._size * (2 if risk else 1)
             return _ByProgram(envelope, self._size, read) if piece.is_linear else _ByCones(envelope, read)
-        most = nominal / (1 - risk.alpha) if risk.alpha < 1 else np.sign(nominal)
 
         def tail(values: Floats) -> Floats:
-            weights = (1 - risk.weight) * nominal + risk.weight * fill_in_order(values, 0 * nominal, most)
+            weights = risk.weights(values, nominal, nominal > 0)
             return np.hstack([weights, np.broadcast_to(nominal, values.shape)])
 
         return tail

@@ -30,13 +30,15 @@ def _with_tail(piece: Piece, risk: Risk) -> System:
     block = Block("weight", piece.size)
     weights = builder.add_columns(block, 0.0)
     probabilities = piece.describe(builder)
-    if risk.alpha < 1:
-        tail = builder.add_columns(block, 0.0)
-        builder.add_rows(Constraints.alike(block, [(tail, 1 - risk.alpha), (probabilities, -1.0)], upper=0.0))
-    else:
-        tail = builder.add_columns(block, 0.0, np.where(_possible(piece), np.inf, 0.0))
-    builder.add_rows(summing_to_one(tail))
-    mixture = [(weights, -1.0), (probabilities, 1 - risk.weight), (tail, risk.weight)]
+    mixture = [(weights, -1.0), (probabilities, risk.mean_weight)]
+    for alpha, weight in risk.tails:
+        if alpha < 1:
+            tail = builder.add_columns(block, 0.0)
+            builder.add_rows(Constraints.alike(block, [(tail, 1 - alpha), (probabilities, -1.0)], upper=0.0))
+        else:
+            tail = builder.add_columns(block, 0.0, np.where(_possible(piece), np.inf, 0.0))
+        builder.add_rows(summing_to_one(tail))
+        mixture.append((tail, weight))
     builder.add_rows(Constraints.alike(block, [*mixture], 0.0, 0.0))
     return builder.build()
 

@@ -13,7 +13,7 @@ from ...dsl.errors import ModelError
 from ...dsl.limits import require_within
 from ...dsl.members import Floats, Ints, distinct, plain, subscripted
 from ..ir.arrays import sum_by
-from ..ir.node import Attitude, Node, Risk
+from ..ir.node import Attitude, Node, Risk, Tail
 from ..ir.pieces import Piece
 from ..ir.rounding import levelled
 from . import generators, sizes
@@ -128,7 +128,7 @@ class NatureWalker(Walker):
         self._draws: list[_Draw] = []
         self._names: dict[str, list[str]] = {}
         self._arrays: dict[str, ScenarioArray] = {}
-        self._risks: dict[int, tuple[Risk, syntax.Risk]] = {}
+        self._tails: dict[int, list[tuple[Tail, syntax.Risk]]] = {}
         self._blocks: dict[int, syntax.Ambiguity] = {}
         self._has_set = False
 
@@ -168,7 +168,8 @@ class NatureWalker(Walker):
             case syntax.Scenario():
                 self._draws.append(self._draw(ev, node, table))
             case syntax.Risk():
-                self._risks |= {k: (risk, node) for k, risk in zip(table.outcome.tolist(), _risks(ev, node, table))}
+                for history, tail in zip(table.outcome.tolist(), _tails(ev, node, table)):
+                    self._tails.setdefault(history, []).append((tail, node))
             case syntax.Ambiguity() if self._attitude != "neutral" and not self._has_set:
                 self._blocks |= dict.fromkeys(table.outcome.tolist(), node)
             case syntax.Variable(is_state=False, is_ahead=True):
@@ -247,14 +248,14 @@ class NatureWalker(Walker):
         return _Draw(history[order], columns, np.concatenate([draw.probability for draw in self._draws])[order])
 
     def _support(self, ev: Evaluator, history: int, rows: Table, outcomes: Ints, nominal: Floats) -> Node:
-        risk, line = self._risks.get(history, (None, None))
-        risk = risk if risk and risk.weight > 0 and risk.alpha > 0 else None
+        lines = [(tail, line) for tail, line in self._tails.get(history, ()) if tail.weight > 0]
+        risk = _summed(lines)
         if (block := self._blocks.get(history)) is None:
             return Node(outcomes, nominal, "neutral", (Piece.between(nominal, nominal),), risk)
         attitude = self._attitude or _ATTITUDES[block.keyword]
-        if attitude == "receptive" and line and self._risks[history][0].weight > 0:
+        if attitude == "receptive" and lines:
             hint = "set the weight to 0, or make the block robust"
-            raise ModelError("`risk` cannot be used with a risk-receptive block", line.span, hint=hint)
+            raise ModelError("`risk` cannot be used with a risk-receptive block", lines[0][1].span, hint=hint)
         table = Table(rows.size, outcome=np.arange(rows.size), sources=((rows, None),))
         known = self._histories.take(np.array([history])).keyed_by((), random=False)
         own = [column for parts in self._names.values() for column in parts]
@@ -280,7 +281,17 @@ def _runs(generator: syntax.Generator) -> Iterator[tuple[bool, syntax.Generator]
     yield False, generator[start:]
 
 
-def _risks(ev: Evaluator, node: syntax.Risk, table: Table) -> list[Risk]:
+def _summed(lines: list[tuple[Tail, syntax.Risk]]) -> Risk | None:
+    """The measure of some `risk` lines, or None if it is the mean. CVaR at level 0 is the mean."""
+    if (total := sum(tail.weight for tail, _ in lines)) > 1 + 1e-12:
+        hint = "give each a `weight`; the mean takes what they leave of 1"
+        raise ModelError(f"the weights of the `risk` lines sum to {total:.12g}, over 1", lines[-1][1].span, hint=hint)
+    levels = sorted({tail.alpha for tail, _ in lines} - {0.0})
+    tails = (Tail(alpha, sum(tail.weight for tail, _ in lines if tail.alpha == alpha)) for alpha in levels)
+    return Risk(tuple(tails)) if levels else None
+
+
+def _tails(ev: Evaluator, node: syntax.Risk, table: Table) -> list[Tail]:
     columns = []
     for name, argument in (("level", node.alpha), ("weight", node.weight)):
         values = levelled(ev.numbers(argument, table), np.ones(1)) if argument else np.ones(table.size)
@@ -288,4 +299,4 @@ def _risks(ev: Evaluator, node: syntax.Risk, table: Table) -> list[Risk]:
             message = f"the {name} of `cvar` is {plain(values[wrong][0])}, but must lie between 0 and 1"
             raise ModelError(message, argument.span, hint="write 95% as `0.95`")
         columns.append(values.tolist())
-    return [Risk(*pair) for pair in zip(*columns)]
+    return [Tail(*pair) for pair in zip(*columns)]

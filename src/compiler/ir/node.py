@@ -8,19 +8,37 @@ from typing import Literal, NamedTuple, Protocol
 import numpy as np
 
 from ...dsl.errors import Span
-from ...dsl.members import Floats, Ints
+from ...dsl.members import Bools, Floats, Ints
 from .dependent import DependentSet
-from .pieces import Piece
+from .pieces import Piece, fill_in_order
 from .system import Builder
 
 Attitude = Literal["robust", "receptive", "neutral"]
 
 
-class Risk(NamedTuple):
-    """The measure `(1 - weight) E + weight CVaR(alpha)`."""
+class Tail(NamedTuple):
+    """The term `weight CVaR(alpha)` of a measure of risk."""
 
     alpha: float
     weight: float
+
+
+class Risk(NamedTuple):
+    """The sum of the `tails`, plus the mean with the weight that they leave."""
+
+    tails: tuple[Tail, ...]
+
+    @property
+    def mean_weight(self) -> float:
+        return max(1 - sum(tail.weight for tail in self.tails), 0.0)
+
+    def weights(self, values: Floats, probabilities: Floats, possible: Bools) -> Floats:
+        """For each row of values, the weights that give its measure. Level 1 takes the worst `possible` outcome."""
+        weights = np.tile(self.mean_weight * probabilities, (len(values), 1))
+        for alpha, weight in self.tails:
+            most = probabilities / (1 - alpha) if alpha < 1 else possible.astype(float)
+            weights += weight * fill_in_order(values, 0 * probabilities, most)
+        return weights
 
 
 class Embedding(Protocol):
@@ -110,5 +128,7 @@ class Node:
                 f"{self.attitude} over " + (dependent if len(self.pieces) == 1 else f"{len(self.pieces)} pieces")
             )
         if self.risk:
-            parts.append(f"CVaR at {self.risk.alpha:g} with weight {self.risk.weight:g}")
+            parts.append(
+                " plus ".join(f"CVaR at {alpha:g} with weight {weight:g}" for alpha, weight in self.risk.tails)
+            )
         return "; ".join(parts) or "the nominal expectation"

@@ -150,7 +150,11 @@ class _Checker:
             case syntax.For():
                 self._nested(node.generator, node.body, "`for` block", place)
             case syntax.Risk():
-                self._record(node, "`risk` line")
+                for rival in self._earlier(syntax.Risk):
+                    if isinstance(rival, syntax.Risk) and not (rival.weight and node.weight):
+                        message = "a stage has at most one `risk` line, unless each has a `weight`"
+                        self.error(message, _first_word(node), "write `risk cvar(0.9, weight = 0.5)`", rival.span)
+                self._record(node)
                 context = Context("an argument of `cvar`", "a risk measure is the same for all outcomes")
                 self.expressions.check_all(node.children(), context)
             case syntax.Discount():
