@@ -78,27 +78,34 @@ class Trial:
         self.logbook: Logbook | None = None  # one to go on with
 
     def _world(self, paths: int, **changes: Any) -> World:
+        self._require_a_distribution()
         written, warnings, _ = ground(self._tree, replace(self._inputs, **changes))
         self._notes += [str(warning) for warning in warnings if str(warning) not in self._notes]
         written = in_units(written, self._units)
         linear = lower(written, self._trained.disjunctions, tightens=not self._inputs.is_format_1)
         return World(written, linear, paths)
 
+    def _require_a_distribution(self) -> None:
+        for stage in (stage for stage in self._trained.written.stages if stage.stands_for == "moments"):
+            message = f"stage {stage.number} has only moments, so there is no one distribution to draw from"
+            raise UsageError(message, hint="play the policy on a history of observed values")
+
     def nominal(self) -> World:
         """The policy's own problem, with just the samples of any continuous support."""
-        if any(stage.box for stage in self._trained.written.stages):
+        if any(stage.box or stage.stands_for for stage in self._trained.written.stages):
             return self._world(1, observed={})
         return World(self._trained.written, self._trained.linear, 1)
 
     def sampled(self, paths: int) -> tuple[str, Iterator[Batch]]:
         own = World(self._trained.written, self._trained.linear, paths)
         if has_sets(own.linear):
+            self._require_no_dual()
             world = own if self._is_own else self._world(paths)
             found = worlds.within_sets(world.written, world.linear, paths, self._spare)
             return "spread over the uncertainty set" + (", on other data" if not self._is_own else ""), map(
                 Batch, found
             )
-        is_ready = self._is_own and not any(stage.box for stage in own.linear.stages)
+        is_ready = self._is_own and not any(stage.box or stage.stands_for for stage in own.linear.stages)
         world = own if is_ready else self._world(paths, observed={})
         if self._inputs.sources and (rows := held_out_rows(self._tree, world.written, self._trained.written)):
             return "one for each row of the other data", iter([Batch(world._replace(paths=rows, draws="rows"))])
@@ -140,7 +147,13 @@ class Trial:
             return "the worst", self._along({1: path})
         if has_sets(self._trained.linear):
             raise UsageError("the solve ended before it had found a worst path", hint="give it longer")
+        self._require_no_dual()
         return "under nature's choice", iter([Batch(worlds.at_worst(self._trained, self._policy.record(), paths))])
+
+    def _require_no_dual(self) -> None:
+        for stage in (stage for stage in self._trained.written.stages if stage.is_dual):
+            message = f"stage {stage.number} was solved by its dual, which does not list nature's choice"
+            raise UsageError(message, hint="play the policy on a history of observed values")
 
     def historical(self, history: Any) -> tuple[str, Iterator[Batch]]:
         nodes = list(self._tree.walk())

@@ -23,14 +23,16 @@ from .table import Table
 from .terms import Terms
 
 
-def declare_box(ev: Evaluator, node: syntax.Random, outcomes: Table) -> Box:
+def declare_box(ev: Evaluator, node: syntax.Random, outcomes: Table, may_be_open: bool = False) -> Box:
     """Add a column for each entry, and check the samples against their bounds."""
     assert node.within is not None
     if ev.is_random(*node.index, *node.within):
         raise ModelError(f"the box of `{node.name}` depends on the outcome", node.span)
     domain, table = generators.domain(ev, node.index)
     lower, upper = (ev.numbers(side, table) for side in node.within)
-    table.refuse(~np.isfinite(upper - lower), f"the box of `{node.name}` needs finite bounds", node.span)
+    if not may_be_open:
+        table.refuse(~np.isfinite(upper - lower), f"the box of `{node.name}` needs finite bounds", node.span)
+    table.refuse(~(upper - lower > -np.inf), f"the box of `{node.name}` is empty", node.span)
     upper = levelled(upper, lower)
     ev.check_size(table.size * outcomes.size, node.span)
     block, wide = Block(node.name, table.size, domain.members.columns, node.span), table.in_outcomes(outcomes)
@@ -75,8 +77,9 @@ def joined_box(parts: list[Box]) -> Box | None:
     """All the continuous random values of a stage, if it has any."""
     if not sum(map(len, parts)):
         return None
-    if len({part.limits is None for part in parts}) > 1:
+    if len({(part.limits is None, part.ends is None) for part in parts}) > 1:
         raise ModelError("either all the continuous random values of a stage have samples, or none", parts[-1].span)
+    ends = [part.ends for part in parts if part.ends]
     return Box(
         joined([part.columns for part in parts]),
         np.concatenate([part.lower for part in parts]),
@@ -86,6 +89,7 @@ def joined_box(parts: list[Box]) -> Box | None:
         parts[0].span,
         parts[0].norm,
         limits=parts[0].limits,
+        ends=(np.hstack([low for low, _ in ends]), np.hstack([high for _, high in ends])) if ends else None,
     )
 
 

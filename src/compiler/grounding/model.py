@@ -70,6 +70,10 @@ def ground(model: syntax.ModelFile, inputs: Inputs) -> tuple[PolicyGraph, list[D
     graph = with_early_rows(graph)
     require_workable_numbers(graph, model)
     require_a_path(graph)
+    if any(stage.box and (stage.box.moments or stage.box.ends) for stage in graph.stages):
+        from ..moments.choosing import made_exact
+
+        graph = made_exact(graph)
     return graph, declarations.warnings, declarations.ledger
 
 

@@ -41,6 +41,10 @@ class Path:
         self.steps.setdefault(number, _Step({}, {})).values[name] = coordinates
         self.size += members.size
 
+    def forget(self, number: int) -> None:
+        """Take out the latest stage, whose values turn out to have a distribution."""
+        self.size -= sum(len(own.columns) for own in self.steps.pop(number).values.values())
+
     def remember(self, number: int, ev: Evaluator) -> None:
         """Keep a stage's own data, for a later `cumulative`."""
         if number in self.steps:

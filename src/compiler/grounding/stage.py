@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from ...dsl import syntax
-from ...dsl.errors import ModelError
+from ...dsl.errors import ModelError, NotSupportedError
 from ...dsl.members import Members
 from ..ir.box import Box
 from ..ir.names import Block
@@ -17,6 +17,7 @@ from .constraints import RowWalker
 from .declarations import Declarations
 from .expressions import Evaluator
 from .formulas import NotedFormula
+from .moments import at_centre, declare_sample_boxes, limits_moments, with_moments
 from .observed import Observation
 from .paths import Path, ground_limits
 from .sheet import FollowerSheet
@@ -37,6 +38,7 @@ class DecisionWalker(RowWalker):
         self.sign = 1
         self.discount: float | None = None
         self.box: Box | None = None
+        self.has_moments = False
         self.basis: list[Realisations] = []
         self.formulas: list[NotedFormula] = []
 
@@ -44,10 +46,22 @@ class DecisionWalker(RowWalker):
         if self.outcomes is not None:
             self.formulas.append(NotedFormula.of(ev, node, table, self.outcomes))
 
+    def has_sample_boxes(self, node: syntax.Random) -> bool:
+        """Whether it has only a range, under a `scenario`."""
+        names = self.outcomes.names if self.outcomes is not None else ()
+        return not node.value and any(not name.startswith("prev(") for name in names)
+
     def step(self, ev: Evaluator, node: syntax.Statement, table: Table) -> None:
         if isinstance(node, syntax.Random) and node.within and self.outcomes is not None:
-            self.box = joined_box([*filter(None, [self.box]), declare_box(ev, node, self.outcomes)])
+            if self.has_sample_boxes(node):
+                own = declare_sample_boxes(ev, node, self.outcomes)
+            else:
+                own = declare_box(ev, node, self.outcomes, self.has_moments and not node.value)
+            self.box = joined_box([*filter(None, [self.box]), own])
             self.defined(ev, node, table)
+        elif isinstance(node, syntax.Ambiguity) and self.box and self.box.ends:
+            message = "a stage with a box round each sample cannot have an ambiguity block yet"
+            raise NotSupportedError(message, node.span, hint="drop the block: each sample is moved at worst without it")
         elif isinstance(node, syntax.Ambiguity) and self.box:
             self.box = with_norm(ev, node, self.box)
         else:
@@ -130,11 +144,16 @@ class StageWalker(DecisionWalker):
         self._path, self._number, self._index, self._seen = path, number, index, seen
 
     def run_stage(self, ev: Evaluator, body: syntax.Body) -> None:
+        blocks = (node for line in body if isinstance(line, syntax.If | syntax.Ambiguity) for node in line.walk())
+        self.has_moments = any(isinstance(node, syntax.Ambiguity) and limits_moments(node) for node in blocks)
         if self._seen:
             self._seen.replace_tables(ev)
         self.run(ev, body, Table())
         if self._seen:
             self._seen.require_all_used(ev)
+        elif self.has_moments and self.box and self._number in self._path.steps:
+            if not np.isfinite(self.box.upper - self.box.lower).all():
+                raise ModelError("with no moments in this stage, its box needs finite bounds", self.box.span)
 
     def _play(self, ev: Evaluator, node: syntax.Statement, table: Table, seen: Observation) -> None:
         if isinstance(node, syntax.Random) and (given := seen.random(ev, node)):
@@ -146,6 +165,8 @@ class StageWalker(DecisionWalker):
             self.basis.append(Realisations(block, np.tile(given.values, (self.outcomes.size, 1))))
         elif isinstance(node, syntax.Random) and node.value:
             super().step(ev, replace(node, within=None), table)
+        elif isinstance(node, syntax.Random) and self.has_sample_boxes(node):
+            super().step(ev, at_centre(node), table)
         elif not isinstance(node, syntax.Ambiguity):
             super().step(ev, node, table)
             if isinstance(node, syntax.Param):
@@ -156,6 +177,10 @@ class StageWalker(DecisionWalker):
             self._play(ev, node, table, self._seen)
             return
         if isinstance(node, syntax.Ambiguity) and self._number in self._path.steps:
+            if self.box and limits_moments(node):
+                self._path.forget(self._number)
+                self.box = with_moments(ev, node, self.box)
+                return
             limits = ground_limits(ev, node, self._path, self._number, self._index)
             if self.box:
                 self.box = replace(self.box, limits=limits)
@@ -163,7 +188,7 @@ class StageWalker(DecisionWalker):
                 raise ModelError("this block has constraints, but its stage's random arrays are empty", node.span)
             return
         super().step(ev, node, table)
-        if isinstance(node, syntax.Random) and node.value is None:
+        if isinstance(node, syntax.Random) and node.value is None and not self.has_sample_boxes(node):
             variable = ev.scope[node.name]
             assert isinstance(variable, Variable)
             self._path.declare(self._number, node.name, variable.members)

@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 from ...dsl.errors import Span
 from ...dsl.members import Floats, Ints
 from .arrays import NO_INDICES
+from .moments import Moments
 from .system import Constraints
 
 
@@ -19,6 +20,8 @@ class Box:
 
     An uncertainty set has no samples, but `limits`: rows whose columns number the random values of all stages.
     All the values count in `unit`.
+
+    Only while it is grounded may a box have `moments`, or `ends`: a box of its own for each outcome.
     """
 
     columns: Ints
@@ -33,6 +36,8 @@ class Box:
     factors: Ints = field(default_factory=NO_INDICES.copy)
     limits: Constraints | None = None
     unit: float = 1.0
+    moments: Moments | None = None
+    ends: tuple[Floats, Floats] | None = None
 
     def __len__(self) -> int:
         return len(self.columns)

@@ -114,6 +114,8 @@ class Stage:
     `received` is the way back for the incoming state as it was written. `formulas` are what tables read.
     In the modeller's money, a cost `c` of the system is `offset + cost_unit * c`. All that comes after
     the stage counts `discount` times.
+    A stage that `stands_for` "moments" or "sample boxes" has nature's likely picks as its outcomes; or if it `is_dual`,
+    it only prices the worst case, and has none of the written decisions.
     `bilinear` are the products that lowering leaves: a continuous state (left) times a continuous variable. No row
     holds them, so with any, the lowered `system` is only a relaxation.
     """
@@ -143,6 +145,8 @@ class Stage:
     discount: float = 1.0
     formulas: Formulas = field(default_factory=Formulas)
     bilinear: tuple[Product, ...] = ()
+    stands_for: str | None = None
+    is_dual: bool = False
 
     @property
     def outcomes(self) -> int:

@@ -279,12 +279,11 @@ class _Checker:
             self.expressions.check_all(node.within or (), context.data("the range of a random value"))
         if node.within:
             traits = {Trait.SAMPLED if node.value else Trait.BOX: node.name}
-        if not node.value and (scenarios := self._earlier(syntax.Scenario)):
-            self._report_mixed_outcomes(node, scenarios[0])
         self.scopes.declare(Symbol(node.name, "random value", node, traits))
 
     def _report_mixed_outcomes(self, box: syntax.Random, scenario: syntax.Statement) -> None:
         hint = f"give it one, as in `random {box.name} = sample[w] within [...]`, or drop the `scenario`"
+        hint += "; for a box round each sample, put the `scenario` first"
         self.error(f"in a stage with a `scenario`, `{box.name}` needs a sample value", box.span, hint, scenario.span)
 
     def _scenario(self, node: syntax.Scenario, context: Context) -> None:

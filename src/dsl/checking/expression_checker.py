@@ -330,8 +330,9 @@ def _fault(name: str, traits: Traits, context: Context) -> tuple[str, str | None
         if what := subject(decisions, "a decision") or subject([Trait.NATURE], "chosen by nature"):
             linear = "a model is linear in its decisions, but for `min`, `max`, `abs` and products with a discrete one"
             return f"{what}, but {context.data_for} must be data", _DATA_HINTS.get(context.data_for, linear)
-        if what := subject([Trait.BOX], "any point of its range"):
-            hint = "with no `scenario` it has no distribution, and stands only in constraints and the objective"
+        is_moment = context.in_block and context.data_for == "the argument of `E`"
+        if not is_moment and (what := subject([Trait.BOX], "any point of its range")):
+            hint = "with no samples it stands only in constraints, in the objective, and in a block's `E( )`"
             return f"{what}, but {context.data_for} must be data", hint
     if context.not_random and (what := subject([Trait.OUTCOME], "random")):
         return f"{what}, but {context.not_random}", None

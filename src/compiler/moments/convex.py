@@ -1,0 +1,86 @@
+"""Puts a set of moments in the form that its dual needs: upper limits on convex functions, about a point in the set."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ...dsl.members import Floats
+from ..ir.box import Box
+from ..ir.moments import Moments
+from ..ir.names import Block
+from ..ir.probe import Probe
+from ..ir.system import Builder, Constraints
+from .points import no_distribution
+
+_ROUNDS, _TOLERANCE = 100, 1e-9
+_FAR = 1e6
+"""To show that a distribution can be spread enough, an open range is cut off this many times further out."""
+
+
+def as_convex(moments: Moments, box: Box) -> Moments | str:
+    """An equally bad set, for a convex cost, with no lower limit on a curved function; or why none is known."""
+    signs = np.where((moments.weights < 0).any(1), -1.0, 1.0)
+    lower, upper = np.sort(signs * np.array([moments.lower, moments.upper]), axis=0)
+    moments = moments.mixed(np.diag(signs), lower, upper)
+    if (moments.weights < 0).any():
+        return "a moment is of a function that is neither convex nor concave"
+    is_curved = moments.weights.any(1)
+    if not all(_can_spread(moments, box, int(row)) for row in np.flatnonzero(is_curved & (lower > -np.inf))):
+        return "a measure of spread has a lower limit, which may bind or be out of reach; write it with `<=`"
+    return moments.mixed(np.eye(len(lower)), np.where(is_curved, -np.inf, lower), upper)
+
+
+def _can_spread(moments: Moments, box: Box, row: int) -> bool:
+    """Whether any distribution that falls short of the row can be spread to meet it, keeping all other moments.
+
+    That is so if the row is the only curved one to read its one value, whose mean is known, and the distribution on
+    the two ends of the range goes far enough. Spreading never lowers the mean of a convex cost.
+    """
+    curved = (moments.weights != 0) @ moments.reads()
+    read = curved | (moments.linear != 0)
+    j = int(read[row].argmax())
+    pins = ~curved.any(1) & read[:, j] & (read.sum(1) == 1) & (moments.lower == moments.upper)
+    if read[row].sum() > 1 or curved[:, j].sum() > 1 or not pins.any():
+        return False
+    mean = (moments.lower[pins] / moments.linear[pins, j])[0]
+    far = _FAR * (1 + abs(mean) + abs(moments.lower[row]))
+    low, high = max(box.lower[j], mean - far), min(box.upper[j], mean + far)
+    at_low, at_high = moments.at(np.outer([low, high], read[row]))[row]
+    reach = at_low + (at_high - at_low) * (mean - low) / (high - low) if low < high else at_low
+    return bool(reach >= moments.lower[row] - _TOLERANCE * abs(reach))
+
+
+def central_point(moments: Moments, box: Box) -> Floats:
+    """A point that meets the convex limits, or nearly. If any distribution meets them, so does its mean (Jensen).
+
+    It is found by cutting planes, so that the set is called empty only if it is.
+    """
+    builder, is_curved = Builder(1), moments.weights.any(1)
+    builder.add_columns(Block("random", len(box)), box.lower, box.upper)
+    slopes, lower, upper = moments.linear[~is_curved], moments.lower[~is_curved], moments.upper[~is_curved]
+    for _ in range(_ROUNDS):
+        size = np.where(slopes.any(1), np.abs(slopes).max(1), 1.0)
+        row, column = np.nonzero(slopes)
+        entries = [(row, column, slopes[row, column] / size[row])]
+        builder.add_rows(Constraints.of(Block("moment", len(size)), entries, lower / size, upper / size))
+        if not (probe := Probe(builder.build().program(0))).is_feasible():
+            raise no_distribution(moments)
+        point = probe.point()
+        values = moments.at(point[None])[:, 0]
+        if not (broken := is_curved & (values - moments.upper > _TOLERANCE * np.abs(values))).any():
+            break
+        slopes, lower = moments.slopes(point)[broken], moments.lower[broken]
+        if not slopes.any(1).all():
+            raise no_distribution(moments)
+        upper = (moments.upper - values)[broken] + slopes @ point
+    return point
+
+
+def spreads(moments: Moments, box: Box, centre: Floats) -> Floats:
+    """Roughly how far each value strays from the centre. It serves only as a unit."""
+    room = (moments.upper - moments.at(centre[None])[:, 0])[:, None]
+    steepest = np.array([np.abs(kink[:, :-1]).max(0) for kink in moments.kinks]).reshape(-1, len(box))
+    by_squares = np.sqrt(room / (moments.square_weights @ moments.squares**2))
+    guesses = np.vstack([by_squares, room / (moments.kink_weights @ steepest), box.upper - box.lower])
+    least = np.where(guesses > 1e-6 * np.abs(centre), guesses, np.inf).min(0)
+    return np.where(np.isfinite(least), least, np.where(centre != 0, np.abs(centre), 1.0))
