@@ -36,7 +36,7 @@ Method = Annotated[
     Option(
         metavar="NAME",
         help="auto, extensive, cuts, multicut, reformulation, search, l2, l2-regularized, append, branch, points, "
-        "vertices, affine, ccg, rules, lshaped or dual.",
+        "pieces, vertices, affine, ccg, rules, lshaped or dual.",
     ),
 ]
 Solver = Annotated[str, Option(metavar="cbc|gurobi|highs", help="The LP and MIP solver.")]

@@ -61,6 +61,15 @@ stage 2 {
   minimize 2 * van + load
 }
 """
+OPEN_BOX = """
+stage 1 { state x >= 0; minimize x }
+stage 2 {
+  scenario w in 1..2
+  random load = w within [0, inf]
+  minmax { wasserstein(load) <= 0.125 }
+  minimize 4 * max(load - x, 0)
+}
+"""
 PRICED = """
 stage 1 { state x >= 0, <= 2; minimize x }
 stage 2 { scenario d in 1..2; var y >= d, <= 2; minimize (3 - x) * y + 1 - x / 4 }
@@ -79,6 +88,7 @@ CASES = {
     "lshaped": (WHOLE, {}, 3),
     "dual": (WHOLE.replace("minmax { total_variation() <= 0.2 }", ""), {}, 3),
     "points": (BOX, {}, 3.75),
+    "pieces": (OPEN_BOX, {}, 2.5),
     "vertices": (SET, {}, 3),
     "affine": (SET, {"bound": "na", "samples": 3}, 3),
     "ccg": (SET, {}, 3),

@@ -14,6 +14,7 @@ from ...backends.methods.continuous.method import OPEN, is_open
 from ...backends.methods.extensive.method import EXTENSIVE
 from ...backends.methods.robust.rules.affine import counterpart
 from ...backends.run.options import require_number
+from ...compiler.continuous.wasserstein_dual import why_no_dual, with_dual
 from ...compiler.extensive import extensive_form
 from ...compiler.ir.graph import PolicyGraph
 from ...compiler.ir.names import NamedProgram
@@ -72,7 +73,12 @@ def _for_one_program(
 
 def compiled_for_one_program(model: Instance, attitude: str | None, disjunctions: str, widens_cones: bool) -> Compiled:
     """The modeller's variables and rows stay as they are. Only the costs that sit in our own rows are rescaled."""
-    return model.compile(attitude, None, disjunctions, widens_cones, _cost_units, scales_rows=False)
+    compiled = model.compile(attitude, None, disjunctions, widens_cones, _cost_units, scales_rows=False)
+    if why_no_dual(compiled.linear):
+        return compiled
+    linear = with_dual(compiled.linear)  # its last stage has none of the modeller's variables
+    written = compiled.written.with_stages([*compiled.written.stages[:-1], linear.stages[-1]])
+    return compiled._replace(written=written, linear=linear)
 
 
 def _in_own_money(named: NamedProgram, graph: PolicyGraph) -> NamedProgram:
@@ -87,7 +93,7 @@ def program_of(model: Instance, method: str, attitude: str | None, disjunctions:
         _require_an_end(linear := _for_one_program(model, attitude, disjunctions))
         make_plan(linear, options)
         return _in_own_money(counterpart(linear).named, linear)
-    if method not in ("auto", "extensive"):
+    if method not in ("auto", "extensive", "pieces"):
         raise UsageError(f"the method `{method}` has no single MIP", hint="use --stages, or --method extensive")
     linear = _for_one_program(model, attitude, disjunctions)
     _require_finite(linear)

@@ -49,7 +49,8 @@ def _on_corners(stage: Stage) -> Stage:
         return _at(stage, lower, stage.nodes)
     points = box.samples
     if attitude_of(stage) == "robust":
-        points = np.vstack([points, np.unique(np.where(_directions(len(box)) > 0, box.upper, box.lower), axis=0)])
+        corners, far = np.where(_directions(len(box)) > 0, box.upper, box.lower), 1e4 * np.abs(points).max(initial=1.0)
+        points = np.vstack([points, np.unique(np.nan_to_num(corners, posinf=far, neginf=-far), axis=0)])
     added = np.arange(len(box.samples), len(points))
     return _at(stage, points, tuple(Node.fixed(np.append(node.outcomes, added)) for node in stage.nodes))
 

@@ -104,7 +104,8 @@ def _automatic(graph: PolicyGraph, options: Options) -> Plan:
 def _on_boxes(graph: PolicyGraph) -> list[Plan]:
     """One program over the tree suits two stages, and cuts suit more."""
     plans = [Plan("points", OPEN), Plan("cuts", "the states are discrete, so cuts on a continuous support are exact")]
-    return plans if len(graph.stages) <= 2 else plans[::-1]
+    exact = Plan("pieces", "the last stage's cost is a sum of maxima of affine pieces, so the ball has a finite dual")
+    return [exact, *(plans if len(graph.stages) <= 2 else plans[::-1])]
 
 
 def _for_rules(graph: PolicyGraph, options: Options) -> Plan:

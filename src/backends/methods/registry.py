@@ -7,6 +7,7 @@ from ...compiler.ir.obstacle import BILINEAR, SQUARES, Obstacle
 from ...compiler.robust.form import has_sets
 from ..run.options import Options, choose
 from .continuous.method import OPEN, POINTS, is_open
+from .continuous.pieces import PIECES
 from .continuous.training import also_on_boxes
 from .decomposition.dual import DUAL
 from .decomposition.lshaped import LSHAPED
@@ -35,6 +36,7 @@ METHODS = {
         L2_REGULARIZED,
         APPEND,
         BRANCH,
+        PIECES,
         POINTS,
         LSHAPED,
         DUAL,

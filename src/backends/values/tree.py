@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from ...compiler.continuous.wasserstein_dual import why_no_dual, with_dual
 from ...compiler.extensive import extensive_form, obstacle
 from ...compiler.ir.graph import PolicyGraph
 from ...dsl.errors import UsageError
@@ -10,7 +11,7 @@ from .tables import Tables
 
 
 class RemainingTree(ValueFunction):
-    """The tree of `graph` from the stage at `position` on. Points must stand in for any continuous support."""
+    """The tree of `graph` from the stage at `position` on. Points or a dual must stand in for a continuous support."""
 
     side = "exact"
 
@@ -18,7 +19,8 @@ class RemainingTree(ValueFunction):
         self.graph, self.position, self.stage = graph, position, graph.stages[position]
 
     def embedded(self, node: int) -> Embedded:
-        picker, later = state_picker(self.stage, node), self.graph.stages[self.position :]
+        graph = self.graph if why_no_dual(self.graph) else with_dual(self.graph)
+        picker, later = state_picker(graph.stages[self.position], node), graph.stages[self.position :]
         for stage in (stage for stage in later if stage.box):
             raise UsageError(f"the solve ended before it had a policy for stage {stage.number}", hint="give it longer")
         if found := obstacle(rest := PolicyGraph((picker, *later), False)):

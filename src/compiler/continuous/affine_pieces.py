@@ -1,7 +1,7 @@
 """Recognises a stage whose cost is a sum of maxima of pieces, each affine in the random values.
 
 Before: the value of an LP in the stage's own decisions, given the incoming state `x` and the random values `d`.
-After: `linear(x, d) + sum of max over k of piece_k(x, d)`, wherever `limits(x, d) <= 0`; elsewhere the LP is infeasible.
+After: `linear(x, d) + sum of max over k of piece_k(x, d)`, wherever `limits(x, d) <= 0`. Elsewhere it is infeasible.
 The decisions are taken out one by one (Fourier-Motzkin elimination), so it does not matter whether the modeller wrote
 `max`, or variables and constraints. Decisions that share no row give separate maxima.
 """
@@ -116,7 +116,7 @@ def sum_of_maxima(stage: Stage) -> SumOfMaxima | str:
     The stage's rows must be the same in every outcome. The bounds on the state and the random values are not read.
     """
     box, system = box_of(stage), stage.system
-    if stage.is_integer or stage.bilinear or system.cones:
+    if stage.is_integer or stage.bilinear or system.squares:
         return "its decisions are not those of an LP"
     read = np.concatenate([stage.incoming, box.columns, box.products])
     is_fixed = (system.lower.base == system.upper.base) & ~system.marking(read)

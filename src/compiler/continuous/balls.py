@@ -32,6 +32,11 @@ def box_of(stage: Stage) -> Box:
     return stage.box
 
 
+def is_unbounded(stage: Stage) -> bool:
+    """Whether the stage has a continuous support with an infinite bound."""
+    return stage.box is not None and bool(np.isinf(stage.box.upper - stage.box.lower).any())
+
+
 def ball_of(box: Box, node: Node) -> Ball:
     """An infinite radius is cut down to one that still reaches every point."""
     radius = min([float((box.upper - box.lower).sum()), *(ball.radius for ball in node.pieces[0].balls)])

@@ -12,6 +12,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from ...dsl.errors import NotSupportedError
 from ...dsl.members import Floats, Ints
 from ..ir.graph import PolicyGraph
 from ..ir.names import Block
@@ -21,10 +22,11 @@ from ..ir.stage import Stage
 from ..ir.system import Builder, Constraints, System
 from ..ir.varied import Varied
 from ..robust.form import has_sets
-from .balls import box_of
+from .balls import box_of, is_unbounded
 from .curvature import Curvature, continuous_factor, curvature_of
 from .extremes import count_extremes, extremes
 from .radii import around
+from .wasserstein_dual import NOTE, why_no_dual
 
 _MOST_POINTS = 5_000
 """Each point becomes an outcome of the stage. With more, points are generated as they are needed."""
@@ -74,6 +76,9 @@ def made_finite(written: PolicyGraph, linear: PolicyGraph) -> tuple[PolicyGraph,
         most = _MOST_POINTS if len(after) > 2 or stage.nodes[0].risk else MOST_POINTS_IN_TWO_STAGES
         if attitude_of(stage) == "neutral":
             points, note = box.samples, "just the samples"
+        elif _takes_the_dual(linear, stage, curvature, most):
+            after[position] = stage.noting(NOTE)
+            continue
         elif reason := why_not_finite(stage, curvature):
             after[position] = stage.noting(f"continuous support, by generated points and bounds: {reason}")
             continue
@@ -85,6 +90,18 @@ def made_finite(written: PolicyGraph, linear: PolicyGraph) -> tuple[PolicyGraph,
         before[position] = at_points(before[position], points)
         after[position] = replace(at_points(stage, points), box=None).noting(f"continuous support: {note}")
     return written.with_stages(before), linear.with_stages(after)
+
+
+def _takes_the_dual(graph: PolicyGraph, stage: Stage, curvature: Curvature, most: int) -> bool:
+    """Whether the stage has a finite dual, and no short list of points. An unbounded support has no other way."""
+    box = box_of(stage)
+    if is_unbounded(stage):
+        if reason := why_no_dual(graph):
+            message = f"`{box.names[0].partition('[')[0]}` needs finite bounds, since its ball has no finite dual here"
+            raise NotSupportedError(message, box.span, notes=[reason], hint="give `within` two finite ends")
+        return True
+    are_many = count_extremes(sides_of(stage, curvature), box.norm) * len(box.samples) > most
+    return (are_many or why_not_finite(stage, curvature) is not None) and why_no_dual(graph) is None
 
 
 def at_points(stage: Stage, points: Floats, norm: float | None = None) -> Stage:

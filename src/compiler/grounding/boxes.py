@@ -30,7 +30,7 @@ def declare_box(ev: Evaluator, node: syntax.Random, outcomes: Table, may_be_open
         raise ModelError(f"the box of `{node.name}` depends on the outcome", node.span)
     domain, table = generators.domain(ev, node.index)
     lower, upper = (ev.numbers(side, table) for side in node.within)
-    if not may_be_open:
+    if not may_be_open and node.value is None:
         table.refuse(~np.isfinite(upper - lower), f"the box of `{node.name}` needs finite bounds", node.span)
     table.refuse(~(upper - lower > -np.inf), f"the box of `{node.name}` is empty", node.span)
     upper = levelled(upper, lower)

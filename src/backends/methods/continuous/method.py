@@ -6,6 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from ....compiler.continuous.balls import is_unbounded
 from ....compiler.continuous.curvature import continuous_factor
 from ....compiler.continuous.finite import why_not_finite
 from ....compiler.extensive import size_of
@@ -25,6 +26,7 @@ from .policy import RelaxedPolicy, relaxation
 from .recourse import UnboundedError
 
 OPEN = "no short list of points is known to equal a continuous support"
+UNBOUNDED = Obstacle("uncertainty", "it needs a support with finite bounds")
 _PATIENCE = 8
 """The loop ends once this many rounds have narrowed the gap by less than a tenth."""
 _MOST_ENTRIES = 500_000
@@ -45,6 +47,8 @@ def _why_not(graph: PolicyGraph, options: Options) -> Obstacle | None:
         return Obstacle("uncertainty", "it is for continuous supports that no short list of points can replace")
     if graph.is_endless:
         return ENDLESS
+    if any(map(is_unbounded, graph.stages)):
+        return UNBOUNDED
     findings = _findings(graph)
     for own in findings.values():
         if any(node.risk for node in own.stage.nodes):

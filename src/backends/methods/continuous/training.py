@@ -11,6 +11,7 @@ from math import inf
 
 import numpy as np
 
+from ....compiler.continuous.balls import is_unbounded
 from ....compiler.continuous.curvature import continuous_factor
 from ....compiler.continuous.finite import attitude_of
 from ....compiler.ir.graph import PolicyGraph
@@ -29,7 +30,7 @@ from ...values.outer import OuterApproximation
 from ...values.single_cut import SingleCut
 from ...values.tables import Points
 from .ahead import OpenStage
-from .method import is_open
+from .method import UNBOUNDED, is_open
 from .policy import scatter_of
 from .recourse import Response, UnboundedError
 from .values import StageValues
@@ -50,6 +51,8 @@ def also_on_boxes(method: Method) -> Method:
 def _why_not(graph: PolicyGraph, options: Options) -> Obstacle | None:
     if graph.is_endless:
         return ENDLESS
+    if any(map(is_unbounded, graph.stages)):
+        return UNBOUNDED
     if graph.stages[0].box:
         return Obstacle("uncertainty", "the first stage has a continuous support")
     for stage in graph.stages:

@@ -126,7 +126,7 @@ def test_only_an_exact_list_of_points_is_written(tmp_path):
     ("parts", "message"),
     [
         ({"samples": "{4, 12}"}, r"a sample of `d` is 12, which is outside its box \[0, 10\]"),
-        ({"box": "[0, inf]"}, "needs finite bounds"),
+        ({"box": "[inf, inf]"}, "is empty"),
         ({"block": "wasserstein(d) <= 1; total_variation() <= 1"}, "one constraint"),
         ({"block": "wasserstein(2 * d) <= 1"}, "one constraint"),
         ({"block": "E(d) <= 5"}, "one constraint"),

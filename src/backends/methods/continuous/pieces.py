@@ -1,0 +1,161 @@
+"""`pieces`: the finite dual of a Wasserstein ball, for a last stage whose cost is a sum of maxima of affine pieces.
+
+With two stages the dual is grown as needed. It starts with the samples merged, and few pieces, which gives `bound`.
+Nature's moves against its decision give `objective`. Samples that she moves to different pieces are then parted, as in
+Song and Luedtke 2015, and those pieces are added. So the programs stay small, and the rest is linear in the samples.
+"""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from ....compiler.continuous.affine_pieces import Pieces
+from ....compiler.continuous.balls import ball_of, box_of
+from ....compiler.continuous.wasserstein_dual import add_dual, cells_of, maxima_of, why_no_dual, with_dual
+from ....compiler.ir.graph import PolicyGraph
+from ....compiler.ir.obstacle import Obstacle
+from ....compiler.ir.system import Builder
+from ....dsl.members import Floats, Ints
+from ....solvers import Solution, Status, Stop
+from ...policies.look_ahead import LookAhead
+from ...policies.record import Decision
+from ...run.context import Context
+from ...run.method import Method
+from ...run.options import Options
+from ...values.tree import remaining_trees
+from ..extensive.method import EXTENSIVE, solve_tree
+from .method import is_open
+from .moves import Nature
+from .policy import scatter_of
+
+_FEW_PIECES = 16
+"""With no more than these, every cell holds them all from the start."""
+_FEW_SAMPLES = 100
+"""With no more than these, none are merged."""
+
+
+class _Partition:
+    """For one maximum: the cell of each sample, and the pieces that each sample has needed."""
+
+    def __init__(self, pieces: Pieces, count: int) -> None:
+        self._is_random = bool(pieces.reads().any())
+        self.labels = np.arange(count) * int(self._is_random and count <= _FEW_SAMPLES)
+        self.held = np.full((count, len(pieces)), len(pieces) <= _FEW_PIECES)
+        self.held[:, 0] = True
+
+    @property
+    def size(self) -> int:
+        return int(self.labels.max() + self.held.sum())
+
+    def learn(self, reached: Ints, steepest: int) -> None:
+        self.held[np.arange(len(reached)), reached] = self.held[0, steepest] = True
+        self._split_by(reached)
+
+    def widen(self) -> None:
+        """Halve every cell. Once none is left to halve, hold every piece: the dual is then whole."""
+        size, order = self.size, np.argsort(self.labels, kind="stable")
+        self._split_by(np.argsort(order) % 2 * int(self._is_random))
+        if self.size == size:
+            self.held[:] = True
+
+    def _split_by(self, keys: Ints) -> None:
+        self.labels = np.unique(self.labels * (keys.max() + 1) + keys, return_inverse=True)[1]
+
+
+class _GrowingDual:
+    """The first of two stages, with as much of the second one's dual as has been needed."""
+
+    def __init__(self, graph: PolicyGraph, context: Context) -> None:
+        self._graph, self._context = graph, context
+        self._first, self._last = graph.stages
+        self._node, self._box = int(self._first.follows[0]), box_of(self._last)
+        self._ball, maxima = ball_of(self._box, self._last.nodes[self._node]), maxima_of(self._last)
+        assert not isinstance(maxima, str)
+        self._maxima, self._partitions = maxima, [_Partition(own, len(self._ball.mass)) for own in maxima]
+
+    def run(self) -> None:
+        context = self._context
+        while True:
+            size, (found, price) = self._size(), self._solve()
+            if found.status is Status.INFEASIBLE:
+                raise Stop("infeasible")
+            if found.status is not Status.UNBOUNDED:
+                context.incumbent.offer_bound(found.bound)
+                if found.values is not None:
+                    self._answer(found.values[: self._first.system.width], float(found.values[price]))
+                if found.status is Status.LIMIT:
+                    raise Stop("limit")
+                context.finish_iteration()
+            if self._size() == size:
+                for partition in self._partitions:
+                    partition.widen()
+            if self._size() == size:
+                raise Stop("unbounded" if found.status is Status.UNBOUNDED else "converged")
+
+    def _size(self) -> int:
+        return sum(partition.size for partition in self._partitions)
+
+    def _solve(self) -> tuple[Solution, int]:
+        first, ball, builder = self._first, self._ball, Builder.extending(self._first.system)
+        cells = [cells_of(self._box, ball.samples, ball.mass[None], own.labels, own.held) for own in self._partitions]
+        price = add_dual(builder, self._last, first.outgoing, np.array([ball.radius]), cells, first.discount)
+        master = PolicyGraph((replace(first, system=builder.build()),), False)
+        return solve_tree(master, self._context.solvers, self._context.options.gap / 100), price
+
+    def _answer(self, point: Floats, price: float) -> None:
+        """Value a decision on the whole ball, and learn what the dual lacked."""
+        system, incumbent = self._first.system, self._context.incumbent
+        nature = Nature(self._maxima, point[self._first.outgoing], self._box, self._ball)
+        worst, moves = nature.ceiling(price)
+        objective = float(system.cost.base @ point + system.constant.base[0]) + self._first.discount * worst
+        if objective < incumbent.objective:
+            incumbent.offer_policy(objective, LookAhead(first=[Decision(point)], future=remaining_trees(self._graph)))
+        for partition, reached, steepest in zip(self._partitions, moves.pieces, nature.steepest):
+            partition.learn(reached, steepest)
+
+
+def _can_grow(graph: PolicyGraph) -> bool:
+    return len(graph.stages) == 2 and graph.stages[0].outcomes == 1
+
+
+def _why_not(graph: PolicyGraph, options: Options) -> Obstacle | None:
+    if not is_open(graph):
+        return Obstacle("uncertainty", "it is for Wasserstein balls on a continuous support")
+    if reason := why_no_dual(graph):
+        return Obstacle("uncertainty", f"the ball has no finite dual here: {reason}")
+    return EXTENSIVE.why_not(graph.with_stages(graph.stages[:1]) if _can_grow(graph) else with_dual(graph), options)
+
+
+def _run(graph: PolicyGraph, context: Context) -> None:
+    try:
+        if _can_grow(graph):
+            _GrowingDual(graph, context).run()
+        else:
+            EXTENSIVE.run(with_dual(graph), context)
+    finally:
+        if len(graph.stages) == 2 and (policy := context.incumbent.policy):
+            pairs = zip(graph.stages[0].nodes[0].outcomes.tolist(), policy.first)
+            first = [_with_worst_case(graph, outcome, decision.point, context) for outcome, decision in pairs]
+            context.incumbent.offer_policy(context.incumbent.objective, replace(policy, first=first))
+
+
+def _with_worst_case(graph: PolicyGraph, outcome: int, point: Floats, context: Context) -> Decision:
+    first, last = graph.stages
+    node, box, maxima = int(first.follows[outcome]), box_of(last), maxima_of(last)
+    assert not isinstance(maxima, str)
+    choice = Nature(maxima, point[first.outgoing], box, ball_of(box, last.nodes[node])).worst_case()
+    if choice.points is None:
+        context.log.note("no worst distribution is shown: nature nears her value by moving ever less mass ever further")
+    return Decision(point, scatter=scatter_of(last, node, choice))
+
+
+PIECES = Method(
+    "pieces",
+    "the finite dual of a Wasserstein ball on a continuous support",
+    _why_not,
+    _run,
+    ("outcomes", "support"),
+    takes_squares=True,
+)
