@@ -97,7 +97,7 @@ def test_cells_bracket_integer_recourse(seed):
 def test_generated_points_equal_the_whole_list(seed, kind, monkeypatch):
     listed = pair(kind, seed, 4, 1, state=">= 0, <= 4")[0].solve()
     monkeypatch.setattr("drolang.compiler.continuous.finite.MOST_POINTS_IN_TWO_STAGES", 0)
-    generated = pair(kind, seed, 4, 1, state=">= 0, <= 4")[0].solve()
+    generated = pair(kind, seed, 4, 1, state=">= 0, <= 4")[0].solve(method="points")
     assert (generated.method, generated.status) == ("points", "optimal")
     assert generated.objective == pytest.approx(listed.objective, rel=1e-5)
     assert sum(row["probability"] for row in generated.worst_case) == pytest.approx(1)
