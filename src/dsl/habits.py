@@ -109,7 +109,7 @@ NAMES = {
     "ln": "write `log`",
     "mod": "write `a % b`",
     "tv": "write `total_variation()`",
-    "cvar": "write `risk cvar(0.9)` on a line of its own",
+    "cvar": "write `risk cvar(0.9)` on a line of its own, or limit the planner with `cvar(e, 0.9) <= b`",
 }
 
 _PHRASES = (

@@ -13,6 +13,7 @@ from ...compiler.ir.ahead import OPENING, is_early, written_name
 from ...compiler.ir.arrays import NO_INDICES
 from ...compiler.ir.disjunctions import Disjunctions
 from ...compiler.ir.graph import PolicyGraph
+from ...compiler.ir.limits import PREFIX, is_allowance
 from ...compiler.ir.stage import Stage
 from ...compiler.ir.varied import Varied
 from ...compiler.lowering.pipeline import lower
@@ -48,7 +49,10 @@ def _picker(stage: Stage, state: Floats) -> Stage:
     values = ((state - passed.origin) / passed.step)[is_known]
     values = np.where(np.abs(values - values.round()) < 1e-9, values.round(), values)
     is_open = system.marking(passed.columns[~is_known])
-    is_open |= _marked_blocks(stage, "steps(next(")
+    is_open |= _marked_blocks(stage, "steps(next(") | (is_limit := _marked_blocks(stage, PREFIX))
+    if is_limit[stage.disjunctions.indicator].any():
+        message = f"under a chance constraint, what follows stage {stage.number} cannot be told from the state alone"
+        raise DataError(message, hint="pass the whole `state` of the decision before")
     system = replace(
         system.within(passed.columns[is_known], values, values),
         integer=system.integer & is_open,
@@ -69,6 +73,5 @@ def ahead_in(before: Stage, state: Floats) -> dict[str, Number]:
     """The `ahead` decisions among the state that a stage passes on, under names like `order[3]`."""
     parts = np.split(state, np.cumsum([family.block.size for family in before.passed]))
     blocks = [family.block for family in before.passed]
-    return labelled(
-        [Values(b._replace(name=written_name(b.name)), tidy(own)) for b, own in zip(blocks, parts) if is_early(b.name)]
-    )
+    shown = ((b, own) for b, own in zip(blocks, parts) if is_early(b.name) and not is_allowance(b.name))
+    return labelled([Values(b._replace(name=written_name(b.name)), tidy(own)) for b, own in shown])

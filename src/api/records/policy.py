@@ -33,6 +33,7 @@ class Training:
             size_limit=limit,
             recorded=recorded,
             passed=passed,
+            plans=tuple(stage.plan for stage in self.compiled.written.stages),
             fixed=self.instance.inputs.fixed,
             is_format_1=self.compiled.units is None,
         )

@@ -54,6 +54,9 @@ def compare(instance: Instance, options: Options, paths: int) -> Comparison:
     written = instance.compile("neutral", options.seed, options.disjunctions).grounded
     if has_sets(written):
         raise UsageError("a model with an uncertainty set has no probabilities to compare under", instance.name)
+    if any(stage.limits for stage in written.stages):
+        message = "a limit on the planner holds across outcomes, so there is no single path to compare with"
+        raise UsageError(message, instance.name)
     graph, notes = expected(written), list[str]()
     if any(node.risk for stage in written.stages for node in stage.nodes):
         notes.append("the EVPI and the VSS are of the mean, and leave out the model's measure of risk")

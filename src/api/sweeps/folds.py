@@ -71,7 +71,8 @@ class Folds(NamedTuple):
         everyone, labels = np.arange(members.size), [key[0] if len(key) == 1 else str(key) for key in members.keys()]
         for held in np.array_split(everyone, self.number):
             policy = train(Instance(model.tree, on(np.setdiff1d(everyone, held)), model.findings))
-            inputs = replace(on(held), passed=policy.training.inputs().passed)
+            trained = policy.training.inputs()
+            inputs = replace(on(held), passed=trained.passed, plans=trained.plans)
             trial = Trial(
                 policy.training, inputs, False, policy._policy, policy._deployment(limit), seed + int(held[0])
             )

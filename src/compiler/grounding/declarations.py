@@ -17,6 +17,7 @@ from ...dsl.errors import DataError, Diagnostic, ModelError, Source, Span, Usage
 from ...dsl.limits import SIZE_LIMIT
 from ...dsl.members import Column, Domain, Members, column_of, quoted
 from ...dsl.parsing.parser import parse_expression
+from ..ir.limits import Plan
 from ..ir.node import Attitude
 from . import generators, sets
 from .expressions import Evaluator
@@ -39,7 +40,7 @@ class Inputs:
 
     With `observed`, which is by stage number, the model is grounded to be played: it has no ambiguity, no box around
     its samples, and those observations in the place of its outcomes. `passed` then names, for each stage, states
-    that it must pass on though only a block would read them.
+    that it must pass on though only a block would read them, and `plans` keeps its limits as they were in training.
 
     With `unroll`, an endless horizon is cut off after so many stages. `observed` and `passed` count stages in time, so
     they run on past the last that is written.
@@ -59,6 +60,7 @@ class Inputs:
     passed: tuple[tuple[str, ...], ...] = ()
     fixed: Mapping[str, float] = field(default_factory=dict)
     unroll: int | None = None
+    plans: tuple[Plan | None, ...] = ()
 
 
 class Declarations:

@@ -22,6 +22,7 @@ from ..ir.graph import PolicyGraph
 from ..ir.node import Node
 from ..ir.rounding import plain_arithmetic
 from ..ir.stage import Follower, Maximum, Realisations, Stage
+from ..limits.imposing import with_limits
 from ..robust.polytopes import require_a_path
 from ..scaling import require_workable_numbers
 from . import cycles, sets, sizes
@@ -67,7 +68,7 @@ def ground(model: syntax.ModelFile, inputs: Inputs) -> tuple[PolicyGraph, list[D
             raise ModelError("the model has no stage", model.source.name, hint="add `stage 1 { ... }`")
         graph = PolicyGraph(_linked(drafts, repeats_from), maximizes(model), repeats_from)
     graph = with_fixed(graph, inputs.fixed)
-    graph = with_early_rows(graph)
+    graph = with_limits(with_early_rows(graph), inputs.plans)
     require_workable_numbers(graph, model)
     require_a_path(graph)
     if any(stage.box and (stage.box.moments or stage.box.ends) for stage in graph.stages):
@@ -196,6 +197,8 @@ class _ModelWalker(Walker):
         for name in self._inputs.passed[number - 2] if 1 < number <= len(self._inputs.passed) else ():
             states.keep(name)
         self._path.remember(number, ev)
+        if sheet.planner_limits and not (self.drafts or self.opening):
+            self._open(ev, text)
         return _Draft(
             text.node,
             outcomes,
@@ -212,12 +215,16 @@ class _ModelWalker(Walker):
     def _outcomes(self, ev: Evaluator, text: StageText, before: Outcomes, seen: Observation | None) -> Outcomes:
         return NatureWalker(self.declarations, text, before, self._inputs.attitude, seen).ground(ev)
 
+    def _open(self, ev: Evaluator, text: StageText) -> None:
+        """Start the model with an opening stage, for what is decided before stage 1's outcome."""
+        certain = replace(Outcomes.before_the_first(), nodes=(Node.fixed(np.zeros(1, np.intp)),))
+        states = StageStates(self._families, OPENING, (), set(), sheet := Sheet(1, ev.limits))
+        self.opening = [_Draft(text.node, certain, sheet, states, [], None, [], Formulas(), OPENING, 1.0)]
+
     def _decide_ahead(self, ev: Evaluator, text: StageText) -> None:
         """Add a stage's `ahead` decisions to the stage before. For stage 1, that is an opening made for them."""
         if not self.drafts:
-            certain = replace(Outcomes.before_the_first(), nodes=(Node.fixed(np.zeros(1, np.intp)),))
-            states = StageStates(self._families, OPENING, (), set(), sheet := Sheet(1, ev.limits))
-            self.opening = [_Draft(text.node, certain, sheet, states, [], None, [], Formulas(), OPENING, 1.0)]
+            self._open(ev, text)
         before = (self.drafts or self.opening)[-1]
         ev.random.update(text.indices, set(before.outcomes.names) & text.looks_back)
         AheadWalker(self.declarations, before.states).run(replace(ev, sheet=before.sheet), text.node.body, Table())
@@ -271,6 +278,7 @@ def _linked(drafts: list[_Draft], repeats_from: int | None, later: Iterable[Vers
                 remembered=remembered,
                 discount=discount,
                 formulas=formulas,
+                limits=tuple(sheet.planner_limits),
                 notes=tuple(sheet.notes),
             )
         )

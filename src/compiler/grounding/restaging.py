@@ -17,6 +17,7 @@ from ..ir.ahead import is_early
 from ..ir.graph import PolicyGraph
 from ..ir.rounding import plain_arithmetic
 from ..ir.stage import Stage
+from ..limits.imposing import imposed, with_limits
 from ..scaling import require_workable_numbers
 from .ahead import has_ahead, with_early_rows, with_rows_of
 from .declarations import Declarations, Inputs
@@ -111,6 +112,7 @@ class Restager:
             graph = PolicyGraph(_linked(opening + self._walker.drafts, start), maximizes(model), start)
         self._bare, self._fixed, self._lock = graph, inputs.fixed, Lock()
         self.graph, self.warnings = with_early_rows(with_fixed(graph, inputs.fixed)), declarations.warnings
+        self.graph = with_limits(self.graph, inputs.plans)
         require_workable_numbers(self.graph, model)
 
     def text(self, position: int) -> StageText:
@@ -126,12 +128,14 @@ class Restager:
             return known, Outcomes.before_the_first()
         with self._lock, plain_arithmetic(self._is_plain), np.errstate(all="ignore"):
             draft = _Repeater(self._walker, position + 1 - graph.start, given, before).draft()
-            stage = _linked([draft], None, [_version(draft.states, own.block.name) for own in known.passed])[0]
+            later = [_version(draft.states, own.block.name) for own in graph.stages[position].passed]
+            stage = _linked([draft], None, later)[0]
         if self._fixed and position == graph.start:
             stages = (*graph.stages[:position], stage, *graph.stages[position + 1 :])
             stage = with_fixed(graph.with_stages(stages), self._fixed).stages[position]
         if any(is_early(own.block.name) for own in (*known.passed, *graph.stages[position - 1].passed)):
             stage = with_rows_of(graph.after(position), stage)
+        stage = imposed(replace(stage, remembered=known.remembered), known.plan, self.graph.after(position))
         require_workable_numbers(PolicyGraph((stage,), graph.maximize), self._model)
         follows = distinct(flat([stage.scenario[name] for name in known.remembered]), stage.outcomes)[1]
         return replace(stage, follows=follows, remembered=known.remembered), draft.outcomes

@@ -11,6 +11,7 @@ from ...dsl.limits import Limits, require_within
 from ...dsl.members import Bools, Floats, Ints, Members, distinct
 from ..ir.arrays import joined, matches
 from ..ir.disjunctions import Disjunctions
+from ..ir.limits import Limit
 from ..ir.names import Block
 from ..ir.rounding import net_by
 from ..ir.stage import Definition, Follower, Maximum, Product, VariableMap
@@ -36,6 +37,7 @@ class Sheet:
         self.size = 0
         self.definitions: list[Definition] = []
         self.shown: list[VariableMap] = []
+        self.planner_limits: list[Limit] = []
         self.integers: list[tuple[Ints, Numbers, Numbers]] = []
         """The integer columns, with their bounds."""
         self.notes: dict[str, None] = {}

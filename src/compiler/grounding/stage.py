@@ -7,8 +7,10 @@ from dataclasses import replace
 import numpy as np
 
 from ...dsl import syntax
+from ...dsl.checking.measures import is_limit
 from ...dsl.errors import ModelError, NotSupportedError
 from ...dsl.members import Members
+from ..ir.arrays import NO_INDICES
 from ..ir.box import Box
 from ..ir.names import Block
 from ..ir.stage import Follower, Realisations
@@ -17,6 +19,7 @@ from .constraints import RowWalker
 from .declarations import Declarations
 from .expressions import Evaluator
 from .formulas import NotedFormula
+from .measures import ground_limit
 from .moments import at_centre, declare_sample_boxes, limits_moments, with_moments
 from .observed import Observation
 from .paths import Path, ground_limits
@@ -154,6 +157,12 @@ class StageWalker(DecisionWalker):
         elif self.has_moments and self.box and self._number in self._path.steps:
             if not np.isfinite(self.box.upper - self.box.lower).all():
                 raise ModelError("with no moments in this stage, its box needs finite bounds", self.box.span)
+
+    def constrain(self, ev: Evaluator, node: syntax.Constraint, table: Table) -> None:
+        if is_limit(node):
+            ev.sheet.planner_limits += ground_limit(self, ev, node, table, self.box.columns if self.box else NO_INDICES)
+        else:
+            super().constrain(ev, node, table)
 
     def _play(self, ev: Evaluator, node: syntax.Statement, table: Table, seen: Observation) -> None:
         if isinstance(node, syntax.Random) and (given := seen.random(ev, node)):

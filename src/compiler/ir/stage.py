@@ -16,6 +16,7 @@ from .arrays import NO_INDICES
 from .box import Box
 from .disjunctions import Disjunctions
 from .formulas import Formulas
+from .limits import Limit, Plan
 from .names import Block, label, take_blocks
 from .node import Node
 from .system import System
@@ -116,6 +117,7 @@ class Stage:
     the stage counts `discount` times.
     A stage that `stands_for` "moments" or "sample boxes" has nature's likely picks as its outcomes; or if it `is_dual`,
     it only prices the worst case, and has none of the written decisions.
+    `limits` are those on the planner, as grounded; once there is a `plan`, the rows of the stages hold them.
     `bilinear` are the products that lowering leaves: a continuous state (left) times a continuous variable. No row
     holds them, so with any, the lowered `system` is only a relaxation.
     """
@@ -147,6 +149,8 @@ class Stage:
     bilinear: tuple[Product, ...] = ()
     stands_for: str | None = None
     is_dual: bool = False
+    limits: tuple[Limit, ...] = ()
+    plan: Plan | None = None
 
     @property
     def outcomes(self) -> int:

@@ -9,6 +9,7 @@ from .. import syntax
 from ..errors import Diagnostic, Span
 from .expression_checker import Context, ExpressionChecker, StageFacts
 from .logic import DECISIONS, check_logic, needs_data
+from .measures import check_limit, is_limit
 from .scopes import Guard, Scopes, Symbol, Trait, Traits, coincide, declared_names, guarded
 
 _BLOCK = "ambiguity block"

@@ -211,9 +211,14 @@ class ExpressionChecker:
             self._report_unknown_function(node)
         elif signature.in_block_only and not context.in_block:
             hint = "move it into the stage's ambiguity block, such as `minmax { ... }`"
+            message = f"`{name}( )` is available only in an ambiguity block"
+            if name in ("E", "P"):
+                message += ", or in a limit on the planner"
+                usage = "E(shortage) <= 3" if name == "E" else "P(stock >= demand) >= 0.9"
+                hint = f"`{usage}` on a line of its own limits the planner; in a block, `{name}( )` limits nature"
             if name == "E":
                 hint += "; a stage's cost is averaged over its outcomes without it"
-            self.error(f"`{name}( )` is available only in an ambiguity block", node.span, hint)
+            self.error(message, node.span, hint)
         elif name == "psd":
             self.error("`psd( )` is a constraint by itself, and has no value", node.span)
         elif self._check_shape(node, signature):

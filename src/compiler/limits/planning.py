@@ -1,0 +1,149 @@
+"""Decides how each limit of a stage is imposed on the stage before.
+
+A limit that reads only the incoming state is written there whole, with a copy of its rows for each outcome. For any
+other, the stage before picks an *allowance* for each outcome, and passes them on as a state. The limit then holds for
+the allowances, and each outcome must keep within its own. Both ways are exact.
+"""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from ...dsl.errors import ModelError, NotSupportedError
+from ...dsl.members import Floats
+from ..ir.ahead import early_name
+from ..ir.limits import PREFIX, Limit, Plan
+from ..ir.names import Block
+from ..ir.node import Node
+from ..ir.stage import Stage
+from ..ir.system import Constraints
+from ..ir.varied import Varied
+from .outcomes import indices_of, marks_of, remembered_by, state_labels
+from .writing import Writer
+
+_DUAL_NORMS = {1.0: np.inf, 2.0: 2.0, np.inf: 1.0}
+
+
+def plan_of(before: Stage, stage: Stage) -> Plan:
+    known = stage.system.marking(stage.incoming, *([stage.box.columns] if stage.box else []))
+    allowances: dict[int, Block] = {}
+    for position, limit in enumerate(stage.limits):
+        _require_supported(stage, limit, is_early := bool(known[limit.rows.column].all()))
+        if not is_early:
+            name = early_name(f"{PREFIX}{position + 1} on {limit.block.name}")
+            size = limit.block.size * stage.outcomes
+            allowances[position] = Block(name, size, (np.arange(1.0, size + 1),), limit.block.span)
+    starts = np.cumsum([len(stage.incoming), *(block.size for block in allowances.values())]).tolist()
+    writers = [Writer(node, starts[-1]) for node in stage.nodes]
+    for writer in writers:
+        for position, limit in enumerate(stage.limits):
+            _write(writer, stage, limit, dict(zip(allowances, starts)).get(position))
+    return Plan(
+        state_labels(before),
+        allowances,
+        frozenset(position for position in allowances if stage.limits[position].kind == "event"),
+        tuple(writer.finish() for writer in writers),
+        dict(zip(remembered_by(before), before.follows.tolist())),
+        marks_of(stage),
+        indices_of(stage),
+        tuple(dict.fromkeys(_note(stage, limit, k in allowances) for k, limit in enumerate(stage.limits))),
+    )
+
+
+def _require_supported(stage: Stage, limit: Limit, is_early: bool) -> None:
+    span = limit.block.span
+    if stage.box and not len(stage.box.samples):
+        hint = "a plain constraint holds at every point of the range"
+        raise NotSupportedError("a limit on the planner needs a `scenario` line in its stage", span, hint=hint)
+    if stage.box and not is_early:
+        message = "beside continuous random values, a limit must be linear in them and in earlier decisions alone"
+        raise NotSupportedError(message, span, hint="drop `within`, so that nature only reweights the samples")
+    for node in (node for node in stage.nodes if node.attitude != "neutral"):
+        if node.attitude == "receptive":
+            hint = "make the block robust; a limit on nature goes inside the block"
+            raise ModelError("a limit on the planner cannot be used with a risk-receptive block", span, hint=hint)
+        if limit.block.role == "equal":
+            hint = "use `<=` or `>=`; a limit on nature goes inside the block"
+            raise ModelError("the planner cannot fix a mean for every distribution of a block", span, hint=hint)
+        if node.dependent or not all(piece.is_linear for piece in node.pieces):
+            what = "depends on decisions" if node.dependent else "is not linear"
+            hint = "it works with `total_variation`, `wasserstein`, and fixed linear limits on nature"
+            raise NotSupportedError(f"a limit on the planner cannot yet hold over a set that {what}", span, hint=hint)
+
+
+def _write(writer: Writer, stage: Stage, limit: Limit, allowances: int | None) -> None:
+    """`allowances` is the first column of the limit's own, if it has any."""
+    node = writer.node
+    radius = _radius(stage, node, limit)
+    if stage.box:
+        writer.node = Node.fixed(node.outcomes, node.nominal)
+    for k, level in enumerate(limit.level.tolist()):
+        writer.name = limit.block.take(np.array([k]))._replace(role="")
+        risk = round(1 - level, 12)
+        if allowances is not None:
+            own = allowances + k * stage.outcomes + node.outcomes
+            writer.tail(own, *((0.0, risk) if limit.kind == "event" else (level, 0.0)))
+            continue
+        rows, slopes = _on_the_state(stage, limit.rows.select(limit.owner == k), is_moved=radius > 0)
+        if limit.kind == "tail":
+            if radius and slopes[0] and not risk:
+                raise ModelError("at level 1, nature can make this `cvar` as large as she likes", limit.block.span)
+            writer.tail(writer.excesses(rows), level, -radius * slopes[0] / risk if radius and slopes[0] else 0.0)
+        elif level and radius and slopes.any():
+            fixed, rows, scale = rows.select(slopes == 0), rows.select(slopes > 0), 1 / slopes[slopes > 0]
+            writer.builder.add_rows(fixed)
+            rows = replace(rows, value=rows.value * scale[rows.row], upper=rows.upper * scale)
+            writer.distant_chance(rows, risk, radius)
+        elif level:
+            writer.chance(rows, risk)
+    writer.node = node
+
+
+def _radius(stage: Stage, node: Node, limit: Limit) -> float:
+    """How far nature can move the samples of a continuous support, on average."""
+    if stage.box is None or node.attitude == "neutral":
+        return 0.0
+    if len(balls := node.pieces[0].balls) != 1 or not np.isfinite(balls[0].radius):
+        message = "beside continuous random values, a limit on the planner needs a Wasserstein ball of finite radius"
+        raise NotSupportedError(message, limit.block.span)
+    return balls[0].radius
+
+
+def _on_the_state(stage: Stage, rows: Constraints, is_moved: bool) -> tuple[Constraints, Floats]:
+    """The rows over the incoming state, at the samples; and how fast moving a sample can raise each."""
+    slopes = np.zeros(len(rows))
+    if box := stage.box:
+        if rows.varies:
+            message = "beside continuous random values, nothing else in a limit may depend on the outcome"
+            raise ModelError(message, rows.blocks[0].span)
+        is_random, factors = np.isin(rows.column, box.columns), np.zeros((len(rows), len(box)))
+        coordinate = np.searchsorted(box.columns, rows.column[is_random])
+        factors[rows.row[is_random], coordinate] = rows.value.base[is_random]
+        is_stopped = ((factors > 0) & np.isfinite(box.upper)) | ((factors < 0) & np.isfinite(box.lower))
+        if is_moved and is_stopped.any():
+            message = f"this limit needs `{box.names[is_stopped.any(0).argmax()]}` unbounded in the direction that harms"
+            hint = "write `within [-inf, inf]`, which is on the safe side, or drop `within`"
+            raise NotSupportedError(message, rows.blocks[0].span, hint=hint)
+        entries = [(rows.row[~is_random], rows.column[~is_random], rows.value[~is_random])]
+        rows = Constraints.of(rows.blocks, entries, upper=Varied.of(rows.upper.base - box.samples @ factors.T))
+        slopes = np.linalg.norm(factors, _DUAL_NORMS[box.norm], axis=1)
+    place = np.zeros(stage.system.width, np.intp)
+    place[stage.incoming] = np.arange(len(stage.incoming))
+    return rows.on(place), slopes
+
+
+def _note(stage: Stage, limit: Limit, has_allowances: bool) -> str:
+    is_moved = stage.box and any(node.attitude != "neutral" for node in stage.nodes)
+    if has_allowances:
+        way = "by an allowance for each outcome, which the stage before picks"
+    elif limit.kind == "tail" and is_moved:
+        way = "in the stage before, by the samples and a margin (Mohajerin Esfahani and Kuhn 2018)"
+    elif limit.kind == "tail":
+        way = "in the stage before, by linear rows" + " (Rockafellar and Uryasev 2000)" * bool(limit.level.any())
+    elif is_moved:
+        way = "in the stage before, by the samples' distances from failure (Chen, Kuhn and Wiesemann 2018)"
+    else:
+        way = "in the stage before, by a binary for each outcome, and quantiles (Luedtke, Ahmed and Nemhauser 2010)"
+    return f"the limit `{limit.block.name}`: {way}"
