@@ -199,3 +199,13 @@ def test_hydro():
     model = drolang.load(EXAMPLES / "hydro.dro")
     fitted = model.with_data(drolang.fit_chain(EXAMPLES / "hydro" / "inflows.csv").data)
     assert model.solve(method="cuts").objective == pytest.approx(fitted.solve(method="extensive").objective, rel=1e-4)
+
+
+@pytest.mark.parametrize(("doubt", "missed"), [(0, 2), (0.1, 1)])
+def test_grit(doubt, missed):
+    """Try every choice of the winters to miss. The hills get their grit from the cheaper depot."""
+    w = np.arange(1, 21)
+    north, south = 30 + 2 * (7 * w % 20) + 11 * w % 17, 20 + 7 * w % 20 + 5 * w % 23
+    needs = np.column_stack([north, south, north + south + 5 + w * w % 19])
+    covers = (np.delete(needs, skipped, 0).max(0) for skipped in combinations(range(20), missed))
+    assert_value("grit", min(60 * a + 45 * max(b, total - a) for a, b, total in covers), {"doubt": doubt})

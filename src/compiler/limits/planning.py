@@ -54,6 +54,9 @@ def plan_of(before: Stage, stage: Stage) -> Plan:
 
 def _require_supported(stage: Stage, limit: Limit, is_early: bool) -> None:
     span = limit.block.span
+    if stage.box and (stage.box.moments or stage.box.ends):
+        what = "moments on a continuous support" if stage.box.moments else "a box round each sample"
+        raise NotSupportedError(f"a limit on the planner cannot yet stand beside {what}", span, hint="drop `within`")
     if stage.box and not len(stage.box.samples):
         hint = "a plain constraint holds at every point of the range"
         raise NotSupportedError("a limit on the planner needs a `scenario` line in its stage", span, hint=hint)
@@ -123,7 +126,9 @@ def _on_the_state(stage: Stage, rows: Constraints, is_moved: bool) -> tuple[Cons
         factors[rows.row[is_random], coordinate] = rows.value.base[is_random]
         is_stopped = ((factors > 0) & np.isfinite(box.upper)) | ((factors < 0) & np.isfinite(box.lower))
         if is_moved and is_stopped.any():
-            message = f"this limit needs `{box.names[is_stopped.any(0).argmax()]}` unbounded in the direction that harms"
+            message = (
+                f"this limit needs `{box.names[is_stopped.any(0).argmax()]}` unbounded in the direction that harms"
+            )
             hint = "write `within [-inf, inf]`, which is on the safe side, or drop `within`"
             raise NotSupportedError(message, rows.blocks[0].span, hint=hint)
         entries = [(rows.row[~is_random], rows.column[~is_random], rows.value[~is_random])]

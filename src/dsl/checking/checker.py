@@ -306,7 +306,10 @@ class _Checker:
     def _constraint(self, node: syntax.Constraint, place: _Place) -> None:
         with self.scopes.scope("constraint"):
             self.expressions.bind(node.generator, place.context)
-            if syntax.is_logic(node.body):
+            if not place.context.in_block and is_limit(node):
+                inside = next((f"a {scope}" for scope in ("follower", "case") if scope in place.scopes), None)
+                check_limit(self.expressions, node, place.context, inside)
+            elif syntax.is_logic(node.body):
                 check_logic(self.expressions, node.body, place.context)
                 if "follower" in place.scopes:
                     self.error("a follower's constraint cannot use logic", node.span, "write it as linear constraints")

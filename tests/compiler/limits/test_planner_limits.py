@@ -81,7 +81,7 @@ def test_a_chance_with_recourse_and_its_policy(tmp_path):
     result.policy.save(tmp_path / "rush.policy")
     for policy in (result.policy, drolang.load_policy(tmp_path / "rush.policy")):
         state = {"stock": result["stock"]}
-        rush = np.array([policy.decide(stage=2, state=state, observed={"k": k})["rush"] for k in range(1, 7)])
+        rush = np.array([policy.decide(2, state, {"k": k})["rush"] for k in range(1, 7)])
         assert p @ (result["stock"] + rush >= d - 1e-6) >= 0.75
         assert result["stock"] + 2.5 * p @ rush == pytest.approx(best)
         assert policy.simulate().mean == pytest.approx(best, rel=0.1)
