@@ -98,7 +98,7 @@ FAULTY = [
     (second("var y <= @s"), "a bound must be data"),
     (second("state s binary, >= prev(@s)"), "as a constraint"),
     (second("var y; let a = y + 1; c[@a] <= 1"), "`a` uses `y`, which is a decision, but a subscript"),
-    (second("if @s > 0 { }"), "a condition must be data"),
+    (second("var y; if @y > 0 { }"), "a condition must be data"),
     (second("minimize 1 if @s else 2"), "a condition must be data"),
     (second("sum(i for i in {@s}) <= 1"), "member of a set"),
     (second("scenario w in I prob @s"), "a probability must be data"),

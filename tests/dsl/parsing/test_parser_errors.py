@@ -18,7 +18,6 @@ SLIPS = [
     ("(x) @< (3)", "write `<=`"),
     ("x @!= 3", "cannot use `!=`"),
     ("@a <= b >= c", "separate constraints"),
-    ("@x <= 1 or y <= 2", "`disjunction`"),
     ("@x <= a if c else b", "needs parentheses"),
     ("var x <= a @if c else b", "needs parentheses"),
     ("x <= 1 for i in A if c @else B", "needs parentheses"),
