@@ -69,7 +69,8 @@ class KullbackLeiblerTails:
 
     def _best_threshold(self, values: Floats, thresholds: Floats, position: int) -> float:
         """The bound is convex in a threshold. It falls while more than `1 - alpha` of the mass lies above that."""
-        levels, trial = np.unique(values), thresholds.copy()
+        levels: list[float] = np.unique(values).tolist()
+        trial = thresholds.copy()
 
         def spare(threshold: float, above: float) -> float:
             trial[position] = threshold
@@ -77,7 +78,7 @@ class KullbackLeiblerTails:
 
         k = bisect_left(range(len(levels) - 1), True, key=lambda k: spare(levels[k], levels[k]) >= 0)
         if k == 0 or spare(levels[k], levels[k - 1]) <= 0:
-            return float(levels[k])
+            return levels[k]
         return _root(lambda threshold: spare(threshold, levels[k - 1]), levels[k - 1], levels[k])
 
     def _worst(self, values: Floats, thresholds: Floats) -> tuple[Floats, float]:
@@ -88,8 +89,8 @@ class KullbackLeiblerTails:
                 threshold + (np.maximum(values - threshold, 0.0) / (1 - alpha) if alpha < 1 else 0)
             )
         if (spread := float(np.ptp(costs))) == 0:  # any will do; this is the limit as the thresholds rise to the top
-            return self._tilted(-1.0 * (values < 0))[0], float(costs[0])
-        probabilities, bound = self._tilted((costs - costs.max()) / spread)
+            return self._tilted(np.sign(values))[0], float(costs[0])
+        probabilities, bound = self._tilted(np.asarray((costs - costs.max()) / spread, float))
         return probabilities, float(costs.max()) + spread * bound
 
     def _tilted(self, costs: Floats) -> tuple[Floats, float]:
@@ -98,7 +99,8 @@ class KullbackLeiblerTails:
         def tilt(rate: float) -> tuple[Floats, float]:
             tilted = self._nominal * np.exp(rate * costs)
             total = tilted.sum()
-            return tilted / total, np.log(total) if total < 0.5 else np.log1p(self._nominal @ np.expm1(rate * costs))
+            log_total = np.log(total) if total < 0.5 else np.log1p(self._nominal @ np.expm1(rate * costs))
+            return tilted / total, float(log_total)
 
         def excess(log_rate: float) -> float:
             probabilities, log_total = tilt(rate := np.exp(log_rate))

@@ -147,9 +147,9 @@ class Declarations:
             members = recorded.members
         else:
             value = setting or node.value
-            members = sets.whole(ev, value, Table()) if value else None
-        if members is None:
-            return Missing(node)
+            if value is None:
+                return Missing(node)
+            members = sets.whole(ev, value, Table())
         self.ledger[self._key(node)] = Datum(node.name, "given" if setting or supplied or recorded else "text", members)
         if arity and not members.size:
             return Members([np.zeros(0)] * arity)

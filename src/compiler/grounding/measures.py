@@ -17,10 +17,10 @@ from ..ir.limits import Limit
 from ..ir.names import Block
 from ..ir.system import Constraints
 from . import generators
-from .constraints import CASE, RowWalker
+from .constraints import RowWalker
 from .expressions import Evaluator
 from .sheet import named
-from .table import Table
+from .table import CASE, Table
 from .terms import Terms
 
 

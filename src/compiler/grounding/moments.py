@@ -100,6 +100,8 @@ def with_moments(ev: Evaluator, block: syntax.Ambiguity, box: Box) -> Box:
         if isinstance(symbol := ev.scope[name], Variable):
             own.scope[name] = replace(symbol, columns=np.searchsorted(box.columns, symbol.columns))
     RowWalker(None, None, own.scope.maps[0]).run(own, block.body, Table())
+    for choice in outer.disjunctions().blocks:
+        raise NotSupportedError("a choice between constraints in a set of moments is not supported yet", choice.span)
     if outer.definitions:
         span, hint = outer.definitions[0].span, "for a mean in a range, write `low <= E(d) <= high`"
         raise ModelError(f"`{span.text}` is not linear in the means", span, hint=hint)

@@ -57,7 +57,7 @@ def _points(ev: Evaluator, node: syntax.Call, table: Table) -> tuple[Floats, Flo
     ev.check_size(table.size * counts.max(), node.span)
     position = (np.cumsum(counts) - counts)[:, None] + np.minimum(np.arange(counts.max()), counts[:, None] - 1)
     x, y = x[position], y[position]
-    table.refuse(~np.isfinite([x, y]).all((0, 2)), "the points of `piecewise` must be finite", node.span)
+    table.refuse(np.isinf(np.hstack([x, y])).sum(1) > 0, "the points of `piecewise` must be finite", node.span)
     hint = "list the points from left to right; for a jump, write a `disjunction`"
     table.refuse((np.diff(x) > 0).sum(1) < counts - 1, "these numbers must rise", node.args[1].span, hint)
     return x, y

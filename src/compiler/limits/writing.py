@@ -12,7 +12,7 @@ from ..ir.arrays import NO_INDICES, joined
 from ..ir.disjunctions import Disjunctions
 from ..ir.limits import PREFIX, Demands
 from ..ir.names import Block
-from ..ir.node import Node, Risk
+from ..ir.node import Node, Risk, Tail
 from ..ir.probe import Probe
 from ..ir.system import Builder, Constraints, Entries
 
@@ -35,7 +35,7 @@ class Writer:
 
     def tail(self, values: Ints, level: float, most: float) -> None:
         """Keep the CVaR at `level` of a column for each outcome at `most`, under every distribution of the set."""
-        node = replace(self.node, risk=Risk(level, 1.0) if level else None)
+        node = replace(self.node, risk=Risk((Tail(level, 1.0),)) if level else None)
         self._row(*add_worst_case(self.builder, node, values, NO_INDICES), upper=most)
 
     def excesses(self, row: Constraints) -> Ints:
