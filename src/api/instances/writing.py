@@ -13,13 +13,13 @@ from ...backends.methods.auto import make_plan
 from ...backends.methods.continuous.method import OPEN, is_open
 from ...backends.methods.extensive.method import EXTENSIVE
 from ...backends.methods.robust.rules.affine import counterpart
-from ...backends.run.options import require_number
+from ...backends.run.options import Options, require_number
 from ...compiler.continuous.wasserstein_dual import why_no_dual, with_dual
 from ...compiler.extensive import extensive_form
 from ...compiler.ir.graph import PolicyGraph
 from ...compiler.ir.names import NamedProgram
 from ...compiler.ir.obstacle import BILINEAR
-from ...compiler.robust.form import has_sets
+from ...compiler.robust.form import has_sets, nothing_adapts
 from ...compiler.units import Units, choose_units
 from ...dsl import syntax
 from ...dsl.errors import UsageError
@@ -27,6 +27,7 @@ from .instance import WIDENED, Compiled, Instance, PathLike, own_units
 
 _Model = TypeVar("_Model", bound=Instance)
 _RULES = "`--method affine`, without --stages, writes the counterpart of affine rules"
+_EXACT = "the robust counterpart: nothing adapts, so its optimum is the model's"
 
 
 def truncated(model: _Model, unroll: int | None) -> _Model:
@@ -86,16 +87,22 @@ def _in_own_money(named: NamedProgram, graph: PolicyGraph) -> NamedProgram:
     return named._replace(program=replace(program, cost=program.cost * unit, constant=offset + program.constant * unit))
 
 
+def _counterpart(linear: PolicyGraph, options: Options) -> NamedProgram:
+    make_plan(linear, replace(options, method="affine"))
+    return _in_own_money(counterpart(linear).named, linear)
+
+
 def program_of(model: Instance, method: str, attitude: str | None, disjunctions: str) -> NamedProgram:
     """The whole problem as one MIP."""
     options = model.options(method=method, disjunctions=disjunctions)
     if method == "affine":
         _require_an_end(linear := _for_one_program(model, attitude, disjunctions))
-        make_plan(linear, options)
-        return _in_own_money(counterpart(linear).named, linear)
+        return _counterpart(linear, options)
     if method not in ("auto", "extensive", "pieces"):
         raise UsageError(f"the method `{method}` has no single MIP", hint="use --stages, or --method extensive")
     linear = _for_one_program(model, attitude, disjunctions)
+    if method == "auto" and nothing_adapts(linear):
+        return _counterpart(linear, options)._replace(notes=(_EXACT,))
     _require_finite(linear)
     calls = {node.function for node in model.tree.walk() if isinstance(node, syntax.Call)}
     found = EXTENSIVE.why_not(linear, options)

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from ...compiler.extensive import size_of
 from ...compiler.ir.graph import PolicyGraph
-from ...compiler.robust.form import has_sets
+from ...compiler.robust.form import has_sets, nothing_adapts
 from ...dsl.errors import UsageError, counted
 from ..run.options import Options
 from .continuous.method import OPEN, is_open
@@ -118,6 +118,8 @@ def _for_rules(graph: PolicyGraph, options: Options) -> Plan:
 
 
 def _over_sets(graph: PolicyGraph, options: Options) -> Plan:
+    if nothing_adapts(graph) and why_not("affine", graph, options) is None:
+        return Plan("affine", "nothing adapts, so the robust counterpart is exact (Ben-Tal and Nemirovski, 1999)")
     if len(graph.stages) == 2 and is_exact(graph, options):
         if options.time_limit is not None and why_not("rules", graph, options) is None:
             return Plan("rules", "`ccg` is exact here, and affine rules give a policy in case the time runs out")

@@ -137,6 +137,13 @@ def has_sets(graph: PolicyGraph) -> bool:
     return any(stage.box and stage.box.limits is not None for stage in graph.stages)
 
 
+def nothing_adapts(graph: PolicyGraph) -> bool:
+    """Whether all decisions come before an uncertainty set's first value, so that its robust counterpart is exact."""
+    if not has_sets(graph) or why_no_form(graph):
+        return False
+    return all((own.lower.base == own.upper.base).all() for own in robust_form(graph).stages if own.seen)
+
+
 def why_no_form(graph: PolicyGraph) -> Obstacle | None:
     """Why the model's value is not the total cost of a worst path, or has no array form; None if it has."""
     if graph.is_endless:

@@ -10,7 +10,7 @@ import numpy as np
 from .....compiler.ir.graph import PolicyGraph
 from .....compiler.ir.obstacle import Obstacle
 from .....compiler.robust.counterpart import over_polytope
-from .....compiler.robust.form import Form, Level, has_sets, robust_form, why_no_form
+from .....compiler.robust.form import Form, Level, has_sets, nothing_adapts, robust_form, why_no_form
 from .....compiler.robust.layout import Counterpart, multiplied
 from .....compiler.robust.region import Region
 from .....compiler.robust.trees import ancestors, over_tree
@@ -55,7 +55,8 @@ def run(graph: PolicyGraph, context: Context) -> None:
     """Over a polytope, the lower bound comes from a tree of three paths: the highest, the lowest and the rules'
     worst."""
     worst = find_rules(graph, context)
-    prove_bound(graph, context, worst, rounds=1 if worst is not None else 4)
+    if not context.incumbent.is_optimal or context.options.bound is not None:
+        prove_bound(graph, context, worst, rounds=1 if worst is not None else 4)
     if worst is None:
         raise no_rule_error("affine rule")
     context.report()
@@ -88,15 +89,21 @@ def no_rule_error(kind: str) -> UsageError:
 
 
 def find_rules(graph: PolicyGraph, context: Context) -> Floats | None:
-    """Report the best rules, and return their worst path; None if no rule is feasible."""
+    """Report the best rules, and return their worst path; None if no rule is feasible.
+
+    If nothing adapts, every policy is such a rule, so the counterpart's bound is the model's.
+    """
     form, (named, layout) = robust_form(graph), counterpart(graph)
     program, options = named.program, context.options
     is_large = form.polytope is not None and len(program.rows.values) > _MOST_FOR_SIMPLEX
     solver = context.solvers.open(program, interior=is_large)
     found = context.solvers.attempt(solver, values=np.arange(len(program.cost)), gap=options.gap / 2)
     context.log.iterations += 1
-    if found.status is Status.INFEASIBLE:
+    is_exact = nothing_adapts(graph)
+    if found.status is Status.INFEASIBLE and not is_exact:
         return None
+    if is_exact and found.status in (Status.OPTIMAL, Status.LIMIT):
+        context.incumbent.offer_bound(found.bound)
     if found.values is None or found.status is Status.UNBOUNDED:
         raise Stop(found.status.value)
     worst = _report(form, context, *layout.rules(found.values))
