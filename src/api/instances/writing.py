@@ -89,7 +89,10 @@ def _in_own_money(named: NamedProgram, graph: PolicyGraph) -> NamedProgram:
 
 def _counterpart(linear: PolicyGraph, options: Options) -> NamedProgram:
     make_plan(linear, replace(options, method="affine"))
-    return _in_own_money(counterpart(linear).named, linear)
+    if (found := counterpart(linear)).named.program.squares:
+        message = "the model cannot be written as one MIP: the counterpart of a `norm` or an `ellipsoid` has cones"
+        raise UsageError(message, hint="limit a sum of `abs` instead, whose counterpart is linear")
+    return _in_own_money(found.named, linear)
 
 
 def program_of(model: Instance, method: str, attitude: str | None, disjunctions: str) -> NamedProgram:

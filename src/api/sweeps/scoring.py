@@ -14,7 +14,7 @@ from ...backends.run.options import require_number
 from ...compiler.grounding import Inputs, ground
 from ...compiler.grounding.observed import sampled_parameters
 from ...compiler.ir.graph import PolicyGraph
-from ...compiler.robust.form import has_sets, path_polytope
+from ...compiler.robust.form import has_sets, path_lifting, path_polytope
 from ...dsl.errors import DroError, UsageError, did_you_mean
 from ..instances.instance import Instance
 from ..policies.policy import Policy
@@ -162,3 +162,4 @@ def _numbers(graph: PolicyGraph) -> Iterator[Any]:
             yield from numbers_in(stage, outcome)
     if has_sets(graph):
         yield from path_polytope(graph.stages)
+        yield from path_lifting(graph.stages) or ()

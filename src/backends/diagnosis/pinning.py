@@ -13,7 +13,8 @@ from ...compiler.ir.node import Node
 from ...compiler.ir.probe import Probe
 from ...compiler.ir.stage import Stage
 from ...compiler.lowering.random_products import without_random_products
-from ...compiler.robust.form import has_sets, path_polytope
+from ...compiler.robust.form import has_sets, path_lifting, path_polytope
+from ...compiler.robust.lifted import LiftedSet
 from ...dsl.members import Floats
 from .subtrees import along
 
@@ -55,13 +56,19 @@ def _on_corners(stage: Stage) -> Stage:
     return _at(stage, points, tuple(Node.fixed(np.append(node.outcomes, added)) for node in stage.nodes))
 
 
-def _on_vertices(graph: PolicyGraph) -> PolicyGraph:
+def _extreme_paths(graph: PolicyGraph) -> list[Floats]:
     polytope = path_polytope(graph.stages)
+    if lifting := path_lifting(graph.stages):
+        return list(map(LiftedSet(polytope, lifting).furthest, -_directions(len(polytope.lower))))
     probe, vertices = Probe(polytope.program()), []
     for direction in _directions(len(polytope.lower)):
         probe.minimum(np.arange(len(direction)), direction)
         vertices.append(probe.point())
-    stages, paths, values = [], [], np.array(vertices) + 0.0
+    return vertices
+
+
+def _on_vertices(graph: PolicyGraph) -> PolicyGraph:
+    stages, paths, values = [], [], np.array(_extreme_paths(graph)) + 0.0
     for stage in graph.stages:
         outcomes = np.zeros(len(values), np.intp)
         if stage.box:

@@ -12,7 +12,7 @@ from ...compiler.ir.arrays import NO_INDICES
 from ...compiler.ir.graph import PolicyGraph
 from ...compiler.ir.node import Node
 from ...compiler.ir.stage import Stage
-from ...compiler.robust.form import path_polytope
+from ...compiler.robust.form import path_lifting, path_polytope
 from ...compiler.robust.sampling import sample_paths
 from ...dsl.errors import DataError, UsageError
 from ...dsl.members import Floats
@@ -33,10 +33,10 @@ def _on(stage: Stage, points: Floats, weights: Floats | None = None) -> Stage:
 
 def within_sets(written: PolicyGraph, linear: PolicyGraph, paths: int, random: np.random.Generator) -> Iterator[World]:
     """An uncertainty set has no distribution, so its paths are spread evenly over it."""
-    polytope = path_polytope(written.stages)
+    polytope, lifting = path_polytope(written.stages), path_lifting(written.stages)
     ends = np.cumsum([len(stage.box or ()) for stage in written.stages])
     for start in range(0, paths, _PATHS_AT_ONCE):
-        parts = np.split(sample_paths(polytope, count := min(_PATHS_AT_ONCE, paths - start), random), ends, 1)
+        parts = np.split(sample_paths(polytope, count := min(_PATHS_AT_ONCE, paths - start), random, lifting), ends, 1)
         before, after = (
             replace(graph, stages=tuple(_on(s, own) if s.box else s for s, own in zip(graph.stages, parts)))
             for graph in (written, linear)

@@ -123,11 +123,15 @@ class ConicSet:
 
     def maximise(self, values: Floats) -> tuple[Floats, float]:
         """A point of the set, and a bound on how far its first columns fall short of the largest weighted sum."""
-        (centre, room), spread = self._centre, float(np.ptp(values))
-        if spread == 0:
-            return centre, 0.0
-        cost, widening = np.zeros(self._system.width), max(THIN - room, 0.0)
-        cost[: len(values)] = (values.max() - values) / spread
+        if (spread := float(np.ptp(values))) == 0:
+            return self._centre[0], 0.0
+        point, shortfall = self.minimise((values.max() - values) / spread)
+        return point, shortfall * spread
+
+    def minimise(self, costs: Floats) -> tuple[Floats, float]:
+        """A point of the set, and a bound on how far the cost of its first columns is above the least."""
+        centre, room = self._centre
+        cost, widening = np.pad(costs, (0, self._system.width - len(costs))), max(THIN - room, 0.0)
         sides = self._sides + widening * self._inwards
         found = self._solve(cost, self._matrix, sides)
         point, prices = np.array(found.x), np.array(found.z)
@@ -135,4 +139,4 @@ class ConicSet:
         if (outside := -self._room(point) - allowed) > 0:
             point += (centre - point) * outside / (outside + (room + allowed))
         least = -sides @ prices - np.abs(cost + self._matrix.T @ prices) @ np.maximum(1.0, np.abs(point))
-        return point, max(float(cost @ point - least), 0.0) * spread
+        return point, max(float(cost @ point - least), 0.0)

@@ -139,7 +139,7 @@ def _symmetric(affine: Floats, node: syntax.Expr) -> Floats:
     return (matrix + mirrored) / 2
 
 
-def _ellipsoid_parts(ev: Evaluator, node: syntax.Call, table: Table, size: int) -> tuple[Floats, Floats]:
+def ellipsoid_parts(ev: Evaluator, node: syntax.Call, table: Table, size: int) -> tuple[Floats, Floats]:
     vector, dependent = (
         _affine(ev, node.args[0], (), table, size),
         _symmetric(_affine(ev, node.args[1], (), table, size), node.args[1]),
@@ -204,7 +204,7 @@ class _BlockWalker(RowWalker):
                 else Semidefinite(matrix)
             )
         elif call.function == "ellipsoid":
-            vector, dependent = _ellipsoid_parts(ev, call, table, size)
+            vector, dependent = ellipsoid_parts(ev, call, table, size)
             if ev.widens_cones or radius < 0:
                 found = affine_rows(block, dominance_tests(bordered(vector, dependent, radius)))
             else:

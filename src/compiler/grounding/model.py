@@ -23,7 +23,7 @@ from ..ir.node import Node
 from ..ir.rounding import plain_arithmetic
 from ..ir.stage import Follower, Maximum, Realisations, Stage
 from ..limits.imposing import with_limits
-from ..robust.polytopes import require_a_path
+from ..robust.emptiness import require_a_path
 from ..scaling import require_workable_numbers
 from . import cycles, sets, sizes
 from .ahead import AheadWalker, has_ahead, with_early_rows

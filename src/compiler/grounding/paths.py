@@ -11,9 +11,10 @@ from ...dsl import syntax
 from ...dsl.checking.signatures import FUNCTIONS
 from ...dsl.errors import ModelError, NotSupportedError
 from ...dsl.members import Members
+from ..ir.lifting import Lifting
 from ..ir.names import Block
 from ..ir.system import Constraints
-from .constraints import RowWalker
+from .convex_sets import SetWalker, split_set
 from .expressions import Evaluator
 from .sheet import Sheet
 from .states import StateReader
@@ -88,11 +89,13 @@ class PathReader(StateReader):
 
 
 def _is_about_chances(function: str) -> bool:
-    return function in FUNCTIONS and FUNCTIONS[function].in_block_only
+    return function in FUNCTIONS and FUNCTIONS[function].in_block_only and function not in ("cumulative", "ellipsoid")
 
 
-def ground_limits(ev: Evaluator, block: syntax.Ambiguity, path: Path, number: int, index: str | None) -> Constraints:
-    """The block's rows, whose columns are coordinates of the path."""
+def ground_limits(
+    ev: Evaluator, block: syntax.Ambiguity, path: Path, number: int, index: str | None
+) -> tuple[Constraints, Lifting | None]:
+    """The block's rows, whose columns are coordinates of the path, and whatever else it says."""
     sheet = Sheet(1, ev.limits)
     sheet.add_columns(Block("path", path.size), -np.inf, np.inf)
     inner = ev.nested(sheet=sheet, states=PathReader(path, number, index), memory={})
@@ -102,14 +105,11 @@ def ground_limits(ev: Evaluator, block: syntax.Ambiguity, path: Path, number: in
     for node in block.walk():
         if isinstance(node, syntax.Disjunction):
             raise NotSupportedError("a disjunction in an uncertainty set is not supported yet", node.span)
-        if isinstance(node, syntax.Call) and node.function != "cumulative" and _is_about_chances(node.function):
+        if isinstance(node, syntax.Call) and _is_about_chances(node.function):
             message = f"`{node.function}` is about probabilities, but this stage's random values have no samples"
             raise ModelError(message, node.span, hint="constrain the values themselves, or add a `scenario`")
-    RowWalker(None, None, inner.scope.maps[0]).run(inner, block.body, Table())
+    walker = SetWalker(inner, path.size)
+    walker.run(inner, block.body, Table())
     for choice in sheet.disjunctions().blocks:
         raise NotSupportedError("a choice between constraints in an uncertainty set is not supported yet", choice.span)
-    if sheet.definitions:
-        span = sheet.definitions[0].span
-        hint = "for a deviation either way, declare two random values, as in `up - down`, and limit their sum"
-        raise ModelError(f"`{span.text}` is not linear, but an uncertainty set must be", span, hint=hint)
-    return sheet.builder.build().rows
+    return split_set(sheet, path.size, walker.ellipsoids)

@@ -190,10 +190,10 @@ class StageWalker(DecisionWalker):
                 self._path.forget(self._number)
                 self.box = with_moments(ev, node, self.box)
                 return
-            limits = ground_limits(ev, node, self._path, self._number, self._index)
+            limits, lifting = ground_limits(ev, node, self._path, self._number, self._index)
             if self.box:
-                self.box = replace(self.box, limits=limits)
-            elif len(limits):
+                self.box = replace(self.box, limits=limits, lifting=lifting)
+            elif len(limits) or lifting:
                 raise ModelError("this block has constraints, but its stage's random arrays are empty", node.span)
             return
         super().step(ev, node, table)

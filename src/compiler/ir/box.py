@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 from ...dsl.errors import Span
 from ...dsl.members import Floats, Ints
 from .arrays import NO_INDICES
+from .lifting import Lifting
 from .moments import Moments
 from .system import Constraints
 
@@ -19,7 +20,7 @@ class Box:
     nature has moved: the column `products[k]` is coordinate `coordinate[k]` times the column `factors[k]`.
 
     An uncertainty set has no samples, but `limits`: rows whose columns number the random values of all stages.
-    All the values count in `unit`.
+    What those cannot say is in `lifting`. All the values count in `unit`.
 
     Only while it is grounded may a box have `moments`, or `ends`: a box of its own for each outcome.
     """
@@ -38,6 +39,7 @@ class Box:
     unit: float = 1.0
     moments: Moments | None = None
     ends: tuple[Floats, Floats] | None = None
+    lifting: Lifting | None = None
 
     def __len__(self) -> int:
         return len(self.columns)

@@ -4,6 +4,9 @@ Before: `a0(y) + a(y) @ u <= b` for every `u` in `[0, 1]` with `G u <= h`, where
 After: `a0(y) + sum(p) + h @ m <= b` and `p + G' m >= a(y)`, for some `p, m >= 0`. The two are equal, and each row takes
 only the part of the polytope that bears on the values it touches. Where that part is a box, both sides of a row share
 `p`. An equation holds coefficient by coefficient if the polytope has an interior.
+
+A set may also ask that `o + P u + E w` lie in a cone for some `w`. Prices `l` from that cone then add `o @ l` to the
+first row and `-P' l` to the second, and `E' l = 0` (Ben-Tal and Nemirovski, 1999).
 """
 
 from __future__ import annotations
@@ -15,11 +18,14 @@ import numpy as np
 
 from ...dsl.members import Bools, Floats, Ints
 from ..ir.arrays import joined, sum_by
+from ..ir.lifting import Lifting
 from ..ir.names import Block
+from ..ir.norms import add_norms
 from ..ir.system import Builder, Constraints, Entries
 from .form import Form, Polytope, Terms
 from .implied import needed_bounds
 from .layout import Counterpart, Layout, finish, start
+from .lifted import LiftedSet
 from .polytopes import bearing_on, has_interior, scaled
 
 
@@ -57,14 +63,17 @@ def over_polytope(form: Form, maximize: bool) -> Counterpart:
     lower, upper = form.polytope[:2]
     unit, bounds = scaled(form.polytope), needed_bounds(form)
     is_bounded = np.isfinite(bounds[0]) | np.isfinite(bounds[1])
-    builder, layout = start(form, lower, upper - lower, splits=is_bounded & (not len(unit.side)))
+    builder, layout = start(form, lower, upper - lower, splits=is_bounded & (not len(unit.side) and not form.lifting))
     _bound_split_decisions(builder, bounds, layout)
-    is_solid = has_interior(unit)
+    lifted = LiftedSet(form.polytope, form.lifting) if form.lifting else None
+    is_solid = lifted.has_interior() if lifted else has_interior(unit)
     for group in _groups(*_all_rows(form, layout, *bounds), len(layout.moving)):
         exact = (group.lower == group.upper) & is_solid | (not group.touched.any())
         if exact.any():
             _match(builder, group.select(exact))
-        if not exact.all():
+        if lifted and not exact.all():
+            _protect_over_lifted(builder, group.select(~exact), lifted)
+        elif not exact.all():
             _protect(builder, group.select(~exact), unit)
     return finish(form, builder, layout, maximize)
 
@@ -160,12 +169,42 @@ def _protect(builder: Builder, group: _Group, unit: Polytope) -> None:
         _dualise(builder, group.select(below).negated(), coordinates, matrix, side)
 
 
-def _dualise(builder: Builder, group: _Group, coordinates: Ints, matrix: Floats, side: Floats) -> Ints:
+def _protect_over_lifted(builder: Builder, group: _Group, lifted: LiftedSet) -> None:
+    unit, lifting = lifted.unit, lifted.lifting
+    matrix, side = np.vstack([unit.matrix, -lifting.on_path]), np.append(unit.side, lifting.offset)
+    for own in (group, group.negated()):
+        if (above := np.isfinite(own.upper)).any():
+            _dualise(builder, own.select(above), np.arange(len(unit.lower)), matrix, side, lifting)
+
+
+def _set_prices(builder: Builder, count: int, height: int, lifting: Lifting | None) -> Ints:
+    """For each of `count` rows, a price for each of the set's `height` rows, the last of which are the lifting's."""
+    lower, first = np.zeros(height), height - (len(lifting.offset) if lifting else 0)
+    cones = [first + rows for rows in lifting.cones()] if lifting else []
+    lower[joined([rows[1:] for rows in cones])] = -np.inf
+    prices = builder.add_columns(Block("set_price", count * height), np.tile(lower, count)).reshape(count, height)
+    for rows in cones:
+        block, tails = Block("price_norm", count), prices[:, rows[1:]].ravel()
+        norms = add_norms(
+            builder, block, np.repeat(np.arange(count), len(rows) - 1), [(np.arange(len(tails)), tails, 1.0)]
+        )
+        builder.add_rows(Constraints.alike(block, [(prices[:, rows[0]], 1.0), (norms, -1.0)], 0.0))
+    if lifting:
+        row, extra = np.nonzero(lifting.on_extra)
+        slots = (np.arange(count)[:, None] * lifting.extras + extra).ravel()
+        balance = slots, prices[:, first + row].ravel(), np.tile(lifting.on_extra[row, extra], count)
+        builder.add_rows(Constraints.of(Block("balanced", count * lifting.extras), [balance], 0.0, 0.0))
+    return prices
+
+
+def _dualise(
+    builder: Builder, group: _Group, coordinates: Ints, matrix: Floats, side: Floats, lifting: Lifting | None = None
+) -> Ints:
     """Hold the upper sides on every path. Returns `p`, with a row for each row."""
     count, size = len(group.upper), len(coordinates)
     level, slopes = _parts(group, coordinates)
     prices = builder.add_columns(Block("range_price", count * size), 0.0)
-    shadows = builder.add_columns(Block("set_price", count * len(side)), 0.0).reshape(count, len(side))
+    shadows = _set_prices(builder, count, len(side), lifting)
     limit, coordinate = np.nonzero(matrix)
     slots = (np.arange(count)[:, None] * size + coordinate).ravel()
     cover: list[Entries] = [

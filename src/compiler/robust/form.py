@@ -16,6 +16,7 @@ from ...dsl.members import Bools, Floats, Ints
 from ...solvers.program import Program, Rows
 from ..ir.arrays import NO_INDICES, joined, sum_by
 from ..ir.graph import PolicyGraph
+from ..ir.lifting import Lifting
 from ..ir.memo import memoised
 from ..ir.node import Node
 from ..ir.obstacle import ENDLESS, Obstacle
@@ -93,7 +94,8 @@ class Level(NamedTuple):
 @dataclass(frozen=True)
 class Form:
     """`names`, `units` and `revealed` (a stage's position) are by coordinate; `integer`, `is_state` and `decided`
-    (a stage's position) by decision. The paths are those of `polytope`, or if that is None, those of `tree()`."""
+    (a stage's position) by decision. The paths are those of `polytope`, or if that is None, those of `tree()`.
+    With a `lifting`, they are only those of the polytope that it allows."""
 
     stages: tuple[StageForm, ...]
     integer: Bools
@@ -103,6 +105,7 @@ class Form:
     revealed: Ints
     polytope: Polytope | None
     units: Floats
+    lifting: Lifting | None = None
 
     @property
     def width(self) -> int:
@@ -167,6 +170,15 @@ def why_no_form(graph: PolicyGraph) -> Obstacle | None:
     return None
 
 
+def why_no_polytope(graph: PolicyGraph) -> Obstacle | None:
+    """As `why_no_form`, for methods that need the faces or the vertices of an uncertainty set."""
+    if (lifting := path_lifting(graph.stages)) is None:
+        return why_no_form(graph)
+    if lifting.is_conic:
+        return Obstacle("conic", "it needs a polytope, but the uncertainty set has a `norm` or an `ellipsoid`")
+    return Obstacle("size", "the `abs` and `max` of the uncertainty set give it too many faces to list")
+
+
 def _is_worst_case(node: Node) -> bool:
     if node.dependent or len(node) == 1:
         return not node.dependent
@@ -203,6 +215,7 @@ def robust_form(graph: PolicyGraph) -> Form:
         np.repeat(positions, np.diff([0, *(own.seen for own in stages)])),
         path_polytope(graph.stages) if over_sets else None,
         np.array(units),
+        path_lifting(graph.stages),
     )
 
 
@@ -232,10 +245,16 @@ def _stage_form(stage: Stage, state: Ints, start: int, seen: int, weight: float)
 
 
 def path_polytope(stages: tuple[Stage, ...]) -> Polytope:
-    """The uncertainty set of the first stages of a problem."""
+    """The uncertainty set of the first stages of a problem, but for what `path_lifting` cuts from it."""
     boxes = [stage.box for stage in stages if stage.box and stage.box.limits is not None]
     rows = Constraints.join([box.limits for box in boxes if box.limits is not None]).at(0)
     matrix = rows.dense(sum(map(len, boxes)))
     matrix, side = np.vstack([matrix, -matrix]), np.concatenate([rows.upper, -rows.lower])
     lower, upper = np.concatenate([box.lower for box in boxes]), np.concatenate([box.upper for box in boxes])
     return Polytope(lower, upper, matrix[np.isfinite(side)], side[np.isfinite(side)])
+
+
+def path_lifting(stages: tuple[Stage, ...]) -> Lifting | None:
+    """The part of the first stages' uncertainty set that needs extra variables or cones, if there is one."""
+    parts = [stage.box.lifting for stage in stages if stage.box and stage.box.lifting]
+    return Lifting.join(parts, sum(len(stage.box or ()) for stage in stages)) if parts else None

@@ -57,7 +57,7 @@ class Layout:
 
 
 class Counterpart(NamedTuple):
-    """The LP or MIP whose optimum is the best affine rule."""
+    """The LP or MIP whose optimum is the best affine rule. Over a conic set, it has norms too."""
 
     named: NamedProgram
     layout: Layout

@@ -1,4 +1,4 @@
-"""The geometry of an uncertainty set: emptiness, scaling, independent parts and vertices."""
+"""The geometry of an uncertainty set: scaling, independent parts and vertices."""
 
 from __future__ import annotations
 
@@ -6,12 +6,10 @@ from math import comb
 
 import numpy as np
 
-from ...dsl.errors import ModelError
 from ...dsl.members import Bools, Floats, Ints
-from ..ir.graph import PolicyGraph
 from ..ir.probe import Probe
 from .cones import extreme_rays
-from .form import Polytope, has_sets, path_polytope
+from .form import Polytope
 
 _ROOM = 1e-6
 """Less slack than this, ten times a solver's tolerance, does not prove an interior point."""
@@ -21,23 +19,6 @@ _MOST_COMPARED = 200
 """Comparing rows takes quadratic time and only saves work, so it is skipped for more."""
 _MOST_BASES, _MOST_SOLUTIONS = 5_000, 1_000_000
 """A part with more basic solutions is refused unseen, since `auto` must learn quickly whether `vertices` applies."""
-
-
-def require_a_path(graph: PolicyGraph) -> None:
-    """Refuse an empty uncertainty set, at the first stage that makes it so."""
-    if not has_sets(graph) or not _is_empty(path_polytope(graph.stages)):
-        return
-    for count, stage in enumerate(graph.stages, 1):
-        if stage.box and stage.box.limits is not None and _is_empty(path_polytope(graph.stages[:count])):
-            message = "the uncertainty set is empty: no path meets the ranges and the blocks"
-            raise ModelError(message, stage.box.span, notes=[f"up to stage {stage.number}"])
-
-
-def _is_empty(polytope: Polytope) -> bool:
-    lower, upper, matrix, side = polytope
-    if any(np.all(matrix @ point <= side) for point in (lower, upper, (lower + upper) / 2)):
-        return False
-    return not Probe(polytope.program()).is_feasible()
 
 
 def scaled(polytope: Polytope) -> Polytope:

@@ -10,8 +10,10 @@ import numpy as np
 from ...dsl.errors import SolverError
 from ...dsl.members import Floats, Ints
 from ...solvers import Solvers
+from ..ir.lifting import Lifting
 from .draft import Draft
-from .form import Polytope
+from .form import Form, Polytope
+from .lifted import LiftedSet
 from .paths import with_leading_one
 from .polytopes import in_units, units_of, vertices
 
@@ -85,3 +87,21 @@ class Region:
             return None
         found = vertices(self.polytope, MOST_VERTICES)
         return None if found is None else with_leading_one(found)
+
+
+class LiftedRegion(Region):
+    """A region that a lifting cuts from a polytope. It can be searched, but its faces and vertices are not its own."""
+
+    def __init__(self, polytope: Polytope, lifting: Lifting, solvers: Solvers) -> None:
+        super().__init__(polytope, solvers)
+        self._set = LiftedSet(polytope, lifting)
+
+    def search(self, direction: Floats, past: Floats | None = None) -> Floats | None:
+        """The furthest path of all. It need not begin with `past`."""
+        return np.append(1.0, self._set.furthest(direction[1:]))
+
+
+def whole_set(form: Form, solvers: Solvers) -> Region:
+    """All the paths of a form's uncertainty set, to be searched."""
+    assert form.polytope is not None
+    return LiftedRegion(form.polytope, form.lifting, solvers) if form.lifting else Region(form.polytope, solvers)

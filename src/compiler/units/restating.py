@@ -44,7 +44,8 @@ def in_units(graph: PolicyGraph, units: Units | None, scales_rows: bool = True) 
         if stage.box and stage.box.limits is not None:
             path = np.append(path, np.full(len(stage.box), stage.box.unit))
             limits = _rows(stage.box.limits, path, _row_sizes(stage.box.limits, path, np.zeros(len(path), bool)))
-            stage = replace(stage, box=replace(stage.box, limits=limits))
+            lifting = stage.box.lifting and stage.box.lifting._replace(on_path=stage.box.lifting.on_path * path)
+            stage = replace(stage, box=replace(stage.box, limits=limits, lifting=lifting))
         stages.append(stage)
     return graph.with_stages(stages)
 

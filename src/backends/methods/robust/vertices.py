@@ -16,7 +16,7 @@ from ....compiler.ir.memo import memoised
 from ....compiler.ir.node import Node
 from ....compiler.ir.obstacle import Obstacle
 from ....compiler.ir.stage import Stage
-from ....compiler.robust.form import Form, has_sets, robust_form, why_no_form
+from ....compiler.robust.form import Form, has_sets, robust_form, why_no_polytope
 from ....compiler.robust.layout import multiplied
 from ....compiler.robust.paths import ExtensiveForm, Paths, entries_per_path, with_leading_one
 from ....compiler.robust.polytopes import scaled, vertices_by_parts
@@ -38,7 +38,7 @@ _MOST_ENTRIES = 2_000_000
 def why_not(graph: PolicyGraph, options: Options) -> Obstacle | None:
     if not has_sets(graph):
         return Obstacle("uncertainty", "it is for uncertainty sets")
-    if reason := why_no_form(graph):
+    if reason := why_no_polytope(graph):
         return reason
     form = robust_form(graph)
     if (integer := form.integer & (form.seen > 0)).any():

@@ -189,7 +189,7 @@ def test_no_feasible_rule_is_not_an_infeasible_model(method):
         ("random d within [0, inf]", "needs finite bounds"),
         ("random d within [0, 1]; minmax { d >= 2 }", "the uncertainty set is empty"),
         ("random d within [0, 1]; minmax { prev(d) <= d }", "stage 1 has no random value `d`"),
-        ("random d within [0, 1]; minmax { abs(d) <= 1 }", "is not linear"),
+        ("random d within [0, 1]; minmax { abs(d) >= 0.5 }", "is not convex"),
         ("random d within [0, 1]; minmax { d <= prev(x) }", "depends on the state `x` is not supported yet"),
         ("random d within [0, 1]; minmax { kl() <= 1 }", "`kl` is about probabilities"),
         ("random d within [0, 1]; var y <= d", "`d` is any point of its range, but a bound must be data"),

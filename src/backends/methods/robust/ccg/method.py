@@ -10,7 +10,7 @@ from .....compiler.extensive import size_of
 from .....compiler.ir.graph import PolicyGraph
 from .....compiler.ir.obstacle import Obstacle
 from .....compiler.robust.chain import Chain, Role
-from .....compiler.robust.form import Form, has_sets, robust_form, why_no_form
+from .....compiler.robust.form import Form, has_sets, robust_form, why_no_polytope
 from .....compiler.robust.paths import Paths
 from .....compiler.robust.region import Region
 from .....dsl.errors import SolverError, UsageError
@@ -51,7 +51,7 @@ def is_exact(graph: PolicyGraph, options: Options) -> bool:
 
 
 def why_not(graph: PolicyGraph, options: Options) -> Obstacle | None:
-    if reason := why_no_form(graph):
+    if reason := why_no_polytope(graph):
         return reason
     if not has_sets(graph) and size_of(graph)[0] > options.size_limit:
         return Obstacle("size", f"its tree would pass the limit of {options.size_limit:,} entries (--size-limit)")

@@ -10,9 +10,9 @@ import numpy as np
 from .....compiler.ir.graph import PolicyGraph
 from .....compiler.ir.obstacle import Obstacle
 from .....compiler.robust.counterpart import over_polytope
-from .....compiler.robust.form import Form, Level, has_sets, nothing_adapts, robust_form, why_no_form
+from .....compiler.robust.form import Form, Level, has_sets, nothing_adapts, robust_form, why_no_form, why_no_polytope
 from .....compiler.robust.layout import Counterpart, multiplied
-from .....compiler.robust.region import Region
+from .....compiler.robust.region import whole_set
 from .....compiler.robust.trees import ancestors, over_tree
 from .....dsl.errors import SolverError, UsageError
 from .....dsl.members import Floats
@@ -32,7 +32,7 @@ _MOST_FOR_SIMPLEX = 5_000
 
 
 def why_not(graph: PolicyGraph, options: Options) -> Obstacle | None:
-    if reason := why_no_form(graph):
+    if reason := (why_no_form if options.bound is None else why_no_polytope)(graph):
         return reason
     form = robust_form(graph)
     copies = [1] * len(form.stages) if has_sets(graph) else graph.tree_sizes()
@@ -115,7 +115,7 @@ def find_rules(graph: PolicyGraph, context: Context) -> Floats | None:
 def _report(form: Form, context: Context, constant: Floats, slopes: Floats) -> Floats:
     """The objective is the rules' own cost on their worst path, not the solver's figure."""
     if form.polytope:
-        region = Region(form.polytope, context.solvers.unhurried())
+        region = whole_set(form, context.solvers.unhurried())
         path = costliest_path(region, _cost_slopes(form, constant, slopes))
         x = constant + slopes @ path
         cost = sum(float(own.cost.total(x, path, 1)[0]) for own in form.stages)

@@ -12,7 +12,7 @@ import numpy as np
 
 from .....compiler.robust.form import Form
 from .....compiler.robust.paths import ExtensiveForm, Paths, entries_per_path
-from .....compiler.robust.region import Region
+from .....compiler.robust.region import Region, whole_set
 from .....dsl.members import Floats
 from .....solvers import Status, Stop
 from ....run.context import Context
@@ -36,8 +36,7 @@ def costliest_path(region: Region, slopes: Floats) -> Floats:
 
 def bound_by_paths(form: Form, context: Context, first: Floats | None, rounds: int) -> None:
     """Start from `first`, the highest and the lowest path. Each round branches from those that the bound rests on."""
-    assert form.polytope is not None
-    region = Region(form.polytope, context.solvers.unhurried())
+    region = whole_set(form, context.solvers.unhurried())
     random, scale = np.random.default_rng(context.options.seed) if rounds > 1 else None, _scale(region)
     given = [] if first is None else [np.append(1.0, first)]
     paths = np.unique([region.furthest(scale), region.furthest(-scale), *given], axis=0)
