@@ -229,7 +229,7 @@ def _decide_scaled(assembly: _Assembly, stage: Stage, frontier: _Frontier) -> tu
     scale = builder.add_columns(Block("scale", 1))
     names = tuple(block._replace(name=f"scaled.{block.name}") for block in system.blocks)
     scaled = add_multiple(builder, system, int(scale[0]), names)
-    builder.squares += [system.squares, system.squares.on(scaled, int(scale[0]))]
+    builder.squares.append(system.squares)
     builder.add_cost(scaled, system.cost)
     builder.add_cost(scale, system.constant)
     whole = np.flatnonzero(system.integer)

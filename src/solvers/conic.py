@@ -172,7 +172,7 @@ class ConicSolver(Tangents):
             self._with_clarabel()
 
     def _if_it_has_a_ray(self) -> Solution | None:
-        """If the cost falls for ever in some direction that the squares allow, the program is unbounded or infeasible."""
+        """Unbounded or infeasible, if the cost falls for ever in some direction that the squares allow."""
         program, squares = self.program(), self.squares
         rays, is_plain = directions(program), squares.scale == ONE
         rays.lower[squares.root[is_plain]] = rays.upper[squares.root[is_plain]] = 0.0

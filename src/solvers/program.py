@@ -63,7 +63,7 @@ class Rows:
 
 @dataclass(frozen=True)
 class Program:
-    """Minimise `cost @ x + constant` over the rows, the squares and `lower <= x <= upper`. Any bound may be infinite."""
+    """Minimise `cost @ x + constant` over the rows, the squares and `lower <= x <= upper`. Bounds may be infinite."""
 
     cost: Floats
     lower: Floats

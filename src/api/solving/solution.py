@@ -112,6 +112,9 @@ def _faults(program: Program, point: Floats, columns: list[str], rows: list[str]
     """Every integer, bound and row that a point breaks."""
     fractional = np.flatnonzero(program.integer & (point != point.round())).tolist()
     faults = [f"`{columns[k]}` is {point[k]:.9g}, but must be whole" for k in fractional]
+    for k in np.flatnonzero(program.squares.misses(point) > _ABSOLUTE).tolist():
+        column, least = program.squares.square[k], program.squares.values(point)[k]
+        faults.append(f"`{columns[column]}` is {point[column]:.9g}, but must be at least {least:.9g}")
     own = program.rows
     sizes = np.bincount(own.row_of_entry, np.abs(own.values * point[own.columns]), len(own))
     for kind, names, values, size, lower, upper in (

@@ -15,6 +15,7 @@ from ...compiler.ir.stage import Definition, Maximum, Product, Stage
 from ...compiler.ir.varied import Varied, lift
 from ...dsl.errors import Span
 from ...dsl.members import Bools, Ints
+from ...solvers.squares import ONE
 
 
 class Line(NamedTuple):
@@ -98,10 +99,17 @@ def _starts(stage: Stage) -> Ints:
 
     rows, columns = starts(stage.system.rows.blocks), starts(stage.system.blocks)
     rows[joined([d.rows for d in stage.definitions if isinstance(d, Maximum)])] = -1
+    rows[np.isin(rows, [curve.span.start for curve in stage.curves]) & _are_in_squares(stage)] = -1
     rows[np.isin(rows, starts(stage.disjunctions.blocks))] = -1
     is_declared = np.isin(columns, starts(tuple(family.block for family in stage.variables)))
     columns[~is_declared | stage.system.marking(stage.incoming, stage.disjunctions.indicator)] = -1
     return joined([rows, starts(stage.disjunctions.rows.blocks), columns])
+
+
+def _are_in_squares(stage: Stage) -> Bools:
+    """The rows that only define a square or a norm."""
+    system, squares = stage.system, stage.system.squares
+    return system.rows.touching(system.marking(squares.root, squares.square[squares.scale != ONE]))
 
 
 def _relaxed(stage: Stage, rows: Bools, cases: Bools, columns: Bools) -> Stage:

@@ -16,6 +16,7 @@ from .names import Legend, safe_names
 from .text import Cells
 
 _LONGEST_COMMENT = 200
+_QUADRATIC = "The rows cone#1, cone#2, ... are convex quadratic constraints, which CBC and HiGHS cannot read."
 _ROUNDING = 1e-9
 
 
@@ -38,7 +39,11 @@ def listing_of(named: NamedProgram) -> Listing:
     legend = Legend()
     columns, rows = safe_names(named.columns, legend), safe_names(named.rows, legend)
     changed = list(legend.lines())
-    comments = [*_comments(named.notes), *["What the names stand for:"] * bool(changed), *changed]
+    comments = [
+        *_comments(named.notes + (_QUADRATIC,) * bool(program.squares)),
+        *["What the names stand for:"] * bool(changed),
+        *changed,
+    ]
     return Listing(program, named.maximize, columns, rows, comments)
 
 
@@ -48,7 +53,7 @@ def _without_constant(named: NamedProgram) -> NamedProgram:
     if len(old.cost) and not old.constant:
         return named
     cost, lower, upper = np.append(old.cost, old.constant), np.append(old.lower, 1.0), np.append(old.upper, 1.0)
-    program = Program(cost, lower, upper, np.append(old.integer, False), old.rows)
+    program = Program(cost, lower, upper, np.append(old.integer, False), old.rows, squares=old.squares)
     return named._replace(program=program, columns=(*named.columns, Section((Block("constant", 1),))))
 
 

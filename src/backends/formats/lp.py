@@ -10,6 +10,7 @@ import numpy as np
 from ...dsl.members import Bools, Floats, Ints
 from .listing import Listing
 from .names import OBJECTIVE
+from .quadratic import lp_rows
 from .text import Cells, choose, decimals, each_distinct, groups, join, lines, numbers, only, take
 
 _TERMS_ON_A_LINE = 4
@@ -26,6 +27,7 @@ def lp_text(listing: Listing) -> Iterator[bytes]:
     senses = np.where(rows.lower == rows.upper, 2, has_lower)
     yield from _rows(listing, has_lower | has_upper, "", senses, np.where(has_lower, rows.lower, rows.upper))
     yield from _rows(listing, has_upper & (senses == 1), "#upper", np.zeros_like(senses), rows.upper)
+    yield from lp_rows(listing)
     yield b"Bounds\n"
     yield from _bounds(listing)
     if program.integer.any():

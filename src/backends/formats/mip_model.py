@@ -8,6 +8,7 @@ from math import inf
 from typing import TYPE_CHECKING
 
 from ...compiler.ir.names import NamedProgram, Section
+from ...dsl.errors import UsageError
 from ...solvers.checks import with_integer_bounds
 from ...solvers.models import new_model, row_terms
 from ...solvers.program import Rows
@@ -24,6 +25,9 @@ def to_mip(named: NamedProgram, solver: str = "cbc") -> mip.Model:
     Names are as in results, such as `cut[15,22]`. A later stage adds `@3`, a node of its tree `@3.7`, and a name
     that is already taken `#2`. A ranged row becomes two constraints, of which the second ends in `#upper`.
     """
+    if named.program.squares:
+        hint = "an .mps or .lp file holds them as quadratic constraints"
+        raise UsageError("python-mip cannot hold a square or a norm", hint=hint)
     import mip
 
     from .checked_mip import checked

@@ -8,8 +8,10 @@ from math import inf
 import numpy as np
 
 from ...dsl.members import Bools, Floats, Ints
+from ...solvers.squares import ONE
 from .listing import Listing
 from .names import OBJECTIVE
+from .quadratic import mps_sections, quadratic_rows
 from .text import Cells, choose, groups, join, lines, numbers, only, take
 
 
@@ -25,6 +27,7 @@ def mps_text(listing: Listing) -> Iterator[bytes]:
     yield from lines(
         np.flatnonzero(is_written), lambda i: join(choose([" L ", " G ", " E "], senses[i]), take(names, i), "\n")
     )
+    yield from (f" L {row.name}\n".encode() for row in quadratic_rows(listing))
     yield b"COLUMNS\n"
     yield from _columns(listing, is_written)
     yield b"RHS\n"
@@ -35,6 +38,7 @@ def mps_text(listing: Listing) -> Iterator[bytes]:
         yield from _pairs(" RANGE ", names, is_ranged, rows.upper - rows.lower)
     yield b"BOUNDS\n"
     yield from _bounds(listing)
+    yield from mps_sections(listing)
     yield b"ENDATA\n"
 
 
@@ -63,12 +67,18 @@ def _columns(listing: Listing, is_written: Bools) -> Iterator[bytes]:
     starts = sizes.cumsum() - sizes
     steps = np.diff(program.integer.astype(np.int8), prepend=np.int8(0), append=np.int8(0))
 
+    cone, plain = np.zeros(len(sizes)), np.flatnonzero(program.squares.scale == ONE)
+    cone[program.squares.square[plain]] = plain + 1
+
     def marker(kind: str, where: Bools) -> Cells:
         return only(choose(["", f" MARKER 'MARKER' '{kind}'\n"], where), where)
 
     def head(j: Ints) -> Cells:
         cost = join(" ", take(names, j), f" {OBJECTIVE} ", numbers(program.cost[j]), "\n")
-        return join(marker("INTORG", steps[j] > 0), only(cost, (program.cost[j] != 0) | (sizes[j] == 0)))
+        start = join(marker("INTORG", steps[j] > 0), only(cost, (program.cost[j] != 0) | (sizes[j] == 0)))
+        if not program.squares:
+            return start
+        return join(start, only(join(" ", take(names, j), " cone#", numbers(cone[j]), " -1\n"), cone[j] > 0))
 
     def entry(j: Ints, places: Ints) -> Cells:
         entries = order[starts[j] + places]

@@ -8,7 +8,6 @@ from collections.abc import Iterable
 from pathlib import Path
 
 from ...compiler.ir.names import NamedProgram
-from ...compiler.ir.obstacle import SQUARES
 from ...dsl.errors import UsageError
 from .files import atomic_write
 from .listing import listing_of
@@ -25,8 +24,6 @@ def write_program(named: NamedProgram, path: str | os.PathLike[str]) -> None:
     if writer is None:
         hint = "end its name in .mps, .lp or .sof.json; .gz may follow"
         raise UsageError(f"cannot tell the format of `{os.fspath(path)}`", hint=hint)
-    if named.program.squares:
-        raise UsageError(f"the model cannot be written as one MIP: {SQUARES.text}")
     write_pieces(writer(listing_of(named)), path)
 
 

@@ -37,6 +37,9 @@ def require_neutral(graph: PolicyGraph) -> None:
                 raise UsageError(message, graph_node.span or stage.span, hint=hint)
             message = f"StochOptFormat cannot hold the `risk` line of stage {stage.number}"
             raise UsageError(message, stage.span, hint=f"remove the line or set its weight to 0, {_OR_A_MIP}")
+        if stage.system.squares:
+            message = f"stage {stage.number} has a square or a norm, but we write only linear StochOptFormat"
+            raise UsageError(message, stage.span, hint="an .mps or .lp file holds them as quadratic constraints")
         for lazy in stage.system.lazy:
             message = f"StochOptFormat cannot hold the follower `{lazy.name}`"
             raise UsageError(f"{message}: it opposes its leader, and {lazy.why}", lazy.span)

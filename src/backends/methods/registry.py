@@ -65,7 +65,7 @@ def why_not(name: str, graph: PolicyGraph, options: Options) -> Obstacle | None:
             return Obstacle("option", f"--{option} is for {takers}")
     if graph.is_bilinear and method is not BRANCH:
         return BILINEAR
-    if graph.has_squares and not method.takes_squares:
+    if graph.has_squares and (not method.takes_squares or (method.name == "cuts" and is_open(graph))):
         return SQUARES
     if has_sets(graph):
         if "set" not in method.uncertainty:

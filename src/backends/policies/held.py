@@ -28,7 +28,7 @@ class HeldStage:
     """
 
     def __init__(self, stage: Stage) -> None:
-        if stage.system.cones or not all(isinstance(own, Maximum | Product) for own in stage.definitions):
+        if not all(isinstance(own, Maximum | Product) for own in stage.definitions):
             raise UsageError(f"stage {stage.number} has no prices, since it is not linear")
         self._stage, self._system, self._choices = stage, stage.system, stage.disjunctions
         if stage.definitions:

@@ -55,6 +55,7 @@ class TiedStage:
             builder.add_cost(later, stage.discount * program.cost)
             builder.add_constant(Varied(np.array([stage.discount * program.constant])))
             builder.add_rows(Constraints.from_rows("later", program.rows).on(later))
+            builder.squares.append(program.squares.on(later))
             ends, held = later[future.state], later[:0]
         over, under = builder.add_columns(block, 0.0), builder.add_columns(block, 0.0)
         terms: list[tuple[Ints, Numbers]] = [(columns, Varied(step)), (ends, -1.0), (over, -1.0), (under, 1.0)]

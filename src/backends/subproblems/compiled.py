@@ -31,7 +31,7 @@ def suits_kernel(stage: Stage, is_inner: bool = False) -> bool:
     entries = (len(system.rows) + size + 3) * (system.width + (4 * size + 4 if is_inner else 1))
     is_small = entries <= _MOST_ENTRIES and entries * (stage.follows.max() + 1) <= _MOST_ENTRIES_OF_ALL_NODES
     crosses = lift(np.greater, system.lower, system.upper).highest().any()
-    return bool(is_small and not (stage.is_integer or system.cones or crosses))
+    return bool(is_small and not (stage.is_integer or system.squares or crosses))
 
 
 def _power_of_two(sizes: Floats) -> Floats:

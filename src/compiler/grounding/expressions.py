@@ -15,7 +15,7 @@ from ...dsl.errors import ModelError, Span
 from ...dsl.limits import Limits, require_within
 from ...dsl.members import Bools, Column, Floats, Ints, quoted
 from ..ir.rounding import Tally, made_whole
-from . import functions, names, sets, truths
+from . import curves, functions, names, sets, truths
 from .sheet import Sheet
 from .symbols import Excess, Formula, Listed, Parameter, Symbol, Truth
 from .table import Data, Table, flat, written
@@ -36,6 +36,7 @@ class Evaluator:
 
     `lag` is how many stages `prev` looks back at this point. `random` holds the names that depend on the outcome.
     `distribution` is set inside an ambiguity block. If `widens_cones`, linear rows stand in for matrix inequalities.
+    The squares at `multiplied_out` are grounded as products.
     """
 
     scope: ChainMap[str, Symbol]
@@ -46,6 +47,7 @@ class Evaluator:
     random: set[str] = field(default_factory=set)
     distribution: Distribution | None = None
     widens_cones: bool = False
+    multiplied_out: frozenset[Span] = frozenset()
     memory: dict[Any, tuple[Any, Any]] = field(default_factory=dict)
 
     def nested(self, **changes: Any) -> Evaluator:
@@ -145,7 +147,9 @@ def _product(ev: Evaluator, left: Terms, right: Terms, node: syntax.Expr) -> Ter
 
 def _times(ev: Evaluator, left: Terms | Floats, right: Terms | Floats, node: syntax.Expr, table: Table) -> Value:
     if isinstance(left, Terms) and isinstance(right, Terms):
-        return defined(_product(ev, left, right, node), node, table)
+        is_square = isinstance(node, syntax.Binary) and node.left.span.text == node.right.span.text
+        found = curves.square(ev, left, node, table) if is_square else None
+        return found or defined(_product(ev, left, right, node), node, table)
     if isinstance(right, Terms):
         left, right = right, left
     assert not isinstance(right, Terms)
@@ -168,6 +172,9 @@ def _scaled(terms: Terms, factors: Floats, node: syntax.Expr, table: Table) -> T
 def _binary(ev: Evaluator, node: syntax.Binary, table: Table) -> Value:
     if node.operator == "*":
         return _times(ev, ev.linear(node.left, table), ev.linear(node.right, table), node, table)
+    match node:
+        case syntax.Binary(operator="^", left=syntax.Call(function="abs") as inner, right=syntax.Number(value=2)):
+            node = replace(node, left=inner.args[0])  # the sign makes no difference to a square
     left = ev.numbers(node.left, table) if node.operator == "%" else ev.linear(node.left, table)
     right = ev.numbers(node.right, table)
     if node.operator == "^":
@@ -191,6 +198,8 @@ def _power(ev: Evaluator, base: Terms, exponent: Floats, node: syntax.Binary, ta
         f"a power of a variable needs a whole exponent from 0 to {_HIGHEST_POWER}",
         node.span,
     )
+    if (exponent == 2).all() and (found := curves.square(ev, base, node, table)):
+        return found
     result = Terms.of(np.ones(table.size))
     for k in range(int(exponent.max(initial=0))):
         factor = Terms.total([base.scaled((exponent > k).astype(float)), Terms.of((exponent <= k).astype(float))])

@@ -14,7 +14,7 @@ from ...dsl.errors import ModelError
 from ...dsl.members import Floats, Ints, plain
 from ..ir.arrays import max_by
 from ..ir.rounding import made_whole, net_by
-from . import generators, names, piecewise, sets, truths
+from . import curves, generators, names, piecewise, sets, truths
 from .symbols import ScenarioArray
 from .table import Table
 from .terms import Terms
@@ -182,6 +182,7 @@ _FUNCTIONS: dict[str, Callable[[Evaluator, syntax.Call, Table], Value]] = {
     "max": _max,
     "min": _min,
     "abs": _abs,
+    "norm": lambda ev, node, table: curves.norm(ev, _items(ev, node, table), node, table),
     "size": _size,
     "first": _end,
     "last": _end,

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...dsl import syntax
-from ...dsl.errors import Diagnostic, DroError, ModelError
+from ...dsl.errors import Diagnostic, DroError, ModelError, Span
 from ...dsl.limits import Limits, require_within
 from ...dsl.members import Ints, Members, plain
 from ..ir.ahead import OPENING
@@ -29,6 +29,7 @@ from . import cycles, sets, sizes
 from .ahead import AheadWalker, has_ahead, with_early_rows
 from .blocks import Walker
 from .boxes import with_box
+from .curves import checked_curves
 from .declarations import Declarations, Inputs
 from .dependence import columns_read, reading
 from .expressions import Evaluator
@@ -63,10 +64,7 @@ class _Draft(NamedTuple):
 def ground(model: syntax.ModelFile, inputs: Inputs) -> tuple[PolicyGraph, list[Diagnostic], Ledger]:
     """The model on its data, any warnings about the data, and the data itself."""
     with plain_arithmetic(inputs.is_format_1):
-        drafts, repeats_from, declarations = draft(model, model.statements, inputs)
-        if not drafts:
-            raise ModelError("the model has no stage", model.source.name, hint="add `stage 1 { ... }`")
-        graph = PolicyGraph(_linked(drafts, repeats_from), maximizes(model), repeats_from)
+        graph, declarations = _graph(model, inputs, frozenset())
     graph = with_fixed(graph, inputs.fixed)
     graph = with_limits(with_early_rows(graph), inputs.plans)
     require_workable_numbers(graph, model)
@@ -78,8 +76,21 @@ def ground(model: syntax.ModelFile, inputs: Inputs) -> tuple[PolicyGraph, list[D
     return graph, declarations.warnings, declarations.ledger
 
 
+def _graph(
+    model: syntax.ModelFile, inputs: Inputs, multiplied_out: frozenset[Span]
+) -> tuple[PolicyGraph, Declarations]:
+    """A square that turns out to be no cone is grounded again as a product, which integers and states may be in."""
+    drafts, repeats_from, declarations = draft(model, model.statements, inputs, multiplied_out)
+    if not drafts:
+        raise ModelError("the model has no stage", model.source.name, hint="add `stage 1 { ... }`")
+    stages, spans = checked_curves(_linked(drafts, repeats_from))
+    if spans:
+        return _graph(model, inputs, multiplied_out | spans)
+    return PolicyGraph(stages, maximizes(model), repeats_from), declarations
+
+
 def draft(
-    model: syntax.ModelFile, statements: syntax.Body, inputs: Inputs
+    model: syntax.ModelFile, statements: syntax.Body, inputs: Inputs, multiplied_out: frozenset[Span] = frozenset()
 ) -> tuple[list[_Draft], int | None, Declarations]:
     """Ground some or all of a model's statements, and leave the stages unlinked.
 
@@ -88,7 +99,8 @@ def draft(
     walker, limits = _ModelWalker(declarations := Declarations(model, inputs), inputs), Limits(inputs.size_limit)
     limits.allow_recursion()
     with np.errstate(all="ignore"):
-        walker.run(Evaluator(ChainMap(), limits, widens_cones=inputs.widens_cones), statements, Table())
+        ev = Evaluator(ChainMap(), limits, widens_cones=inputs.widens_cones, multiplied_out=multiplied_out)
+        walker.run(ev, statements, Table())
     start = None if walker.repeats_from is None else len(walker.opening) + walker.repeats_from
     return walker.opening + walker.drafts, start, declarations
 
@@ -187,6 +199,7 @@ class _ModelWalker(Walker):
             self._decide_ahead(ev.nested(memory={}, states=IncomingStates(*context)), text)
         outcomes = self._outcomes(ev.nested(memory={}, states=IncomingStates(*context)), text, before, seen)
         sheet = Sheet(outcomes.size, ev.limits)
+        sheet.curves = []
         states = StageStates(*context, sheet)
         ev = ev.nested(sheet=sheet, states=states)
         ev.random.update(outcomes.names, text.looks_back & before.names.keys())
@@ -279,6 +292,7 @@ def _linked(drafts: list[_Draft], repeats_from: int | None, later: Iterable[Vers
                 discount=discount,
                 formulas=formulas,
                 limits=tuple(sheet.planner_limits),
+                curves=tuple(sheet.curves or ()),
                 notes=tuple(sheet.notes),
             )
         )

@@ -14,7 +14,7 @@ from ..ir.disjunctions import Disjunctions
 from ..ir.limits import Limit
 from ..ir.names import Block
 from ..ir.rounding import net_by
-from ..ir.stage import Definition, Follower, Maximum, Product, VariableMap
+from ..ir.stage import Curve, Definition, Follower, Maximum, Product, VariableMap
 from ..ir.system import Builder, Constraints, Entries
 from ..ir.varied import Numbers, Varied, lift
 from .table import Table
@@ -36,6 +36,7 @@ class Sheet:
         self.builder = Builder(outcomes)
         self.size = 0
         self.definitions: list[Definition] = []
+        self.curves: list[Curve] | None = None  # a list, where squares and norms are allowed
         self.shown: list[VariableMap] = []
         self.planner_limits: list[Limit] = []
         self.integers: list[tuple[Ints, Numbers, Numbers]] = []

@@ -48,6 +48,14 @@ class Product(NamedTuple):
 Definition = Maximum | Product
 
 
+class Curve(NamedTuple):
+    """A square or a norm in the model's text. The system's `squares` keep each of `columns` from being less than it."""
+
+    columns: Ints
+    span: Span
+    is_norm: bool = False
+
+
 class VariableMap(NamedTuple):
     """The way back from a stage's columns to a family of the user's variables: its values are `origin + step *
     x[columns]`."""
@@ -147,6 +155,7 @@ class Stage:
     discount: float = 1.0
     formulas: Formulas = field(default_factory=Formulas)
     bilinear: tuple[Product, ...] = ()
+    curves: tuple[Curve, ...] = ()
     stands_for: str | None = None
     is_dual: bool = False
     limits: tuple[Limit, ...] = ()

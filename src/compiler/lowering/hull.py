@@ -93,6 +93,7 @@ def add_multiple(builder: Builder, system: System, scale: int, names: tuple[Bloc
     high = lift(lambda v, held: np.where(v == held, np.inf, v), system.upper, upper)
     rows = Constraints.join([system.rows.on(columns), Constraints.from_bounds("bound", columns, low, high)])
     builder.add_rows(homogeneous(rows, np.full(len(rows), scale)))
+    builder.squares.append(system.squares.on(columns, scale))
     return columns
 
 

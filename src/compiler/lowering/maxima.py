@@ -33,8 +33,8 @@ def lower_maxima(
     for maximum in maxima:
         own[maximum.rows] = maximum.columns[maximum.owner]
     pushed = system.marking(exact, *factors) | (system.cost.lowest() < 0)
-    pushed[system.rows.column[_helps(system.rows) & (own[system.rows.row] != system.rows.column)]] = True
-    pushed[disjunctions.rows.column[_helps(disjunctions.rows)]] = True
+    pushed[system.rows.column[helping_entries(system.rows) & (own[system.rows.row] != system.rows.column)]] = True
+    pushed[disjunctions.rows.column[helping_entries(disjunctions.rows)]] = True
     if mending := find_mending(system, definitions, disjunctions, exact):
         pushed &= ~mending.falls
     builder = Builder.extending(system)
@@ -46,7 +46,7 @@ def lower_maxima(
     return (builder.build() if builder.width > system.width else system), disjunctions
 
 
-def _helps(rows: Constraints) -> Bools:
+def helping_entries(rows: Constraints) -> Bools:
     """The entries whose row may be met by raising their column."""
     has_lower, has_upper = np.isfinite(rows.lower.highest())[rows.row], np.isfinite(rows.upper.lowest())[rows.row]
     return np.asarray((has_lower & (rows.value.highest() > 0)) | (has_upper & (rows.value.lowest() < 0)))

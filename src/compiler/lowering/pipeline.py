@@ -17,6 +17,7 @@ from ..ir.stage import Maximum, Stage
 from ..ir.varied import lift
 from . import bounds, disjunctions, followers, products, tightening
 from .boxed_costs import why_not_dualised
+from .curves import lower_curves
 from .follower_checks import check_follower
 from .intervals import Ranges
 from .maxima import lower_maxima
@@ -56,6 +57,7 @@ def lower(graph: PolicyGraph, form: str = "hull", tightens: bool = True) -> Poli
 def _in_order(written: Sequence[Stage], state: Ranges, way: _Way) -> tuple[list[Stage], Ranges]:
     """Lower stages that are entered within the bounds `state`. Also gives bounds on the state that leaves the last."""
     stages: list[Stage] = []
+    bounds_costs = any(node.is_receptive or node.dependent for stage in written for node in stage.nodes)
     for stage in written:
         if stage.realisations or (stage.box and stage.box.limits is not None):
             way = way._replace(drops_waste=False)  # the best affine rule may have to waste on some paths
@@ -64,6 +66,7 @@ def _in_order(written: Sequence[Stage], state: Ranges, way: _Way) -> tuple[list[
             stage = _reading_what_moves(stage, state, moving)
         if len(stage.incoming):
             stage = replace(stage, system=stage.system.within(stage.incoming, *state), incoming=stage.incoming[moving])
+        stage = lower_curves(stage, bounds_costs)
         stage, ranges = _linearise(_with_followers_lowered(stages, stage, way), way)
         state = Ranges(*ranges.of(stage.outgoing))
         stages.append(replace(stage, outgoing=stage.outgoing[_moving(stage, stage.outgoing, state)]))

@@ -23,6 +23,7 @@ from ..ir.stage import Definition, Product, Stage
 from ..ir.system import Builder, Constraints, Entries, System
 from ..ir.varied import lift
 from . import bounds
+from .curves import CONVEX_USES
 from .intervals import Ranges
 
 
@@ -58,12 +59,16 @@ def require_a_finite_tree(graph: PolicyGraph) -> None:
 
 
 def _not_linear(stage: Stage, product: Product, entry: int, *notes: str) -> ModelError:
+    if product.span.text.replace(" ", "").endswith("^2") and not stage.box and not stage.followers:
+        message = f"this use of `{product.span.text}` is not convex"
+        return ModelError(message, product.span, notes=[f"in stage {stage.number}", *notes], hint=CONVEX_USES)
     first, second = (_factor_name(stage, int(side[entry])) for side in (product.right, product.left))
     return ModelError(
         f"`{first}` and `{second}` are both continuous, so their product is not linear",
         product.span,
         notes=[f"in stage {stage.number}", *notes],
-        hint="make one of them binary or integer, or give it bounds and a `step`",
+        hint="make one of them binary or integer, or give it bounds and a `step`"
+        + "; a square is written `c * x^2`" * (first == second),
     )
 
 

@@ -20,6 +20,7 @@ from ..ir.stage import Definition, Product
 from ..ir.system import Constraints, System
 from ..ir.varied import Varied, finite_part
 from .families import Family, Units, families_of, first_stages, follower_family, value_name
+from .squares import through_squares
 
 USUAL_AMOUNTS, _USUAL_COSTS = (1 / 16, 1024.0), (0.25, 4096.0)
 """Sizes that are left as they are. A tolerance of 1e-7 is small against the least, and rounding errors in the greatest
@@ -124,6 +125,7 @@ def _column_sizes(part: _Part, sizes: Mapping[str, float]) -> Floats:
     """One step for an integer; NaN where the size is not known."""
     known = np.array([*(sizes.get(name, np.nan) for name in part.names), np.nan])[part.family]
     known[part.system.integer] = 1.0
+    known = through_squares(part.system, known)
     is_product = part.system.marking(*(d.columns for d in part.definitions if isinstance(d, Product)))
     for definition in part.definitions:
         if isinstance(definition, Product):

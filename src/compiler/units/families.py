@@ -55,7 +55,7 @@ def families_of(stage: Stage, first: int) -> Iterator[Family]:
     """Products are in none, as their unit follows from those of their factors. Nor are the values of followers."""
     system, start = stage.system, 0
     values = np.array([follower.value for follower in stage.followers], np.intp)
-    helpers = system.marking(values, *(definition.columns for definition in stage.definitions))
+    helpers = system.marking(values, system.squares.columns, *(definition.columns for definition in stage.definitions))
     if stage.box:
         helpers[stage.box.columns] = True
         yield Family(f"random@{first}", stage.box.columns)

@@ -26,6 +26,7 @@ from ..ir.system import Constraints, System
 from ..ir.varied import finite_part
 from .choosing import AIM, USUAL_AMOUNTS
 from .families import Units, families_of, first_stages, follower_family, value_name
+from .squares import through_squares
 
 if TYPE_CHECKING:
     from collections.abc import Callable
@@ -61,6 +62,7 @@ def _stage(stage: Stage, first: int, units: Units, offset: float, scales_rows: b
     system, choices, unit = stage.system, stage.disjunctions, np.ones(stage.system.width)
     for name, columns in families_of(stage, first) if units.amounts else ():
         unit[columns] = units.amounts.get(name, 1.0)
+    unit = through_squares(system, unit) if scales_rows else unit
     _complete(unit, stage.definitions)
     followers = tuple(_follower(follower, first, units, unit, scales_rows) for follower in stage.followers)
     for follower in followers:

@@ -98,4 +98,4 @@ def _next_costs(graph: PolicyGraph, solvers: Solvers, outcome: int, point: Float
     return costs if np.isfinite(costs).all() else None
 
 
-BRANCH = Method("branch", "branching on continuous states that multiply variables", _why_not, _run)
+BRANCH = Method("branch", "branching on continuous states that multiply variables", _why_not, _run, takes_squares=True)

@@ -32,7 +32,8 @@ def _run(aggregation: Aggregation, graph: PolicyGraph, context: Context) -> None
 
 
 def _method(name: str, summary: str) -> Method:
-    return Method(name, summary, partial(_why_not, AGGREGATIONS[name]), partial(_run, AGGREGATIONS[name]), resumes=True)
+    why_not, run = partial(_why_not, AGGREGATIONS[name]), partial(_run, AGGREGATIONS[name])
+    return Method(name, summary, why_not, run, resumes=True, takes_squares=True)
 
 
 CUTS = _method("cuts", "SDDP with one cut a node, by distribution separation")

@@ -20,6 +20,7 @@ from ....compiler.ir.system import System
 from ....compiler.ir.varied import Varied, receding
 from ....dsl.members import Floats, Ints
 from ....solvers import Solvers
+from ....solvers.squares import ONE
 from ...separation.oracle import SeparationOracle
 from ...subproblems.inner_stage import InnerStage
 from ...values.inner import with_inner_points
@@ -70,7 +71,7 @@ def repair_prices(
     origin = None if later is None else InnerPoints(np.zeros(1, np.intp), 0 * later[:1].clip(0, 1), np.zeros(1), *later)
     own, (outcomes, alike) = InnerStage(cone, origin, solvers, uses_kernel), _distinct(cone.system)
     costs = np.full((2 * size, len(outcomes)), np.nan)
-    if size > _FEW_STATES and not own.compiled:
+    if size > _FEW_STATES and not own.compiled and not cone.system.squares:
         system = with_inner_points(cone, origin)
         costs = np.column_stack([_all_at_once(system, stage.incoming, outcome) for outcome in outcomes.tolist()])
     solve = own.propose if own.compiled else own.answers
@@ -96,6 +97,9 @@ def _cone(stage: Stage) -> Stage:
     cone = replace(
         system, lower=receding(system.lower), upper=receding(system.upper), rows=rows, constant=Varied(np.zeros(1))
     )
+    if squares := system.squares:  # a square rises faster than any price, so its root may not move
+        still = np.zeros(len(roots := squares.root[squares.scale == ONE]))
+        cone = cone.within(roots, still, still)
     return replace(stage, system=replace(cone, integer=np.zeros(system.width, bool)), follows=0 * stage.follows)
 
 
