@@ -52,7 +52,8 @@ def not_convex(stage: Stage) -> list[Curve]:
     rows, ranges = system.rows, Ranges.declared(system)
     pushed = system.marking(leaders) | (system.cost.lowest() < 0)
     pushed[rows.column[helping_entries(rows) & ~_bounds_its_norm(system)]] = True
-    pushed[choices.rows.column[helping_entries(choices.rows)]] = True
+    for others in (choices.rows, *(limit.rows for limit in stage.limits)):
+        pushed[others.column[helping_entries(others)]] = True
     for product in (own for own in reversed(stage.definitions) if isinstance(own, Product)):
         for factor, other in ((product.left, product.right), (product.right, product.left)):
             pushed[factor[pushed[product.columns] | (ranges.lower[other] < 0)]] = True
