@@ -147,9 +147,9 @@ class Declarations:
             members = recorded.members
         else:
             value = setting or node.value
-            if value is None:
-                return Missing(node)
-            members = sets.whole(ev, value, Table())
+            members = sets.whole(ev, value, Table()) if value else None
+        if members is None:
+            return Missing(node)
         self.ledger[self._key(node)] = Datum(node.name, "given" if setting or supplied or recorded else "text", members)
         if arity and not members.size:
             return Members([np.zeros(0)] * arity)
@@ -172,7 +172,7 @@ class Declarations:
             pairs = sets.whole(ev, setting, Table())
         elif is_supplied:
             pairs = self._supplied.members(node.name, width + (sum(factor.arity for factor in factors) or 1))
-        elif recorded:
+        elif recorded and recorded.members is not None:
             pairs = recorded.members
         elif node.value:
             owner, columns = sets.for_each_row(ev, node.value, table)

@@ -44,7 +44,7 @@ FUNCTIONS = {
     **{name: Signature(f"{name}(Set)") for name in ("size", "first", "last")},
     "norm": Signature("norm(e for i in I)", _ANY_NUMBER, True, needs_data=False),
     "abs": Signature("abs(x)", needs_data=False),
-    **{name: Signature(f"{name}(c for i in I)", _ANY_NUMBER, True) for name in ("all", "any")},
+    **{name: Signature(f"{name}(c for i in I)", (), True) for name in ("all", "any")},
     "piecewise": Signature("piecewise(e, [x1, x2], [y1, y2])", (3,), needs_data=False),
     "prod": Signature("prod(e for i in I)", (), True),
     "pi": Signature("pi()", (0,)),
