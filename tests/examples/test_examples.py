@@ -38,6 +38,12 @@ def test_newsvendor():
     assert assert_value("newsvendor", max(profits))["loaves"] == np.argmax(profits)
 
 
+def test_scarf():
+    """Scarf's closed form, with a margin of 9 and a cost of 4."""
+    result = assert_value("scarf", 9 * 60 - 18 * (9 * 4) ** 0.5)
+    assert result["bouquets"] == pytest.approx(60 + 18 / 2 * (3 / 2 - 2 / 3), rel=1e-3)
+
+
 def transported_mean(costs, points, radius, sign):
     """The highest mean cost (sign 1) or the lowest (sign -1) in a Wasserstein ball around equally likely points."""
     count = len(points)

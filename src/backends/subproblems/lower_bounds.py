@@ -15,6 +15,7 @@ from ...compiler.ir.stage import Stage
 from ...compiler.ir.varied import Varied
 from ...compiler.lowering.intervals import Ranges
 from ...compiler.lowering.looseness import find_loose
+from ...dsl.errors import SolverError
 from ...dsl.members import Floats, Ints
 from ...solvers import Solvers
 from ...solvers.checks import directions
@@ -81,7 +82,13 @@ def stage_lower_bounds(stage: Stage, solver: str) -> Floats:
         return common
     live = LiveSystem(replace(stage.system, lazy=()), stage.incoming, Solvers(solver))
     for outcome in range(stage.outcomes):
-        least[outcome] = live.solve(live.select(outcome, None), relax=True).bound
+        try:
+            least[outcome] = live.solve(live.select(outcome, None), relax=True).bound
+        except SolverError:
+            if not stage.system.squares:
+                raise
+            # Under a cone, a cost may near its floor for ever as a state grows.
+            raise NoLowerBoundError(f"no floor was found for stage {stage.number}; give its states bounds") from None
         if least[outcome] == -np.inf:
             raise NoLowerBoundError(_reason(stage, outcome))
     return least

@@ -62,7 +62,7 @@ def limits_moments(block: syntax.Ambiguity) -> bool:
 
 @dataclass(frozen=True)
 class _Unknown(Distribution):
-    """A distribution with no outcomes. Each mean is a column of its own, after those of the `functions` of the values."""
+    """A distribution with no outcomes. A mean is a sum of the columns of `functions`, numbered past any others."""
 
     functions: Sheet | None = None
 

@@ -154,9 +154,8 @@ class StageWalker(DecisionWalker):
         self.run(ev, body, Table())
         if self._seen:
             self._seen.require_all_used(ev)
-        elif self.has_moments and self.box and self._number in self._path.steps:
-            if not np.isfinite(self.box.upper - self.box.lower).all():
-                raise ModelError("with no moments in this stage, its box needs finite bounds", self.box.span)
+        elif (box := self.box) and self._number in self._path.steps and np.isinf(box.upper - box.lower).any():
+            raise ModelError("with no moments in this stage, its box needs finite bounds", box.span)
 
     def constrain(self, ev: Evaluator, node: syntax.Constraint, table: Table) -> None:
         if is_limit(node):

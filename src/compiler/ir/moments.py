@@ -14,9 +14,9 @@ from ...dsl.members import Bools, Floats
 class Moments:
     """Row r holds between `lower[r]` and `upper[r]` the mean of this function of the random values `d`:
 
-    `linear[r] @ d + kink_weights[r] @ [max(slopes @ d + intercepts) for each kink] + square_weights[r] @ (squares @ d)^2`.
+    `linear[r] @ d + kink_weights[r] @ [each kink's largest piece at d] + square_weights[r] @ (squares @ d)^2`.
 
-    Each of `kinks` has a row for each of its pieces: the slopes, and then the intercept.
+    A square has a weight in one row only. Each of `kinks` has a row for each piece: its slopes, then its intercept.
     """
 
     lower: Floats

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...dsl.errors import NotSupportedError, counted
+from ...dsl.errors import ModelError, NotSupportedError, counted
 from ..continuous.affine_pieces import sum_of_maxima
 from ..continuous.balls import box_of
 from ..continuous.curvature import curvature_of
@@ -16,7 +16,7 @@ from ..ir.graph import PolicyGraph
 from ..ir.moments import Moments
 from ..ir.stage import Stage
 from ..lowering.pipeline import lower
-from .convex import as_convex, central_point, spreads
+from .convex import as_convex, central_point, spreads, without_zero_variances
 from .dual import Dual, groups_of
 from .points import breakpoints, on_breakpoints, on_corners
 
@@ -93,10 +93,14 @@ def _by_duality(stage: Stage, linear: Stage) -> Stage | str:
     if isinstance(groups := groups_of(cost, moments), str):
         return groups
     centre = central_point(moments, box) if box.moments else box.samples.mean(0)
+    moments = without_zero_variances(moments, centre)
     ends = box.ends or (box.lower[None], box.upper[None])
     dual = Dual(stage, linear.incoming, moments, ends, centre, spreads(moments, box, centre))
     for pieces, own in groups:
         dual.add_cost(pieces, own)
+    if np.isinf(box.upper - box.lower).any() and not dual.may_be_finite():
+        hint = "bound the range, or limit the spread, as in `E(abs(d - 100)) <= 20`"
+        raise ModelError("under these moments the worst case is infinite, whatever is decided", moments.span, hint=hint)
     dual.add_limits(cost.limits)
     pieces_in_all = counted(sum(len(pieces) for pieces, _ in groups), "affine piece")
     if box.ends:

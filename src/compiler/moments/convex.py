@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 import numpy as np
 
 from ...dsl.members import Floats
@@ -12,7 +14,7 @@ from ..ir.probe import Probe
 from ..ir.system import Builder, Constraints
 from .points import no_distribution
 
-_ROUNDS, _TOLERANCE = 100, 1e-9
+_ROUNDS, _TOLERANCE, _ROUNDING = 100, 1e-9, 1e-15
 _FAR = 1e6
 """To show that a distribution can be spread enough, an open range is cut off this many times further out."""
 
@@ -74,6 +76,32 @@ def central_point(moments: Moments, box: Box) -> Floats:
             raise no_distribution(moments)
         upper = (moments.upper - values)[broken] + slopes @ point
     return point
+
+
+def without_zero_variances(moments: Moments, centre: Floats) -> Moments:
+    """The same set, with an absolute deviation of 0 in the place of a variance of 0, which has no finite price.
+
+    If the means are known and a row of squares has no room at them, each term that it squares is certain.
+    """
+    is_mean = ~moments.weights.any(1) & (np.count_nonzero(moments.linear, axis=1) == 1)
+    known = (moments.linear[is_mean & (moments.lower == moments.upper)] != 0).any(0)
+    read = ((moments.weights != 0) @ moments.reads()) | (moments.linear != 0)
+    room = moments.upper - moments.at(centre[None])[:, 0]
+    size = moments.square_weights @ (moments.squares @ centre) ** 2
+    tight = moments.square_weights.any(1) & ~moments.kink_weights.any(1) & ~read[:, ~known].any(1)
+    if not (tight := tight & (room <= _ROUNDING * size)).any():
+        return moments
+    certain = moments.square_weights[tight].any(0)
+    lines = np.column_stack([moments.squares, -moments.squares @ centre])[certain]
+    return replace(
+        moments,
+        upper=np.where(tight, 0.0, moments.upper),
+        linear=moments.linear * ~tight[:, None],
+        kinks=(*moments.kinks, *(np.array([line, -line]) for line in lines)),
+        kink_weights=np.hstack([moments.kink_weights, moments.square_weights[:, certain] * tight[:, None]]),
+        squares=moments.squares[~certain],
+        square_weights=moments.square_weights[:, ~certain],
+    )
 
 
 def spreads(moments: Moments, box: Box, centre: Floats) -> Floats:

@@ -15,13 +15,14 @@ from dataclasses import replace
 import numpy as np
 
 from ...dsl.members import Bools, Floats, Ints
-from ...solvers.squares import Squares
+from ...solvers.squares import NO_SQUARES, Squares
 from ..continuous.affine_pieces import MOST_PIECES, Pieces, SumOfMaxima
 from ..ir.arrays import NO_INDICES
 from ..ir.disjunctions import Disjunctions
 from ..ir.formulas import Formulas
 from ..ir.moments import Moments
 from ..ir.names import Block, take_blocks
+from ..ir.probe import Probe
 from ..ir.stage import Stage, VariableMap
 from ..ir.system import Builder, Constraints, Entries
 from ..ir.varied import Varied
@@ -80,13 +81,17 @@ class Dual:
         self._builder.add_cost(worst, 1.0)
         self._hold(pieces, np.flatnonzero(own), worst)
 
+    def may_be_finite(self) -> bool:
+        """False if in every state nature can make the cost so far as large as she likes."""
+        return Probe(replace(self._builder.build(), squares=NO_SQUARES).program(0)).is_feasible()
+
     def add_limits(self, limits: Pieces) -> None:
         """Keep each at or below 0, all over the box."""
         for k, read in enumerate(limits.reads()):
             self._hold(limits[np.array([k])], np.flatnonzero(read), NO_INDICES)
 
     def _hold(self, pieces: Pieces, own: Ints, ceiling: Ints) -> None:
-        """For each piece, a row for its height and one for its slope in each value. With no `ceiling`, nothing is priced."""
+        """Rows for each piece's height, and its slope in each value. With no `ceiling`, nothing is priced."""
         count, size = len(pieces), len(own)
         each = np.arange(count)
         state = pieces.state.copy()
@@ -114,7 +119,7 @@ class Dual:
         self._builder.add_rows(Constraints.of(Block("slope", count * size), slope, tilt, tilt).tidy())
 
     def _term(self, term: int, count: int) -> tuple[Ints, Floats, Floats]:
-        """Columns for each piece that pick a line above minus the priced term, and what each adds to height and slope."""
+        """Each piece's columns that pick a line above minus the priced term, and their heights and slopes."""
         builder, kinks = self._builder, self._moments.kinks
         prices, weights = np.tile(self._prices, (count, 1)), self._weights[:, term]
         if term < len(kinks):  # -w max(lines) is the least of -shares @ lines, over the shares that sum to w

@@ -139,7 +139,7 @@ FAULTY = [
     (random("minmax { let e = E(w); if @e > 1 { } }"), "chosen by nature"),
     (random("minmax { wasserstein(w, norm = @3) <= 1 }"), "1, 2 or `inf`"),
     (random("minmax { }; @random d = w"), "before the ambiguity block"),
-    (random("@random d within [0, 1]"), "needs a sample value"),
+    (second("@random d within [0, 1]; scenario w in I"), "needs a sample value"),
     (second("random d within [0, 1]; @minmin { }"), "`minmax`"),
     # Disjunctions and followers
     (second("disjunction d { case left { } }; minimize @d.lefft"), "did you mean `left`"),
