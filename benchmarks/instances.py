@@ -211,3 +211,9 @@ def generate(name: str, folder: Path) -> None:
         if match := re.fullmatch(pattern, name):
             return recipe(folder, default_rng(crc32(name.encode())), *map(int, match.groups()))
     raise ValueError(f"no recipe makes `{name}`")
+
+
+def fund_returns(periods: int, funds: int = 10) -> np.ndarray:
+    """A row for each period. A fund with a higher mean also varies more, and all share a market shock."""
+    random, rank = np.random.default_rng(0), np.arange(1, funds + 1)
+    return random.normal(0, 0.02, (periods, 1)) + random.normal(0.01 * rank, 0.015 * rank, (periods, funds))

@@ -200,6 +200,18 @@ def test_clinic():
     assert max(map(cost, paths)) == pytest.approx(result.objective) == pytest.approx(634.015837)
 
 
+def test_portfolio():
+    """With no bounds, the ball adds the radius times the steepest slope, which is 21 times the largest share."""
+    seen = np.array([line.split(",")[-1] for line in (EXAMPLES / "portfolio/seen.csv").read_text().split()[1:]], float)
+    seen, none = seen.reshape(60, 5), np.zeros((60, 1))
+    excess = np.hstack([-seen, none - 1, none, -np.eye(60)])
+    largest = np.hstack([np.eye(5), none[:5], none[:5] - 1, np.zeros((5, 60))])
+    cost, bounds = [*-seen.mean(0), 2, 0.005 * 21, *[20 / 60] * 60], [(0, None)] * 5 + [(None, None)] + [(0, None)] * 61
+    assert_value(
+        "portfolio", linprog(cost, np.vstack([excess, largest]), [0] * 65, [[1] * 5 + [0] * 62], [1], bounds).fun
+    )
+
+
 def test_hydro():
     """The cuts agree with the whole tree, and the tables are those that the inflows give."""
     model = drolang.load(EXAMPLES / "hydro.dro")
