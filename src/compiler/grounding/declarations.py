@@ -168,16 +168,17 @@ class Declarations:
         factors = [sets.whole(ev, factor, Table()) for factor in _factors(node.within)]
         setting, recorded = self._setting(ev, node.name), self._inputs.recorded.get(self._key(node))
         is_supplied = setting is None and self._supplied.has(node.name)
+        pairs: Members | None = None
         if setting:
             pairs = sets.whole(ev, setting, Table())
         elif is_supplied:
             pairs = self._supplied.members(node.name, width + (sum(factor.arity for factor in factors) or 1))
-        elif recorded and recorded.members is not None:
+        elif recorded:
             pairs = recorded.members
         elif node.value:
             owner, columns = sets.for_each_row(ev, node.value, table)
             pairs = Members([*(column[owner] for column in index.columns), *columns])
-        else:
+        if pairs is None:
             return Missing(node)
         origin: Origin = "given" if setting or is_supplied or recorded else "text"
         self.ledger[self._key(node)] = Datum(node.name, origin, pairs)

@@ -29,7 +29,7 @@ def ground_limit(walker: RowWalker, ev: Evaluator, node: syntax.Constraint, tabl
     body = node.body
     assert isinstance(body, syntax.Compare) and walker.outcomes is not None
     if table.outcome is not None or CASE in table:
-        message = "a limit on the planner holds across all the outcomes, so nothing random can decide where it applies"
+        message = "a limit on the planner holds across all the outcomes, so no outcome or decision can switch it off"
         raise ModelError(message, node.span)
     ev.check_size(table.size * walker.outcomes.size, node.span)
     block, each = named(node.label or f"line{node.span.line}", table, node.span), np.arange(table.size)
