@@ -20,7 +20,7 @@ from ..ir.system import Constraints
 from .ambiguity import ellipsoid_parts
 from .constraints import RowWalker
 from .expressions import Evaluator
-from .sheet import Sheet
+from .set_sheet import Norms, SetSheet
 from .table import Table
 
 _MOST_NEW_ROWS = 256
@@ -64,31 +64,31 @@ class SetWalker(RowWalker):
         self.ellipsoids.append(Lifting(rows[:, -1], rows[:, :-1], np.zeros((len(rows), 0)), cone, cone - 1))
 
 
-def split_set(sheet: Sheet, size: int, ellipsoids: list[Lifting]) -> tuple[Constraints, Lifting | None]:
+def split_set(sheet: SetSheet, size: int, ellipsoids: list[Lifting]) -> tuple[Constraints, Lifting | None]:
     """The plain rows on a path of `size` values, which are the sheet's first columns, and the rest of the set."""
     system, parts = sheet.builder.build(), list(ellipsoids)
     is_lifted = system.rows.touching(np.arange(system.width) >= size)
     limits = system.rows.select(~is_lifted)
-    if sheet.definitions:
+    if system.width > size:
         lifting = _lifted(sheet, size)
         if (rows := _eliminated(lifting)) is None:
             parts.append(lifting)
         else:
             row, column = np.nonzero(rows[:, 1:])
-            block = Block("piece", len(rows), (), sheet.definitions[0].span)
+            block = Block("piece", len(rows))
             limits = Constraints.join(
                 [limits, Constraints.of(block, [(row, column, rows[row, column + 1])], -rows[:, 0])]
             )
     return limits, Lifting.join(parts, size) if parts else None
 
 
-def _lifted(sheet: Sheet, size: int) -> Lifting:
+def _lifted(sheet: SetSheet, size: int) -> Lifting:
     """The rows that hold extra variables. A use of one that is not convex is refused at its place."""
     system = sheet.builder.build()
     defines, spans = np.full(len(system.rows), -1), {}
     for definition in sheet.definitions:
         if not isinstance(definition, Maximum):
-            hint = "it may hold linear terms, `abs`, `max`, `min`, `norm` and `ellipsoid`"
+            hint = "it may hold `abs`, `max`, `min`, `norm` and `ellipsoid`; write a sum of squares as a `norm`"
             raise ModelError(f"an uncertainty set cannot hold `{definition.span.text}`", definition.span, hint=hint)
         defines[definition.rows] = definition.columns[definition.owner] - size
         spans.update(dict.fromkeys((definition.columns - size).tolist(), definition.span))
@@ -98,8 +98,31 @@ def _lifted(sheet: Sheet, size: int) -> Lifting:
     kept = np.isfinite(offset) & matrix[:, size:].any(1)
     matrix, defines = matrix[kept], np.tile(defines, 2)[kept]
     lifting = Lifting(offset[kept], matrix[:, :size], matrix[:, size:], np.full(len(matrix), -1), defines)
+    for norms in sheet.norms:
+        lifting = _with_norms(lifting, norms)
+        spans.update(dict.fromkeys((norms.columns - size).tolist(), norms.span))
     _require_convex(lifting, spans)
     return lifting
+
+
+def _with_norms(lifting: Lifting, norms: Norms) -> Lifting:
+    """Add a cone for each norm. One that must be 0 leaves its cone no interior, so its largest entry stands for it."""
+    size, terms = lifting.on_path.shape[1], norms.entries
+    entries = np.zeros((len(terms.constant), 1 + size + lifting.extras))
+    entries[:, 0], entries[terms.row, 1 + terms.column] = terms.constant, terms.coefficient
+    is_zero = (lifting.offset == 0) & ~lifting.on_path.any(1) & (np.count_nonzero(lifting.on_extra, axis=1) == 1)
+    is_zero &= lifting.cone < 0
+    parts, cone = [lifting], int(lifting.cone.max(initial=-1))
+    for k, extra in enumerate((norms.columns - size).tolist()):
+        head, tail = np.zeros(entries.shape[1]), entries[norms.owner == k]
+        head[1 + size + extra] = 1.0
+        if (lifting.on_extra[is_zero, extra] < 0).any():
+            rows, own = np.vstack([head, head + tail, head - tail]), -1
+        else:
+            rows, own = np.vstack([head, tail]), cone + 1 + k
+        marks = np.full(len(rows), own), np.full(len(rows), extra)
+        parts.append(Lifting(rows[:, 0], rows[:, 1 : 1 + size], rows[:, 1 + size :], *marks))
+    return Lifting(*map(np.concatenate, zip(*parts)))
 
 
 def _require_convex(lifting: Lifting, spans: dict[int, Span]) -> None:

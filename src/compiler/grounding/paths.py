@@ -12,11 +12,10 @@ from ...dsl.checking.signatures import FUNCTIONS
 from ...dsl.errors import ModelError, NotSupportedError
 from ...dsl.members import Members
 from ..ir.lifting import Lifting
-from ..ir.names import Block
 from ..ir.system import Constraints
 from .convex_sets import SetWalker, split_set
 from .expressions import Evaluator
-from .sheet import Sheet
+from .set_sheet import SetSheet
 from .states import StateReader
 from .symbols import Formula, Parameter, State, Symbol, Variable
 from .table import Table
@@ -96,8 +95,7 @@ def ground_limits(
     ev: Evaluator, block: syntax.Ambiguity, path: Path, number: int, index: str | None
 ) -> tuple[Constraints, Lifting | None]:
     """The block's rows, whose columns are coordinates of the path, and whatever else it says."""
-    sheet = Sheet(1, ev.limits)
-    sheet.add_columns(Block("path", path.size), -np.inf, np.inf)
+    sheet = SetSheet(path.size, ev.limits)
     inner = ev.nested(sheet=sheet, states=PathReader(path, number, index), memory={})
     inner.scope.update({name: State() for name in path.steps[number].values})
     for name in sorted(name for name in ev.reads(block) if ev.states and ev.states.ahead(name)):
