@@ -13,6 +13,7 @@ from ...dsl.members import Floats, Ints
 from ..ir.norms import add_norms, add_squares
 from ..ir.stage import Curve, Stage
 from ..lowering.curves import CONVEX_USES, not_convex, with_rising_roots
+from .set_sheet import SetSheet
 from .sheet import named
 from .table import Table
 from .terms import Terms
@@ -48,6 +49,9 @@ def norm(ev: Evaluator, items: tuple[Terms | Floats, Table, Ints], node: syntax.
     terms = Terms.of(values).merged()
     if not len(terms.row):
         return np.sqrt(np.bincount(owner, terms.constant**2, table.size))
+    if isinstance(sheet, SetSheet):
+        inner.refuse(np.isinf(terms.constant), f"`{node.span.text}` is infinite on every path", node.span)
+        return sheet.norm(table.size, owner, terms, node.span)
     if sheet.curves is None:
         hint = "`norm` of decisions belongs in a stage's own objective and constraints"
         raise ModelError(f"`{node.span.text}` is not linear, as it must be here", node.span, hint=hint)
