@@ -11,6 +11,7 @@ from ..dsl.errors import SolverError
 from ..dsl.members import Floats
 from .certificates import within_bounds
 from .program import Program, Rows
+from .squares import ONE
 
 LARGEST_COEFFICIENT = 1e13
 """Libraries refuse, or fail on, numbers much beyond this."""
@@ -122,4 +123,7 @@ def directions(program: Program) -> Program:
         return np.where(np.isfinite(bounds), 0.0, open_end)
 
     rows = replace(program.rows, lower=cone(program.rows.lower, -inf), upper=cone(program.rows.upper, inf))
-    return Program(program.cost, cone(program.lower, -1.0), cone(program.upper, 1.0), program.integer, rows)
+    lower, upper, squares = cone(program.lower, -1.0), cone(program.upper, 1.0), program.squares
+    roots = squares.root[squares.scale == ONE]
+    lower[roots] = upper[roots] = 0.0  # a square outgrows any ray
+    return Program(program.cost, lower, upper, program.integer, rows, squares=squares.of_norms())

@@ -8,7 +8,6 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from dataclasses import replace
 from math import inf
 from time import monotonic
 
@@ -20,7 +19,7 @@ from .base import INFEASIBLE, STOPPED, UNBOUNDED, Interrupted, Solution, Solver,
 from .checks import directions, without_objective
 from .interior import hint_for
 from .program import Program
-from .squares import ONE, Squares
+from .squares import ONE
 from .tangents import STEEPEST, Tangents
 
 MISS = 1e-9
@@ -32,6 +31,9 @@ _CLOSED = 5e-9
 _MOST_ROUNDS, _ROUNDS_UNAIDED, _ROUNDS_NEARBY = 200, 25, 6
 _BRACKETS = (0.0, -2e-5, 2e-5, -1e-2, 1e-2)
 """Tangents go at Clarabel's ratio and on both sides, so that its small error cannot leave the LP unbounded."""
+_SPREAD = (-0.8, -0.6, -0.4, -0.2, 0.2, 0.4, 0.6, 0.8)
+_ROUGH = 1e-3
+"""A MIP is solved only to this gap, until it proposes the same integers twice."""
 _NEARBY = (1e-8, 1e-6)
 """How far from Clarabel's point to look for one that passes the checks."""
 
@@ -47,7 +49,7 @@ class ConicSolver(Tangents):
         super().__init__(program, open_linear)
         self._open_linear, self._repeated = open_linear, repeated
         self._integers, self._every = np.flatnonzero(program.integer), np.arange(len(self.squares))
-        self._deadline = inf
+        self._deadline, self._is_spread = inf, False
 
     def solve(
         self,
@@ -173,18 +175,10 @@ class ConicSolver(Tangents):
 
     def _if_it_has_a_ray(self) -> Solution | None:
         """Unbounded or infeasible, if the cost falls for ever in some direction that the squares allow."""
-        program, squares = self.program(), self.squares
-        rays, is_plain = directions(program), squares.scale == ONE
-        rays.lower[squares.root[is_plain]] = rays.upper[squares.root[is_plain]] = 0.0
-        cones = Squares(
-            *(part[~is_plain] for part in (squares.root, squares.square, squares.scale)), squares.weight[~is_plain]
-        )
-        ray = self._beside(replace(rays, squares=cones))
-        if not ray.objective < -1e-4 * np.abs(program.cost).max():
-            return None if cones or ray.objective > -1e-9 else self._without_cost(program)
-        return self._without_cost(program)
-
-    def _without_cost(self, program: Program) -> Solution:
+        rays = directions(program := self.program())
+        noise = 1e-4 * np.abs(program.cost).max() if rays.squares else 1e-9  # a cone's tolerance enters by its root
+        if not self._beside(rays).objective < -noise:
+            return None
         found = self._beside(without_objective(program))
         return UNBOUNDED if found.status is Status.OPTIMAL else found
 
@@ -192,6 +186,14 @@ class ConicSolver(Tangents):
         """Solve another continuous program."""
         other = ConicSolver(program, self._open_linear, False) if program.squares else self._open_linear(program)
         return other.solve(relax=True, seconds=self._seconds)
+
+    def _spread_tangents(self, relaxed: Floats) -> None:
+        """Before the first MIP, cover the ratios that integers may lead to, since each further MIP is costly."""
+        if not self._is_spread:
+            self._is_spread, squares = True, self.squares
+            reach = np.where(squares.scale == ONE, 2 * np.maximum(np.abs(squares.ratios(relaxed)), 1.0), 1.0)
+            for share in _SPREAD:
+                self.add_tangents(self._every, share * reach)
 
     def _mixed(self, gap: float) -> Solution:
         """A MIP over the tangents proposes the integers. Solving for the rest gives a point, and more tangents."""
@@ -204,10 +206,12 @@ class ConicSolver(Tangents):
         if relaxed.values is None:
             return relaxed
         best, bound, seen, status = STOPPED, relaxed.bound, set[bytes](), Status.OPTIMAL
+        self._spread_tangents(relaxed.values)
+        rough = max(gap / 4, _ROUGH)
         try:
             while status is Status.OPTIMAL and not _is_closed(best.objective, bound, gap):
                 every = np.arange(len(self.record.cost))
-                found = self.linear.solve(values=every, gap=gap / 4, seconds=0.9 * self._seconds)
+                found = self.linear.solve(values=every, gap=rough, seconds=0.9 * self._seconds)
                 if found.status is Status.INFEASIBLE and best.values is None:
                     return INFEASIBLE
                 if found.status in (Status.INFEASIBLE, Status.UNBOUNDED):
@@ -216,9 +220,12 @@ class ConicSolver(Tangents):
                 if found.values is None or _is_closed(best.objective, bound, gap):
                     break
                 chosen = found.values[whole].round() + 0.0
-                if not self._cut_off(found.values) and chosen.tobytes() in seen:
-                    break
-                if chosen.tobytes() not in seen:
+                is_cut = self._cut_off(found.values)
+                if chosen.tobytes() in seen:
+                    if not is_cut and rough == gap / 4:
+                        break
+                    rough = gap / 4
+                else:
                     seen.add(chosen.tobytes())
                     with self._within(whole, chosen, chosen):
                         best = min(best, self._continuous(), key=lambda own: own.objective)

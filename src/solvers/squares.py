@@ -54,6 +54,11 @@ class Squares:
         scale = np.where(self.scale == ONE, one, place[..., self.scale]).ravel()
         return Squares(root, square, scale, np.resize(self.weight, len(root)))
 
+    def of_norms(self) -> Squares:
+        """Those that have a column as their scale."""
+        kept = self.scale != ONE
+        return Squares(self.root[kept], self.square[kept], self.scale[kept], self.weight[kept])
+
     def in_units(self, unit: Floats) -> Squares:
         """The same constraints on `x / unit`."""
         return replace(self, weight=self.weight * unit[self.root] / np.sqrt(unit[self.square] * self.scales(unit)))

@@ -42,6 +42,8 @@ def find_ray(written: PolicyGraph, trials: Trials) -> list[Ray]:
         built.append(extensive_form(lower(graph))[0])
         return _directions(built[0].program)
 
+    if any(stage.system.squares.of_norms() for stage in graph.stages):
+        return []  # the LP could name a direction that a norm forbids
     if size_of(graph)[0] > _MOST_ENTRIES or (values := trials.solve(build).values) is None:
         return []
     up, down = np.split(values, 2)

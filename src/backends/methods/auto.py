@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 from ...compiler.extensive import size_of
 from ...compiler.ir.graph import PolicyGraph
+from ...compiler.ir.obstacle import SQUARES
 from ...compiler.robust.form import has_sets, nothing_adapts
 from ...dsl.errors import UsageError, counted
 from ..run.options import Options
@@ -45,7 +46,10 @@ class Plan(NamedTuple):
 def make_plan(graph: PolicyGraph, options: Options) -> Plan:
     require_known(options)
     if options.method == "auto":
-        return _automatic(graph, options)
+        plan = _automatic(graph, options)
+        if graph.has_squares and why_not(plan.method, graph, options) is SQUARES:
+            raise UsageError("no method applies to this model", notes=[f"{plan.method}: {SQUARES.text}"])
+        return plan
     if (found := why_not(options.method, graph, options)) is None:
         return Plan(options.method, "it was asked for")
     usable = [name for name, obstacle in obstacles(graph, options).items() if obstacle is None]

@@ -59,7 +59,10 @@ def require_a_finite_tree(graph: PolicyGraph) -> None:
 
 
 def _not_linear(stage: Stage, product: Product, entry: int, *notes: str) -> ModelError:
-    if product.span.text.replace(" ", "").endswith("^2") and not stage.box and not stage.followers:
+    if product.span.text.replace(" ", "").endswith("^2") and not stage.followers:
+        if stage.box:
+            message = f"`{product.span.text}` is not linear, as a stage with continuous random values must be"
+            return ModelError(message, product.span, hint="list the outcomes with a `scenario`, and no `within`")
         message = f"this use of `{product.span.text}` is not convex"
         return ModelError(message, product.span, notes=[f"in stage {stage.number}", *notes], hint=CONVEX_USES)
     first, second = (_factor_name(stage, int(side[entry])) for side in (product.right, product.left))

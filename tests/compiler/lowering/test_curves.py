@@ -118,6 +118,27 @@ def test_other_methods_refuse():
             plant([1, 4]).solve(method=method)
 
 
+def test_an_uncertainty_set_refuses_a_square_and_does_not_drop_it():
+    text = """stage 1 { state x >= 0, <= 10; minimize x^2 }
+        stage 2 { random d within [0, 10]; minmax { d <= 6 }; var y >= 0; y >= d - prev(x); minimize 3 * y }"""
+    with pytest.raises(drolang.UsageError, match="a square or a norm"):
+        drolang.parse(text).solve()
+
+
+def test_a_limit_on_a_mean():
+    text = """stage 1 { state x >= 0, <= 10; maximize x }
+        stage 2 { scenario d in {1, 3}; var y >= 0, <= 20; y >= prev(x) - d; E(y^2) <= 5 }"""
+    assert drolang.parse(text).solve().objective == pytest.approx(4)
+    with pytest.raises(drolang.ModelError, match="not convex"):
+        drolang.parse(text.replace("<= 5", ">= 5")).solve()
+
+
+def test_a_squared_variable_is_not_blamed_for_running_away():
+    text = str(drolang.parse("stage 1 { var x\n var y\n minimize x^2 - 3 * x - y }").solve().diagnosis)
+    assert "y up" in text
+    assert "x up" not in text
+
+
 def test_files_hold_quadratic_rows(tmp_path):
     model = drolang.parse("stage 1 { var x; var y; norm(x, y) <= 1; minimize (x - 2)^2 + 1 }")
     for name, count in (("m.lp", "] <= 0"), ("m.mps", "QCMATRIX")):
