@@ -9,8 +9,8 @@ from .disjunctions import Disjunctions
 from .names import Block
 from .system import Constraints, System
 
-PREFIX = "limit "
-"""Starts the name of each column that stands for a limit. No name in a model holds a space."""
+PREFIX = "limit:"
+"""Starts the name of each column that stands for a limit. No name in a model holds a colon."""
 
 
 class Limit(NamedTuple):

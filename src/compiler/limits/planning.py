@@ -12,12 +12,13 @@ from dataclasses import replace
 import numpy as np
 
 from ...dsl.errors import ModelError, NotSupportedError
-from ...dsl.members import Floats
+from ...dsl.members import Floats, Ints
 from ..ir.ahead import early_name
+from ..ir.arrays import joined
 from ..ir.limits import PREFIX, Limit, Plan
 from ..ir.names import Block
 from ..ir.node import Node
-from ..ir.stage import Stage
+from ..ir.stage import Maximum, Stage
 from ..ir.system import Constraints
 from ..ir.varied import Varied
 from .outcomes import indices_of, marks_of, remembered_by, state_labels
@@ -30,9 +31,10 @@ def plan_of(before: Stage, stage: Stage) -> Plan:
     known = stage.system.marking(stage.incoming, *([stage.box.columns] if stage.box else []))
     allowances: dict[int, Block] = {}
     for position, limit in enumerate(stage.limits):
-        _require_supported(stage, limit, is_early := bool(known[limit.rows.column].all()))
+        is_early = bool(known[limit.rows.column].all()) or _maxima(stage, limit.rows, limit.kind) is not None
+        _require_supported(stage, limit, is_early)
         if not is_early:
-            name = early_name(f"{PREFIX}{position + 1} on {limit.block.name}")
+            name = early_name(f"{PREFIX}{position + 1}:{limit.block.name}")
             size = limit.block.size * stage.outcomes
             allowances[position] = Block(name, size, (np.arange(1.0, size + 1),), limit.block.span)
     starts = np.cumsum([len(stage.incoming), *(block.size for block in allowances.values())]).tolist()
@@ -89,7 +91,14 @@ def _write(writer: Writer, stage: Stage, limit: Limit, allowances: int | None) -
             own = allowances + k * stage.outcomes + node.outcomes
             writer.tail(own, *((0.0, risk) if limit.kind == "event" else (level, 0.0)))
             continue
-        rows, slopes = _on_the_state(stage, limit.rows.select(limit.owner == k), is_moved=radius > 0)
+        rows = limit.rows.select(limit.owner == k)
+        if maxima := _maxima(stage, rows, limit.kind):
+            columns, pieces = maxima
+            place = np.zeros(stage.system.width, np.intp)
+            place[stage.incoming], place[columns] = np.arange(len(stage.incoming)), ~np.arange(len(columns))
+            writer.tail(writer.excesses(rows.on(place), pieces.on(place)), level, 0.0)
+            continue
+        rows, slopes = _on_the_state(stage, rows, is_moved=radius > 0)
         if limit.kind == "tail":
             if radius and slopes[0] and not risk:
                 raise ModelError("at level 1, nature can make this `cvar` as large as she likes", limit.block.span)
@@ -102,6 +111,24 @@ def _write(writer: Writer, stage: Stage, limit: Limit, allowances: int | None) -
         elif level:
             writer.chance(rows, risk)
     writer.node = node
+
+
+def _maxima(stage: Stage, rows: Constraints, kind: str) -> tuple[Ints, Constraints] | None:
+    """If all else in a tail is convex in maxima over the incoming state: their columns, and the rows under them."""
+    system = stage.system
+    is_own = ~system.marking(stage.incoming)[rows.column]
+    if kind != "tail" or stage.box or not is_own.any() or (rows.value.lowest()[is_own] < 0).any():
+        return None
+    columns, found = np.unique(rows.column[is_own]), [d for d in stage.definitions if isinstance(d, Maximum)]
+    if not np.isin(columns, joined([d.columns for d in found])).all():
+        return None
+    is_piece = np.zeros(len(system.rows), bool)
+    is_piece[joined([d.rows[np.isin(d.columns[d.owner], columns)] for d in found])] = True
+    pieces = system.rows.select(is_piece)
+    others = pieces.column[~system.marking(stage.incoming)[pieces.column]]
+    if len(others) > len(pieces) or np.isfinite(system.upper.lowest()[columns]).any():  # nested, or at times absent
+        return None
+    return columns, replace(pieces, value=-pieces.value, lower=-pieces.upper, upper=-pieces.lower)
 
 
 def _radius(stage: Stage, node: Node, limit: Limit) -> float:

@@ -38,10 +38,17 @@ class Writer:
         node = replace(self.node, risk=Risk((Tail(level, 1.0),)) if level else None)
         self._row(*add_worst_case(self.builder, node, values, NO_INDICES), upper=most)
 
-    def excesses(self, row: Constraints) -> Ints:
-        """A column for each outcome that is at least the excess of one row."""
-        values = self._columns(len(self.node))
-        self.builder.add_rows(self._copies(row, (values, -1.0)))
+    def excesses(self, row: Constraints, pieces: Constraints | None = None) -> Ints:
+        """A column for each outcome that is at least the excess of one row.
+
+        The columns -1, -2, ... stand for maxima, which `pieces` hold up. Each outcome gets its own.
+        """
+        values, count = self._columns(size := len(self.node)), max(0, -int(row.column.min(initial=0)))
+        maxima = self._columns(size * count).reshape(size, count)
+        for rows in (self._copies(row, (values, -1.0)), *([self._copies(pieces)] if pieces else [])):
+            column, is_own = rows.column.copy(), rows.column < 0
+            column[is_own] = maxima[rows.row[is_own] // (len(rows) // size), ~column[is_own]]
+            self.builder.add_rows(replace(rows, column=column).select(np.isfinite(rows.upper.base)))
         return values
 
     def chance(self, rows: Constraints, risk: float) -> None:

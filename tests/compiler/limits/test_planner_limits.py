@@ -48,6 +48,7 @@ def test_each_limit_under_the_worst_distribution(seed, doubt):
     d, p = drawn(seed)
     q, block = worst(p, doubt), f"minmax {{ total_variation() <= {doubt} }}" if doubt else ""
     quantile = d[np.argmax(np.cumsum(q) >= 0.7)]
+    filled = brentq(lambda x: q @ np.maximum(d - x, 0) - 3, 0, 200)
     expected = {
         "P(stock >= d[k]) >= 0.7": quantile,
         "0.7 <= P(stock / d[k] >= 1)": quantile,
@@ -55,7 +56,9 @@ def test_each_limit_under_the_worst_distribution(seed, doubt):
         "cvar(d[k], 0.6) <= stock": tail_mean(d, q, 0.6),
         "cvar(max(d[k] - stock, -500), 0.6) <= 0": tail_mean(d, q, 0.6),
         "E(stock) >= 1.1 * E(d[k])": 1.1 * q @ d,
-        "E(max(d[k] - stock, 0)) <= 3": brentq(lambda x: q @ np.maximum(d - x, 0) - 3, 0, 200),
+        "E(max(d[k] - stock, 0)) <= 3": filled,
+        "E(max(d[k] - stock, 0) / 2 - min(stock - d[k], 0)) <= 4.5": filled,
+        "var short >= 0; short >= d[k] - stock; E(short) <= 3": filled,
     }
     for line, value in expected.items():
         assert solved(stocking(line, block), {"d": d, "p": p}).objective == pytest.approx(value, rel=1e-5), line
@@ -85,6 +88,23 @@ def test_a_chance_with_recourse_and_its_policy(tmp_path):
         assert p @ (result["stock"] + rush >= d - 1e-6) >= 0.75
         assert result["stock"] + 2.5 * p @ rush == pytest.approx(best)
         assert policy.simulate().mean == pytest.approx(best, rel=0.1)
+
+
+def test_a_policy_knows_a_trained_outcome_by_its_values():
+    """Only the dearest outcome goes short, whether it is told by its index or by its need. A new one is free."""
+    text = """
+    stage 1 { state stock >= 0; minimize 9 * stock }
+    stage 2 {
+      scenario k in 1..4
+      random need = 10 * k
+      var buy >= 0
+      E(max(need - stock - buy, 0)) <= 5
+      minimize need * buy / 10
+    }"""
+    policy = solved(text).policy
+    state = policy.decide(1).state
+    assert [policy.decide(2, state, {"k": k})["buy"] for k in (1, 2, 3, 4)] == pytest.approx([10, 20, 30, 20])
+    assert [policy.decide(2, state, {"need": d})["buy"] for d in (30, 40, 41)] == pytest.approx([30, 20, 0])
 
 
 @pytest.mark.parametrize("method", ["extensive", "cuts"])
