@@ -16,7 +16,7 @@ from .arrays import NO_INDICES
 from .box import Box
 from .disjunctions import Disjunctions
 from .formulas import Formulas
-from .limits import Limit, Plan
+from .limits import Limit, Plan, is_allowance
 from .names import Block, label, take_blocks
 from .node import Node
 from .system import System
@@ -169,7 +169,8 @@ class Stage:
     def shown(self) -> tuple[VariableMap, ...]:
         """The `variables` that the modeller sees here. The next stage's `ahead` ones are seen only in an opening."""
         if self.number == OPENING:
-            return tuple(f._replace(block=f.block._replace(name=written_name(f.block.name))) for f in self.variables)
+            own = (family for family in self.variables if not is_allowance(family.block.name))
+            return tuple(f._replace(block=f.block._replace(name=written_name(f.block.name))) for f in own)
         return tuple(family for family in self.variables if not is_early(family.block.name))
 
     @property

@@ -109,9 +109,13 @@ def _with_demands(stage: Stage, plan: Plan, nodes: Ints) -> Stage:
         place = _add_demands(builder, demands, state, applies)
         own = demands.disjunctions
         choices += replace(own, indicator=place[own.indicator], rows=_only_where(applies, own.rows).on(place))
-    outgoing = joined([stage.outgoing, allowances])
     return replace(
-        stage, system=builder.build(), disjunctions=choices, outgoing=outgoing, passed=(*stage.passed, *passed)
+        stage,
+        system=builder.build(),
+        disjunctions=choices,
+        outgoing=joined([stage.outgoing, allowances]),
+        passed=(*stage.passed, *passed),
+        variables=(*stage.variables, *passed),
     )
 
 

@@ -120,6 +120,10 @@ def test_a_limit_in_every_stage_of_a_markov_chain(method):
     }"""
     result = solved(text, method=method)
     assert result.objective == pytest.approx(15 + 14 + 13.6)
+    first = [result.policy.decide(1, {}, {"w": w}) for w in (1, 2)]
+    assert [own["buy"] for own in first] == pytest.approx([30, 0])
+    later = [result.policy.decide(2, first[1].state, {"w": w}, history={1: {"w": 2}})["buy"] for w in (1, 2)]
+    assert later == pytest.approx([16 / 0.4, 0])
 
 
 def test_a_joint_chance_by_enumeration():
