@@ -176,7 +176,7 @@ def test_an_endless_horizon_with_a_decision_ahead():
         ("cvar(stock, 0.9) >= 1", "", "kept down"),
         ("E(stock) >= d[k]", "", "across all the outcomes"),
         ("E(stock) * E(d[k]) >= 1", "", "add up means"),
-        ("if k > 2 { E(stock) >= 1 }", "", "nothing random"),
+        ("if k > 2 { E(stock) >= 1 }", "", "switch it off"),
         ("minimize E(stock)", "", "limits the planner"),
     ],
 )
