@@ -102,3 +102,21 @@ def test_folding_drops_only_rows_that_hold_on_paper(side, kept, amount):
     columns = builder.add_columns(Block("x", 2), values, values)
     builder.add_rows(Constraints.of(Block("row", 1), [(np.zeros(2, np.intp), columns, 1.0)], upper=side * amount))
     assert len(builder.build().folded(NO_INDICES).rows) == kept
+
+
+@pytest.mark.parametrize("solver", ["cbc", "highs"])
+def test_a_leaders_big_m_does_not_hide_a_followers_integer(solver):
+    """With the gate shut, the follower cannot use `u`, and pays 3."""
+    result = drolang.parse("""
+        stage 1 {
+          state gate binary
+          follower inner {
+            var u integer, >= 0, <= 2
+            var v >= 0, <= 1e9
+            3 * u + v >= 3
+            u <= 1e9 * gate
+            minimize u + v
+          }
+          minimize 3 * gate - inner
+        }""").solve(solver=solver)
+    assert (result.status, result.objective) == ("optimal", pytest.approx(-3))

@@ -23,6 +23,7 @@ from ..ir.names import Block
 from ..ir.pieces import Ball, Piece
 from ..ir.stage import Product
 from ..ir.system import Constraints
+from ..ir.varied import Varied
 from ..lowering.maxima import lower_maxima
 from . import generators, names
 from .constraints import RowWalker
@@ -244,13 +245,22 @@ def describe_set(
     )
 
 
+class _LinearSheet(Sheet):
+    """Refuses what would need a column for each outcome, as a state inside `abs` or `max` of a random value does."""
+
+    def per_slot(self, table: Table, values: Floats, absent: float) -> Varied:
+        if table.outcome is not None and table.outcome.any():
+            raise ModelError("the block is not linear in the states")
+        return super().per_slot(table, values, absent)
+
+
 def _moving_rows(
     block: syntax.Ambiguity, history: Table, of: Distribution, dependent: DependentBlock, count: int
 ) -> MovingRows | None:
     """The block with its `count` states as variables. None unless that gives linear rows and nothing else."""
     size = len(of.nominal)
     ev = dependent.with_columns(size)
-    sheet = Sheet(1, ev.limits)
+    sheet = _LinearSheet(1, ev.limits)
     ev = ev.nested(sheet=sheet, memory={}, distribution=of)
     walker = _BlockWalker(ev, of, True)
     try:

@@ -33,6 +33,9 @@ if TYPE_CHECKING:
 
     from ..ir.dependent import Description
 
+_LEAST_STEP = 1e-6
+"""No row is scaled down so far that a step of one of its integers would pass for a solver's tolerance."""
+
 
 def in_units(graph: PolicyGraph, units: Units | None, scales_rows: bool = True) -> PolicyGraph:
     """The problem as it is, if there are no units."""
@@ -94,7 +97,8 @@ def _follower(follower: Follower, first: int, units: Units, outer: Floats, scale
     unit, value_unit = np.ones(system.width), units.amounts.get(value_name(follower, first), 1.0)
     unit[: len(follower.leader)], unit[own] = outer[follower.leader], units.amounts.get(name, 1.0)
     _complete(unit, follower.definitions)
-    sizes = _sizes(system, follower.definitions, unit) if scales_rows else np.ones(len(system.rows))
+    given = replace(system, integer=system.integer | ~follower.own())  # like an integer, the leader may carry a big-M
+    sizes = _sizes(given, follower.definitions, unit) if scales_rows else np.ones(len(system.rows))
     return replace(
         follower,
         system=_system(system, unit, sizes, value_unit),
@@ -135,6 +139,8 @@ def _row_sizes(rows: Constraints, unit: Floats, integer: np.ndarray) -> Floats:
     is_restated = np.bincount(rows.row[unit[rows.column] != 1], minlength=len(rows)) > 0
     low, high = np.where(is_restated, 1.0, USUAL_AMOUNTS[0]), np.where(is_restated, 1.0, USUAL_AMOUNTS[1])
     sizes = np.select([most <= 0, most < low, least > high], [1.0, most, least], 1.0)
+    whole = integer[rows.column] & (values > 0)
+    sizes = np.minimum(sizes, np.maximum(min_by(rows.row[whole], values[whole], len(rows)) / _LEAST_STEP, 1.0))
     return np.asarray(np.exp2(np.log2(sizes).round()))
 
 
