@@ -62,6 +62,12 @@ class Pieces:
         np.add.at(slopes.T, self.coordinate, (self.products * state[self.factor]).T)
         return slopes
 
+    def at(self, points: Floats) -> tuple[Floats, Floats]:
+        """Each piece at its own row of random values, as a constant and a row of slopes in the state."""
+        slopes = self.state.copy()
+        np.add.at(slopes.T, self.factor, (self.products * points[:, self.coordinate]).T)
+        return self.constant + (self.random * points).sum(1), slopes
+
     def reads(self) -> Bools:
         """For each piece, the random values in which it may have a slope."""
         read = self.random != 0

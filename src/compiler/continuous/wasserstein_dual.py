@@ -124,25 +124,26 @@ def with_dual(graph: PolicyGraph) -> PolicyGraph:
 
 def add_dual(
     builder: Builder, stage: Stage, state: Ints, radii: Floats, cells: Sequence[Cells], weight: float = 1.0
-) -> int:
-    """Add `weight` times a stage's worst mean cost, given the columns of its incoming state. Gives the price's column.
+) -> tuple[int, list[Ints]]:
+    """Add `weight` times a stage's worst mean cost, given the columns of its incoming state.
 
     There is a radius for each outcome of the builder, and there are cells for each of `maxima_of(stage)`.
+    Gives the column of the price, and for each maximum those of its cells' ceilings `s`.
     """
     box, cost, maxima = box_of(stage), sum_of_maxima(stage), maxima_of(stage)
     assert not isinstance(cost, str) and not isinstance(maxima, str)
     is_finite = np.isfinite(radii)[:, None]
     price = builder.add_columns(Block("distance_price", 1), 0.0, np.where(is_finite, np.inf, 0.0))
     builder.add_cost(price, weight * np.where(is_finite, radii[:, None], 0.0))
-    for number, (pieces, own) in enumerate(zip(maxima, cells), 1):
-        ceilings = builder.add_columns(Block(f"worst_cost_{number}", len(own.centre)))
+    every = [builder.add_columns(Block(f"worst_cost_{k}", len(own.centre))) for k, own in enumerate(cells, 1)]
+    for number, (pieces, own, ceilings) in enumerate(zip(maxima, cells, every), 1):
         builder.add_cost(ceilings, weight * own.mass)
         _add_ceilings(builder, f"piece_{number}", pieces, own, state, ceilings, int(price[0]), box.norm)
     if len(cost.limits):  # they must hold however far a sample moves, as if distance were free
         zero, point = builder.add_columns(Block("zero", 1), 0.0, 0.0), box.samples[:1]
         anywhere = cells_of(box, point, np.ones((1, 1)), np.zeros(1, np.intp), np.ones((1, len(cost.limits)), bool))
         _add_ceilings(builder, "limit", cost.limits, anywhere, state, zero, int(zero[0]), 1.0)
-    return int(price[0])
+    return int(price[0]), every
 
 
 def _add_ceilings(
@@ -151,12 +152,11 @@ def _add_ceilings(
     """Hold each cell's ceiling above its pieces, wherever the cell may move at the price."""
     cell, piece = np.nonzero(cells.held)
     read, pair = np.flatnonzero(pieces.reads().any(0)), np.arange(len(cell))
-    is_shared = norm == 1 or not np.isfinite([cells.above[0, read], cells.below[0, read]]).any()
+    is_shared = norm == 1 or all((room == room[0]).all() for room in (cells.above[:, read], cells.below[:, read]))
     owners, owner = np.unique(piece, return_inverse=True) if is_shared else (piece, pair)
     places = np.arange(len(owners) * len(read)).reshape(len(owners), len(read))
 
-    on_state = pieces.state[piece]
-    np.add.at(on_state.T, pieces.factor, (pieces.products[piece] * cells.centre[:, pieces.coordinate][cell]).T)
+    floor, on_state = pieces[piece].at(cells.centre[cell])
     row, entry = np.nonzero(on_state)
     values: list[Entries] = [(pair, ceilings[cell], 1.0), (row, state[entry], -on_state[row, entry])]
     row, entry = np.nonzero(products := pieces.products[owners])
@@ -168,7 +168,6 @@ def _add_ceilings(
         walls = builder.add_columns(Block(f"{name}_{side}", at.size), 0.0).reshape(at.shape)
         slopes.append((at.ravel(), walls.ravel(), np.full(at.size, sign)))
         values.append((pair.repeat(at.shape[1]), walls[owner].ravel(), -room[:, has_wall][cell].ravel()))
-    floor = pieces.constant[piece] + (pieces.random[:, read][piece] * cells.centre[:, read][cell]).sum(1)
     builder.add_rows(Constraints.of(Block(name, len(pair)), values, floor).tidy())
     if len(read):
         _limit_dual_norms(builder, name, slopes, pieces.random[owners][:, read], price, norm)

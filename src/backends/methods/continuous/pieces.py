@@ -3,6 +3,9 @@
 With two stages the dual is grown as needed. It starts with the samples merged, and few pieces, which gives `bound`.
 Nature's moves against its decision give `objective`. Samples that she moves to different pieces are then parted, as in
 Song and Luedtke 2015, and those pieces are added. So the programs stay small, and the rest is linear in the samples.
+
+In norms 2 and inf, the dual would need columns and a norm for each cell that has bounds of its own. So all cells get
+the least room of any sample, and each of nature's moves adds a cut for each cell, which makes up for that.
 """
 
 from __future__ import annotations
@@ -13,10 +16,11 @@ import numpy as np
 
 from ....compiler.continuous.affine_pieces import Pieces
 from ....compiler.continuous.balls import ball_of, box_of
-from ....compiler.continuous.wasserstein_dual import add_dual, cells_of, maxima_of, why_no_dual, with_dual
+from ....compiler.continuous.wasserstein_dual import Cells, add_dual, cells_of, maxima_of, why_no_dual, with_dual
 from ....compiler.ir.graph import PolicyGraph
+from ....compiler.ir.names import Block
 from ....compiler.ir.obstacle import Obstacle
-from ....compiler.ir.system import Builder
+from ....compiler.ir.system import Builder, Constraints, Entries
 from ....dsl.members import Floats, Ints
 from ....solvers import Solution, Status, Stop
 from ...policies.look_ahead import LookAhead
@@ -27,7 +31,7 @@ from ...run.options import Options
 from ...values.tree import remaining_trees
 from ..extensive.method import EXTENSIVE, solve_tree
 from .method import is_open
-from .moves import Nature
+from .moves import Moves, Nature
 from .policy import scatter_of
 
 _FEW_PIECES = 16
@@ -74,8 +78,11 @@ class _GrowingDual:
         self._ball, maxima = ball_of(self._box, self._last.nodes[self._node]), maxima_of(self._last)
         assert not isinstance(maxima, str)
         self._maxima, self._partitions = maxima, [_Partition(own, len(self._ball.mass)) for own in maxima]
+        self._needs_cuts = self._box.norm != 1 and bool(np.isfinite([self._box.lower, self._box.upper]).any())
+        self._cuts: dict[bytes, Floats] = {}
 
     def run(self) -> None:
+        """Returns if the gap is still open when nothing more can be added."""
         context = self._context
         while True:
             size, (found, price) = self._size(), self._solve()
@@ -92,17 +99,39 @@ class _GrowingDual:
                 for partition in self._partitions:
                     partition.widen()
             if self._size() == size:
-                raise Stop("unbounded" if found.status is Status.UNBOUNDED else "converged")
+                return
 
     def _size(self) -> int:
-        return sum(partition.size for partition in self._partitions)
+        return sum(partition.size for partition in self._partitions) + len(self._cuts)
 
     def _solve(self) -> tuple[Solution, int]:
         first, ball, builder = self._first, self._ball, Builder.extending(self._first.system)
-        cells = [cells_of(self._box, ball.samples, ball.mass[None], own.labels, own.held) for own in self._partitions]
-        price = add_dual(builder, self._last, first.outgoing, np.array([ball.radius]), cells, first.discount)
+        cells = list(map(self._cells, self._partitions))
+        price, ceilings = add_dual(builder, self._last, first.outgoing, np.array([ball.radius]), cells, first.discount)
+        for cut in self._cuts.values():
+            builder.add_rows(self._by_cell(cut, ceilings[0], np.append(first.outgoing, price)))
         master = PolicyGraph((replace(first, system=builder.build()),), False)
         return solve_tree(master, self._context.solvers, self._context.options.gap / 100), price
+
+    def _cells(self, partition: _Partition) -> Cells:
+        cells = cells_of(self._box, self._ball.samples, self._ball.mass[None], partition.labels, partition.held)
+        if self._box.norm == 1:
+            return cells
+        above, below = (np.broadcast_to(room.min(0), room.shape) for room in (cells.above, cells.below))
+        return cells._replace(above=above, below=below)
+
+    def _cut(self, moves: Moves) -> Floats:
+        """Each sample's cost after a move, less the price of the way: a constant, and slopes in state and price."""
+        constant, slopes = self._maxima[0][moves.pieces[0]].at(moves.points)
+        return np.column_stack([constant, slopes, -self._ball.distance(moves.points - self._ball.samples)])
+
+    def _by_cell(self, cut: Floats, ceilings: Ints, columns: Ints) -> Constraints:
+        """Hold each cell's ceiling above the mean of its samples' rows of a cut."""
+        labels, mass = self._partitions[0].labels, self._ball.mass
+        means = np.column_stack([np.bincount(labels, mass * own) for own in cut.T]) / np.bincount(labels, mass)[:, None]
+        row, entry = np.nonzero(slopes := means[:, 1:])
+        entries: list[Entries] = [(np.arange(len(means)), ceilings, 1.0), (row, columns[entry], -slopes[row, entry])]
+        return Constraints.of(Block("cut", len(means)), entries, means[:, 0]).tidy()
 
     def _answer(self, point: Floats, price: float) -> None:
         """Value a decision on the whole ball, and learn what the dual lacked."""
@@ -114,6 +143,9 @@ class _GrowingDual:
             incumbent.offer_policy(objective, LookAhead(first=[Decision(point)], future=remaining_trees(self._graph)))
         for partition, reached, steepest in zip(self._partitions, moves.pieces, nature.steepest):
             partition.learn(reached, steepest)
+        if self._needs_cuts and moves.way > 0:
+            cut = self._cut(moves)
+            self._cuts[(self._ball.mass @ cut).round(9).tobytes()] = cut
 
 
 def _can_grow(graph: PolicyGraph) -> bool:
@@ -132,7 +164,7 @@ def _run(graph: PolicyGraph, context: Context) -> None:
     try:
         if _can_grow(graph):
             _GrowingDual(graph, context).run()
-        else:
+        if not context.incumbent.is_optimal and not EXTENSIVE.why_not(with_dual(graph), context.options):
             EXTENSIVE.run(with_dual(graph), context)
     finally:
         if len(graph.stages) == 2 and (policy := context.incumbent.policy):

@@ -178,7 +178,7 @@ def test_the_policy_is_saved_decides_and_meets_its_worst_case(tmp_path):
     result.policy.save(tmp_path / "shop.policy")
     policy = drolang.load_policy(tmp_path / "shop.policy")
     assert policy.decide(stage=1)["order"] == pytest.approx(result["order"])
-    assert policy.decide(stage=2, state={"order": 20}, data={"need": 1000}).stage_cost == pytest.approx(3 * 980)
+    assert policy.decide(stage=2, state={"order": 20}, data={"need": 1000}).objective == pytest.approx(3 * 980)
 
 
 def test_an_unbounded_support_says_what_it_cannot_do():
