@@ -25,7 +25,7 @@ _FEW_POINTS, _MOST_POINTS = 27, 5_000
 
 
 class _Listing(NamedTuple):
-    count: float
+    size: float
     make: Callable[[], Stage]
 
 
@@ -42,11 +42,11 @@ def made_exact(graph: PolicyGraph) -> PolicyGraph:
 
 def _exact(stage: Stage, linear: PolicyGraph, position: int) -> Stage:
     listing = _by_points(stage, linear, position)
-    if isinstance(listing, _Listing) and listing.count <= _FEW_POINTS:
+    if isinstance(listing, _Listing) and listing.size <= _FEW_POINTS:
         return listing.make()
     if isinstance(dual := _by_duality(stage, linear.stages[position]), Stage):
         return dual
-    if isinstance(listing, _Listing) and listing.count <= _MOST_POINTS:
+    if isinstance(listing, _Listing) and listing.size <= _MOST_POINTS:
         return listing.make()
     box, why = box_of(stage), listing if isinstance(listing, str) else f"they would be more than {_MOST_POINTS:,}"
     message = (

@@ -34,7 +34,9 @@ def groups_of(cost: SumOfMaxima, moments: Moments) -> list[tuple[Pieces, Bools]]
     reads = [maximum.reads().any(0) for maximum in cost.maxima]
     for read in filter(np.any, [*reads, *moments.reads()]):
         label[np.isin(label, label[read])] = label[read].min()
-    groups = [(maximum, read) for maximum, read in zip(cost.maxima, reads) if not read.any()]
+    groups: list[tuple[Pieces, Bools]] = [
+        (part, np.asarray(read)) for part, read in zip(cost.maxima, reads) if not read.any()
+    ]
     for first in np.unique(label):
         own, linear = label == first, cost.linear
         maxima = [maximum for maximum, read in zip(cost.maxima, reads) if (read & own).any()]
