@@ -29,7 +29,7 @@ def with_rising_roots(stage: Stage) -> Stage:
     and the maximum needs no disjunction. The same holds for any such sum of maxima, squares and norms."""
     system, rows = stage.system, stage.system.rows
     maxima = [own for own in stage.definitions if isinstance(own, Maximum)]
-    helpers = system.marking(*(own.columns for own in [*maxima, *stage.curves]))
+    helpers = system.marking(*(own.columns for own in maxima), *(curve.columns for curve in stage.curves))
     is_root, ranges = system.marking(system.squares.root), Ranges.declared(system)
     is_equation = (rows.upper.highest() < np.inf) & rows.touching(is_root)
     if not (is_equation & rows.touching(helpers)).any():
