@@ -80,6 +80,12 @@ def stage_lower_bounds(stage: Stage, solver: str) -> Floats:
         and np.isfinite(common := _common_bound(stage, solver)).all()
     ):
         return common
+    if stage.is_dual and stage.system.squares:
+        # The worst case may near its floor for ever as a state grows, and tangents would chase it.
+        is_open = ~Ranges.declared(stage.system).finite()[stage.incoming]
+        if is_open.any():
+            name = stage.state_name(stage.incoming[is_open.argmax()])
+            raise NoLowerBoundError(f"no floor is known for stage {stage.number}; give the state `{name}` bounds")
     live = LiveSystem(replace(stage.system, lazy=()), stage.incoming, Solvers(solver))
     for outcome in range(stage.outcomes):
         try:
@@ -87,8 +93,7 @@ def stage_lower_bounds(stage: Stage, solver: str) -> Floats:
         except SolverError:
             if not stage.system.squares:
                 raise
-            # Under a cone, a cost may near its floor for ever as a state grows.
-            raise NoLowerBoundError(f"no floor was found for stage {stage.number}; give its states bounds") from None
+            raise NoLowerBoundError(f"no floor was found for stage {stage.number}; tighten the bounds of its states") from None
         if least[outcome] == -np.inf:
             raise NoLowerBoundError(_reason(stage, outcome))
     return least
