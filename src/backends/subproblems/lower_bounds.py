@@ -93,7 +93,9 @@ def stage_lower_bounds(stage: Stage, solver: str) -> Floats:
         except SolverError:
             if not stage.system.squares:
                 raise
-            raise NoLowerBoundError(f"no floor was found for stage {stage.number}; tighten the bounds of its states") from None
+            raise NoLowerBoundError(
+                f"no floor was found for stage {stage.number}; tighten the bounds of its states"
+            ) from None
         if least[outcome] == -np.inf:
             raise NoLowerBoundError(_reason(stage, outcome))
     return least
