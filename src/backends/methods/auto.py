@@ -147,7 +147,7 @@ def _preferences(graph: PolicyGraph, options: Options) -> Iterator[Plan]:
     entries = entries if not graph.is_decision_dependent else 2 * _MOST_GROWTH * _SMALL_LP
     growth = min(max(max(len(stage.incoming) for stage in graph.stages) / _FEW_STATES, 1), _MOST_GROWTH)
     if not integers and entries <= growth * _SMALL_LP and not _has_a_large_ball(graph):
-        yield Plan("extensive", f"the whole tree is an LP of only about {entries:,} entries")
+        yield Plan("extensive", f"the whole tree has no integers, and only about {entries:,} entries")
     if not integers and entries <= _MOST_GROWTH * _SMALL_LP and _shares_no_cuts(graph) and not _has_a_large_ball(graph):
         yield Plan("extensive", "each history has its own outcomes, so no two would share a cut, and the tree is an LP")
     is_scaled = any(node.is_receptive for stage in graph.stages[1:] for node in stage.nodes)

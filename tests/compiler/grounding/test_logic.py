@@ -35,7 +35,7 @@ def test_logic_agrees_with_enumeration(seed):
         line = f"if {test} {{ ({then}) and 1 }} else {{ ({otherwise}) and 1 }}"
         meaning = f"({then}) if ({test}) else ({otherwise})"
     cost = " + ".join(f"{rng.randint(-9, 9)} * {name}" for name in ("a", "b", "z[1]", "z[2]", "n"))
-    points = [dict(a=a, b=b, z=[0, c, d], n=n) for a, b, c, d, n in itertools.product(*[(0, 1)] * 4, range(4))]
+    points = [{"a": a, "b": b, "z": [0, c, d], "n": n} for a, b, c, d, n in itertools.product(*[(0, 1)] * 4, range(4))]
     costs = [eval(cost, point) for point in points if eval(meaning.replace("1..2", "(1, 2)"), point)]
     result = solve(f"stage 1 {{ {DECLARED}; {line}; maximize {cost} }}")
     assert result.objective == pytest.approx(max(costs)) if costs else result.status == "infeasible"
