@@ -47,19 +47,28 @@ class Imported:
             file.write(self.text.encode())
 
 
-def import_model(path: PathLike, *, inherit: str = "parent") -> Imported:
+def import_model(
+    path: PathLike, *, inherit: str = "parent", time: PathLike | None = None, stoch: PathLike | None = None
+) -> Imported:
     """Read StochOptFormat, if the name ends in `.json`, or else the core file of SMPS. `.gz` may follow.
 
     In SMPS a value that a scenario does not list comes from its parent, or with `inherit="core"` from the core file.
+    `time` and `stoch` are its other two files. By default they lie beside the core file, under the same name.
     """
-    if not isinstance(path, str | os.PathLike):
-        raise UsageError(f"`import_model` takes the path of a file, not a {type(path).__name__}")
+    for given in (path, *(other for other in (time, stoch) if other is not None)):
+        if not isinstance(given, str | os.PathLike):
+            raise UsageError(f"`import_model` takes the path of a file, not a {type(given).__name__}")
+    time, stoch = (None if other is None else os.fspath(other) for other in (time, stoch))
     choose("inherit", inherit, ("parent", "core"))
     name, warnings = os.fspath(path), Warnings()
     if name.lower().removesuffix(".gz").endswith(".json"):
+        if time or stoch:
+            raise UsageError(
+                "--time and --stoch are for SMPS, but this is a StochOptFormat file", hint="leave them out"
+            )
         kind, draft, files = "sof", draft_of_sof(name, warnings), [name]
     else:
-        kind, (draft, files) = "smps", draft_of_smps(name, inherit == "core", warnings)
+        kind, (draft, files) = "smps", draft_of_smps(name, time, stoch, inherit == "core", warnings)
     draft.about.extend(f"Warning: {warning.message}." for warning in warnings)
     sizes = {
         "stages": len(draft.stages),

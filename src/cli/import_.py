@@ -17,17 +17,19 @@ def import_(
     inherit: Annotated[
         str, Option(metavar="parent|core", help="Where an SMPS scenario gets the values that it does not list.")
     ] = "parent",
+    time: Annotated[str | None, Option("--time", metavar="FILE", help="The time file of SMPS.")] = None,
+    stoch: Annotated[str | None, Option("--stoch", metavar="FILE", help="The stoch file of SMPS.")] = None,
     as_json: common.Json = False,
     debug: common.Debug = False,
 ) -> None:
     """Turn StochOptFormat or SMPS into a model.
 
-    For SMPS, the time and stoch files must lie beside the core file, under the same name.
+    For SMPS, the time and stoch files lie beside the core file, under the same name, unless you give them.
     """
     from ..api.importing import import_model
 
     common.require_outputs([], output)
-    imported = import_model(file, inherit=inherit)
+    imported = import_model(file, inherit=inherit, time=time, stoch=stoch)
     imported.write(output)
     common.warn(imported.warnings)
     if as_json:

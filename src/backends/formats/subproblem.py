@@ -99,7 +99,10 @@ class Subproblem:
         self._add_rows(stage, names)
         system = stage.system
         costs: Terms = [*zip(_numbers(system.cost * sign), names), (_numbers(system.constant * sign)[0], None)]
-        objective = {"sense": "min" if sign > 0 else "max", "function": self._function(costs, "objective")}
+        objective = {
+            "sense": "min" if sign > 0 else "max",
+            "function": self._function(costs, "objective", shares=False),
+        }
         program = {
             "version": {"major": 1, "minor": 2},
             "variables": [{"name": name} for name in self._variables],
@@ -181,17 +184,24 @@ class Subproblem:
         function = self._function(terms, label)
         self._constraints.append({"name": self._row_names(label), "function": function, "set": _set(lower, upper)})
 
+    def _new_random(self, values: Floats, wanted: str) -> str:
+        name = self._declare(wanted)
+        self.randoms[name] = values + 0.0
+        return name
+
     def _random(self, values: Floats, wanted: str) -> str:
+        """Numbers that are equal in every outcome share a random variable."""
         if (key := (values + 0.0).tobytes()) not in self._alike:
-            self._alike[key] = self._declare(wanted)
-            self.randoms[self._alike[key]] = values + 0.0
+            self._alike[key] = self._new_random(values, wanted)
         return self._alike[key]
 
-    def _function(self, terms: Terms, label: str) -> dict[str, Any]:
+    def _function(self, terms: Terms, label: str, shares: bool = True) -> dict[str, Any]:
+        """An objective shares no random variable: of its products with the same one, SDDP.jl keeps only the last."""
+        random_for = self._random if shares else self._new_random
         affine, quadratic, constant = [], [], 0.0
         for value, name in terms:
             if isinstance(value, np.ndarray):
-                random = self._random(value, f"{label}({name or 'constant'})")
+                random = random_for(value, f"{label}({name or 'constant'})")
                 if name:
                     quadratic.append({"coefficient": 1.0, "variable_1": random, "variable_2": name})
                 else:

@@ -70,13 +70,17 @@ class Core:
 
 
 def read_core(path: str) -> Core:
-    return read_sections(path, lambda sections: _Reader(path).read(sections))
+    warnings = Warnings()
+    core = read_sections(path, lambda sections: _Reader(path).read(sections), warnings)
+    core.warnings += warnings
+    return core
 
 
 class _Reader:
     def __init__(self, path: str) -> None:
         self.core = Core(path)
         self.unused: list[str] = []
+        self.repeats: list[tuple[Key, Record]] = []
 
     def read(self, sections: list[Section]) -> Core:
         for section in sections:
@@ -91,6 +95,10 @@ class _Reader:
         if self.unused:
             message = "only the first vector of RHS, RANGES or BOUNDS counts, so these were left out"
             core.warnings.add(f"{message}: {listed(self.unused)}", core.path)
+        if self.repeats:
+            (key, record), others = self.repeats[0], len(self.repeats) - 1
+            message = f"{key.title} is given twice with the same value, which counts once"
+            core.warnings.add(message + f"; likewise {others:,} more" * (others > 0), record.place)
         return core
 
     def _section(self, section: Section) -> None:
@@ -152,9 +160,12 @@ class _Reader:
     def _put(self, kind: str, column: str, pairs: list[str], record: Record) -> None:
         for row, word in zip(pairs[::2], pairs[1::2]):
             key = Key(kind, record.known(row, self.core.rows, "row"), column)
+            value = self.core.checked(key, record.number(word), record)
             if key in self.core.values:
-                raise record.error(f"{key.title} is given twice")
-            self.core.values[key] = self.core.checked(key, record.number(word), record)
+                self.repeats.append((key, record))
+            if (earlier := self.core.values.setdefault(key, value)) != value:
+                hint = "readers differ on whether the first counts, the last or their sum; keep one"
+                raise record.error(f"{key.title} is given twice, as {earlier:.15g} and as {value:.15g}", hint)
 
     def _counts(self, kind: str, vector: str) -> bool:
         if vector and vector != self.core.vectors.setdefault(kind, vector):

@@ -6,7 +6,6 @@ from dataclasses import dataclass
 from graphlib import CycleError, TopologicalSorter
 from typing import NamedTuple
 
-from ....dsl.errors import DataError
 from .document import Part
 from .source import TOLERANCE, Warnings, listed, rounded, shown
 from .subproblems import Subproblem, read_subproblem
@@ -39,11 +38,10 @@ class Layer(NamedTuple):
 
 def read_graph(document: Part, warnings: Warnings) -> tuple[dict[str, float], list[Layer], int | None]:
     """The initial state, the layers, and in a graph with a cycle the position of the one that follows the last."""
-    _require_version(document)
     root, parts = document.only(_FIELDS).get("root"), document.get("nodes").fields()
     initial = {name: part.number() for name, part in root.get("state_variables").fields().items()}
     reader = _Reader(document.get("subproblems").fields(), parts, warnings)
-    start = Node("root", None, [], reader.successors(root.only(("state_variables", "successors")), "the root"))
+    start = Node("root", None, [], reader.successors(root.only(("name", "state_variables", "successors")), "the root"))
     if not start.successors:
         raise root.error("the root has no successors")
     nodes = reader.reached_from(start)
@@ -63,15 +61,6 @@ def read_graph(document: Part, warnings: Warnings) -> tuple[dict[str, float], li
         message = f"the probabilities of leaving {listed(short)} sum to less than 1, which discounts what follows"
         warnings.add(message, document.path)
     return initial, layers, repeats_from
-
-
-def _require_version(document: Part) -> None:
-    if not isinstance(document.value, dict) or not {"root", "nodes"} & document.value.keys():
-        raise DataError("this JSON is not StochOptFormat: it has no `root` and no `nodes`", document.path)
-    version = document.get("version")
-    major, minor = version.get("major").number(), version.get("minor").number()
-    if major != 1 and (major, minor) != (0, 3):
-        raise version.refusal(f"version {major:g}.{minor:g} of StochOptFormat", "convert the file to version 1")
 
 
 class _Reader:

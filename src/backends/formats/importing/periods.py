@@ -27,7 +27,7 @@ class Periods(NamedTuple):
 
 
 def read_periods(path: str, core: Core) -> Periods:
-    return read_sections(path, lambda sections: _periods(path, sections, core))
+    return read_sections(path, lambda sections: _periods(path, sections, core), core.warnings)
 
 
 def _periods(path: str, sections: list[Section], core: Core) -> Periods:

@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 import math
+import os
 import re
 from collections.abc import Callable, Iterator, Mapping
 from typing import NamedTuple, TypeVar
 
 from ....dsl.errors import DataError, DroError, NotSupportedError
-from .source import shown, text_of
+from .source import Warnings, shown, text_of
 from .spelling import printable
 
 _T = TypeVar("_T")
@@ -16,6 +17,24 @@ _INFINITE = 1e30
 _NUMBER = re.compile(r"[+-]?((\d+(\.\d*)?|\.\d+)([ED][+-]?\d+)?|INF(INITY)?)", re.ASCII)
 _FIXED = re.compile(r" (..) (.{8})  (.{8})  (.{12})   (.{8})  (.{12})")
 _FIXED_WIDTH = 61
+_GAP = re.compile(r"\s{2,}|\t")
+_CODE = re.compile(r" {1,2}([NLGE]|UP|LO|FX|FR|MI|PL|BV|LI|UI|BL|SC)\s")
+_SENSES = ("MIN", "MAX", "MINIMIZE", "MAXIMIZE")
+_OPENING = ("NAME", "TIME", "STOCH", "OBJSENSE", "OBJSENS")
+_HEADERS = (
+    *_OPENING,
+    "OBJNAME",
+    "ROWS",
+    "COLUMNS",
+    "RHS",
+    "RANGES",
+    "BOUNDS",
+    "PERIODS",
+    "INDEP",
+    "BLOCKS",
+    "SCENARIOS",
+)
+_HEADER_WORDS = {*_SENSES, "DISCRETE", "REPLACE", "ADD", "MULTIPLY"}
 
 
 class Record(NamedTuple):
@@ -71,18 +90,27 @@ def is_number(word: str) -> bool:
     return bool(_NUMBER.fullmatch(word.upper()))
 
 
-def read_sections(path: str, parse: Callable[[list[Section]], _T]) -> _T:
-    """Parse a file as free form, or else by its columns, in which names may hold spaces.
+def read_sections(path: str, parse: Callable[[list[Section]], _T], warnings: Warnings) -> _T:
+    """Parse a file as free form. Failing that, names may hold blanks: go by its columns, or else by its wide gaps.
 
-    If both fail, the error is that of the reading that came further.
+    If all fail, the error is that of the reading that came furthest.
     """
     lines = re.split(r"\r\n?|\n", text_of(path))
     errors = []
-    for split in (str.split, _by_columns):
+    for split in (str.split, _by_columns, _by_gaps):
         try:
-            return parse(list(_sections(path, lines, split)))
+            sections = list(_sections(path, lines, split))
+            if not sections:
+                raise DataError("the file is empty", path)
+            has_ended = sections[-1].name == "ENDATA"
+            parsed = parse(sections[:-1] if has_ended else sections)
         except DroError as error:
             errors.append(error)
+        else:
+            if not has_ended:
+                message = f"{shown(os.path.basename(path))} does not end in ENDATA, so it may be cut short"
+                warnings.add(message, path, "if it is whole, add that line")
+            return parsed
     raise max(errors, key=_line_of)
 
 
@@ -96,22 +124,43 @@ def _by_columns(line: str) -> list[str]:
     return [field.strip() for field in match.groups() if field.strip()] if match else line.split()
 
 
+def _by_gaps(line: str) -> list[str]:
+    """Fields are set apart by tabs or by several blanks. One blank is enough after a type, such as `UP`."""
+    if not _GAP.search(line.strip()):
+        return line.split()
+    code = _CODE.match(line)
+    return [code[1], *_GAP.split(line[code.end() :].strip())] if code else _GAP.split(line.strip())
+
+
+def _is_header(line: str, current: Section | None) -> bool:
+    """A header starts in the first column. An indented one counts where it cannot be a line of data."""
+    name, *words = line.upper().split()
+    if not line[0].isspace():
+        return name not in _SENSES
+    if name not in _HEADERS:
+        return False
+    if current is None or current.name in _OPENING:
+        return True
+    if current.name == "OBJNAME":
+        return bool(current.words or current.records)
+    return _HEADER_WORDS.issuperset(words)
+
+
 def _sections(path: str, lines: list[str], split: Callable[[str], list[str]]) -> Iterator[Section]:
-    section, has_ended = None, False
+    """The last is ENDATA, if the file has it."""
+    section = None
     for number, line in enumerate(lines, 1):
         if not line.strip() or line.startswith("*"):
             continue
         record = Record(path, number, line, split(line))
         name, *words = line.upper().split()
-        if has_ended:
+        if section and section.name == "ENDATA":
             raise record.error("the file goes on after ENDATA")
         if name in ("ENDATA", "ENDDATA") and not words:
-            has_ended = True
-        elif not line[0].isspace() and name not in ("MIN", "MAX", "MINIMIZE", "MAXIMIZE"):
+            yield (section := Section("ENDATA", [], record, []))
+        elif _is_header(line, section):
             yield (section := Section(name, words, record._replace(fields=line.split()), []))
         elif section is None:
             raise record.error("this line comes before any section", "a section's name starts in the first column")
         else:
             section.records.append(record)
-    if not has_ended:
-        raise DataError("the file does not end in ENDATA", path, hint="it may be cut short, or not be an SMPS file")

@@ -19,13 +19,16 @@ _ENDINGS = {"time": (".tim", ".time"), "stoch": (".sto", ".stoch", ".stoc")}
 _MANY_OUTCOMES = 1_000_000
 
 
-def draft_of_smps(path: str, from_core: bool, warnings: Warnings) -> tuple[Draft, list[str]]:
-    """The model, and the files that were read."""
+def draft_of_smps(
+    path: str, time: str | None, stoch: str | None, from_core: bool, warnings: Warnings
+) -> tuple[Draft, list[str]]:
+    """The model, and the files that were read. A time or stoch file that is not given lies beside the core file."""
     core = read_core(path)
-    time, stoch = _beside(path, "time"), _beside(path, "stoch")
+    time, stoch = time or _beside(path, "time"), stoch or _beside(path, "stoch")
     periods = read_periods(time, core)
+    listings = read_stoch(stoch, core, periods)
     warnings += core.warnings
-    blocks, tree = Reading(stoch, core, periods, from_core, warnings).read(read_stoch(stoch, core, periods))
+    blocks, tree = Reading(stoch, core, periods, from_core, warnings).read(listings)
     for period in range(len(periods.names)):
         count = math.prod(len(block.probabilities) for block in blocks if block.period == period)
         if count > _MANY_OUTCOMES:
@@ -43,7 +46,9 @@ def _beside(path: str, kind: str) -> str:
     for ending in (*endings, *map(str.upper, endings)):
         if os.path.isfile(found := os.path.join(folder, stem + ending)):
             return found
-    hint = "name it " + " or ".join(shown(stem + ending) for ending in _ENDINGS[kind][:2])
+    hint = (
+        "name it " + " or ".join(shown(stem + ending) for ending in _ENDINGS[kind][:2]) + f", or give it with --{kind}"
+    )
     raise DataError(f"there is no {kind} file beside this core file", path, hint=hint)
 
 

@@ -13,10 +13,11 @@ from .graph import ABOUT, Layer, Node, read_graph
 from .source import Warnings, shown
 from .spelling import Names, members
 from .subproblems import Subproblem
+from .versions import in_current_layout
 
 
 def draft_of_sof(path: str, warnings: Warnings) -> Draft:
-    document = read_document(path)
+    document = in_current_layout(read_document(path))
     initial, layers, repeats_from = read_graph(document, warnings)
     senses = {sub.sense for layer in layers for sub in layer.subproblems()}
     if {"min", "max"} <= senses:

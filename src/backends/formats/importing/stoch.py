@@ -42,7 +42,7 @@ class Stoch:
 
 
 def read_stoch(path: str, core: Core, periods: Periods) -> Stoch:
-    return read_sections(path, lambda sections: _Reader(core, periods).read(sections))
+    return read_sections(path, lambda sections: _Reader(core, periods).read(sections), core.warnings)
 
 
 class _Reader:

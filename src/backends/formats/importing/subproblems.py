@@ -70,6 +70,11 @@ def read_subproblem(part: Part) -> Subproblem:
     return sub
 
 
+def _type(part: Part) -> str:
+    """The type of a function or a set. Early versions of MathOptFormat call it `head`."""
+    return part.get("head" if "head" in part.fields() and "type" not in part.fields() else "type").text()
+
+
 def _linear(part: Part, sub: Subproblem) -> Term:
     return part.get("coefficient").number(), (sub.variable(part.get("variable")),)
 
@@ -81,9 +86,11 @@ def _quadratic(part: Part, sub: Subproblem) -> Term:
 
 
 def _scalar(function: Part, sub: Subproblem) -> list[Term]:
-    match function.get("type").text():
+    match _type(function):
         case "Variable":
             return [(1.0, (sub.variable(function.get("name")),))]
+        case "SingleVariable":
+            return [(1.0, (sub.variable(function.get("variable")),))]
         case "ScalarAffineFunction":
             terms = [_linear(part, sub) for part in function.get("terms").entries()]
         case "ScalarQuadraticFunction":
@@ -95,7 +102,7 @@ def _scalar(function: Part, sub: Subproblem) -> list[Term]:
 
 
 def _vector(function: Part, sub: Subproblem) -> list[list[Term]]:
-    match function.get("type").text():
+    match _type(function):
         case "VectorOfVariables":
             return [[(1.0, (sub.variable(part),))] for part in function.get("variables").entries()]
         case "VectorAffineFunction":
@@ -115,7 +122,7 @@ def _vector(function: Part, sub: Subproblem) -> list[list[Term]]:
 
 
 def _interval(within: Part) -> tuple[float, float]:
-    match kind := within.get("type").text():
+    match kind := _type(within):
         case "EqualTo" | "Parameter":
             return within.get("value").number(), within.get("value").number()
         case "GreaterThan" | "LessThan" | "Interval":
@@ -130,12 +137,12 @@ def _interval(within: Part) -> tuple[float, float]:
 
 def _add_constraint(constraint: Part, sub: Subproblem) -> None:
     function, within, name = constraint.get("function"), constraint.get("set"), constraint.get("name", "").text()
-    if (kind := within.get("type").text()) in _ORTHANTS:
+    if (kind := _type(within)) in _ORTHANTS:
         (lower, upper), rows = _ORTHANTS[kind], _vector(function, sub)
     else:
         (lower, upper), rows = _interval(within), [_scalar(function, sub)]
     is_bound, is_whole = (
-        function.get("type").text() in ("Variable", "VectorOfVariables"),
+        _type(function) in ("Variable", "SingleVariable", "VectorOfVariables"),
         kind in ("Integer", "ZeroOne"),
     )
     if is_whole and not is_bound:

@@ -119,6 +119,49 @@ def test_fixed_columns_may_hold_spaces_in_names(tmp_path):
     assert value_of(smps(tmp_path, *texts)) == shop(*TREE)
 
 
+def test_wide_gaps_may_set_apart_names_with_blanks(tmp_path):
+    texts = (re.sub("(RUSH|NEED|T)([123])", r"\1 in week \2", text) for text in (SCENARIOS, CORE, TIME))
+    assert value_of(smps(tmp_path, *texts)) == shop(*TREE)
+
+
+@pytest.mark.parametrize("form", ["independent", "scenarios", "ranges", "added"])
+def test_headers_may_be_indented(tmp_path, form):
+    stoch, paths = FORMS[form]
+    path = smps(tmp_path, stoch, CORE.replace("ROWS", "OBJSENSE\n MIN\nOBJNAME\n COST\nROWS"))
+    for file in tmp_path.iterdir():
+        file.write_text(re.sub(r"(?m)^(?=\S)", "  ", file.read_text()))
+    assert value_of(path) == shop(*paths)
+
+
+def test_the_same_value_twice_counts_once(tmp_path):
+    line = "    RUSH3     COST      4              NEED3     1\n"
+    imported = drolang.import_model(smps(tmp_path, SCENARIOS, CORE.replace(line, line * 2)))
+    assert solved(imported) == shop(*TREE)
+    assert "`RUSH3` in `COST` is given twice" in imported.warnings[0].message
+
+
+@pytest.mark.parametrize("name", ["shop.cor", "shop.tim", "shop.sto"])
+def test_a_missing_endata_gives_a_warning_but_an_empty_file_is_refused(tmp_path, name):
+    path, file = smps(tmp_path, INDEP), tmp_path / name
+    file.write_text(file.read_text().replace("ENDATA", ""))
+    imported = drolang.import_model(path)
+    assert solved(imported) == shop(*independent())
+    assert [f"`{name}` does not end in ENDATA" in warning.message for warning in imported.warnings] == [True]
+    file.write_text("")
+    with pytest.raises(drolang.DataError, match="empty"):
+        drolang.import_model(path)
+
+
+def test_the_time_and_stoch_files_may_have_any_names(tmp_path):
+    path, output = smps(tmp_path, INDEP), tmp_path / "shop.dro"
+    time, stoch = (tmp_path / "shop.tim").rename(tmp_path / "weeks"), (tmp_path / "shop.sto").rename(tmp_path / "four")
+    (tmp_path / "shop.sto").write_text("STOCH\nENDATA\n")
+    assert dro("import", path, "--time", time, "--stoch", stoch, "-o", output).returncode == 0
+    assert drolang.load(output).solve().objective == shop(*independent())
+    with pytest.raises(drolang.UsageError, match="are for SMPS"):
+        drolang.import_model("shop.sof.json", time=time)
+
+
 def test_an_explicit_time_file_takes_any_order_and_files_may_be_compressed(tmp_path):
     time = "PERIODS EXPLICIT\n T1\n T2\n T3\nROWS\n NEED3 T3\n ROOM T1\n NEED2 T2\n"
     time += "COLUMNS\n RUSH3 T3\n RUSH2 T2\n BUY T1\nENDATA\n"
@@ -206,10 +249,9 @@ def test_the_rules_of_mps_are_those_of_highs(tmp_path, sense):
         (SCENARIOS.replace("B         A", "B         Z"), "", "", "no earlier scenario `Z`"),
         ("", " UP ", " SC ", "semicontinuous"),
         ("", "BOUNDS", "QUADOBJ", "quadratic"),
-        ("", "ENDATA", "", "does not end in ENDATA"),
         ("", "ENDATA", "ENDATA\nQUADOBJ", "goes on after ENDATA"),
         ("", "RUSH2     NEED3", "RUSH2     ROOM ", "row `ROOM` of `T1` holds the column `RUSH2`"),
-        ("", "RUSH2     NEED3", "RUSH2     NEED2", "given twice"),
+        ("", "RUSH2     NEED3     1", "RUSH2     NEED2     2", "given twice, as 1 and as 2"),
         ("", "0.5", "nan", "cor:9: error: `nan` is not a number"),
     ],
 )
