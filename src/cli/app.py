@@ -1,7 +1,8 @@
-"""Runs a command, and turns errors and Ctrl-C into messages and exit statuses."""
+"""Runs a command, and turns errors, Ctrl-C and SIGTERM into messages and exit statuses."""
 
 from __future__ import annotations
 
+import errno
 import os
 import signal
 import sys
@@ -11,6 +12,8 @@ from typing import Any, NoReturn
 from ..dsl.errors import DroError
 
 _ERROR, _INTERRUPTED = 2, 130
+_USUAL_HANDLERS: dict[int, Any] = {signal.SIGINT: signal.default_int_handler, signal.SIGTERM: signal.SIG_DFL}
+_NO_ROOM = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
 
 
 def main() -> NoReturn:
@@ -24,8 +27,9 @@ def main() -> NoReturn:
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # the arrays are small, and idle threads slow the solver
     for stream in (sys.stdout, sys.stderr):
         getattr(stream, "reconfigure", lambda **_: None)(errors="backslashreplace")
-    if is_in_hand := signal.getsignal(signal.SIGINT) is signal.default_int_handler:
-        signal.signal(signal.SIGINT, interrupt)
+    in_hand = {number: usual for number, usual in _USUAL_HANDLERS.items() if signal.getsignal(number) is usual}
+    for number in in_hand:
+        signal.signal(number, interrupt)
     try:
         from .commands import app
 
@@ -38,12 +42,23 @@ def main() -> NoReturn:
         if "--debug" in sys.argv:
             raise
         if not interrupts or isinstance(error, DroError):
-            print(_message(error), file=sys.stderr)
+            with suppress(OSError):
+                print(_message(error), file=sys.stderr)
+        _drop_unwritable_output()
         status = _INTERRUPTED if interrupts else _ERROR
     finally:
-        if is_in_hand:
-            signal.signal(signal.SIGINT, signal.default_int_handler)
+        for number, usual in in_hand.items():
+            signal.signal(number, usual)
     _leave(status)
+
+
+def _drop_unwritable_output() -> None:
+    """Python would try to write it again as it ends, and then complain and change the exit status."""
+    for stream in filter(None, (sys.stdout, sys.stderr)):
+        try:
+            stream.flush()
+        except OSError:
+            os.dup2(os.open(os.devnull, os.O_WRONLY), stream.fileno())
 
 
 def _leave(status: int) -> NoReturn:
@@ -59,6 +74,9 @@ def _leave(status: int) -> NoReturn:
 def _message(error: Exception) -> str:
     if isinstance(error, DroError):
         return str(error)
+    if isinstance(error, OSError) and error.errno in _NO_ROOM:
+        place = f"`{error.filename}`" if error.filename else "to standard output"
+        return f"error: cannot write {place}: {error.strerror}\n  help: free some space, or write somewhere else"
     if isinstance(error, MemoryError):
         return "error: the machine ran out of memory\n  help: use smaller sets, or another --method"
     return f"error: drolang failed unexpectedly: {type(error).__name__}: {error}\n  help: --debug shows where"

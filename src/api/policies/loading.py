@@ -1,14 +1,10 @@
-"""Loads a policy, and saves one again and again while it is being solved."""
+"""Loads a policy, to use it or to resume it."""
 
 from __future__ import annotations
 
 import os
-from collections.abc import Callable
 from dataclasses import replace
-from time import monotonic
 
-from ...backends.run.context import Context
-from ...backends.run.solved import Solved
 from ...compiler.grounding import SIZE_LIMIT, ground
 from ...dsl.data.text import read_bytes
 from ...dsl.errors import UsageError
@@ -16,8 +12,6 @@ from ..instances.instance import Compiled, Instance, PathLike
 from .fitting import require_same_data, require_same_text
 from .policy import Policy
 from .saving import read_training
-
-_FIRST_SAVE, _LONGEST_WAIT = 1.0, 60.0
 
 
 def load_policy(path: PathLike, model: Instance | None = None) -> Policy:
@@ -64,21 +58,3 @@ def require_resumable(policy: Policy, place: str, compiled: Compiled, attitude: 
         if then != now:
             how = f"with --{flag} {then}" if then else f"without --{flag}"
             raise UsageError(f"the policy was solved {how}", place, hint="resume it the same way")
-
-
-class Checkpoints:
-    """Saves after a second, then at doubling intervals up to a minute, and never for over a tenth of the time."""
-
-    def __init__(self, path: PathLike, policy_of: Callable[[Solved], Policy]) -> None:
-        self._path, self._policy_of = path, policy_of
-        self._wait, self._due = _FIRST_SAVE, monotonic() + _FIRST_SAVE
-
-    def __call__(self, context: Context) -> None:
-        if (started := monotonic()) < self._due:
-            return
-        try:
-            self._policy_of(context.solved("running")).save(self._path)
-        except UsageError as error:
-            context.log.note(f"a save during the solve failed: {error.message}")
-        self._wait = min(2 * self._wait, _LONGEST_WAIT)
-        self._due = monotonic() + max(self._wait, 10 * (monotonic() - started))

@@ -113,18 +113,20 @@ def _run(
     def policy_of(solved: Solved) -> Policy:
         return Policy(Training(instance, compiled, attitude, context.options, solved))
 
+    keeper = None
     if save is not None:
-        from ..policies.loading import Checkpoints
+        from ..policies.keeping import Keeper
 
-        context.on_report = Checkpoints(save, policy_of)
+        keeper = Keeper(save, policy_of)
+        context.on_report = keeper.checkpoint
 
     def finish(status: str) -> Result:
         warnings = [*compiled.warnings, *why_gap_is_open(compiled.grounded, instance.tree, status, context)]
         solved = context.solved(status)
         policy = None if status in ("infeasible", "unbounded") else policy_of(solved)
-        if save is not None and policy is not None:
+        if keeper is not None and policy is not None:
             try:
-                policy.save(save)
+                warnings += keeper.save(solved)
             except UsageError as error:
                 warnings += error.diagnostics
         return Result.of(compiled.written, solved, context, warnings, policy)

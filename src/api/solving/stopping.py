@@ -22,8 +22,8 @@ def result_before_start(tree: syntax.ModelFile, status: str, method: str, second
 
 
 def why_gap_is_open(graph: PolicyGraph, tree: syntax.ModelFile, status: str, context: Context) -> list[Diagnostic]:
-    """The lines that may have kept a solve from closing its gap."""
-    found = []
+    """The mishaps and the lines that may have kept a solve from closing its gap."""
+    found = [Diagnostic("warning", text) for text in context.log.warnings]
     if status in ("converged", "limit") and graph.is_integer and (endless := unbounded_integers(graph)):
         found.append(endless)
     if context.log.trouble:

@@ -2,22 +2,33 @@
 
 from __future__ import annotations
 
+import asyncio
+import os
 import signal
 import sys
+import threading
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator
-from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager
+from concurrent.futures import CancelledError, ThreadPoolExecutor, wait
+from contextlib import contextmanager, suppress
+from math import inf
 from multiprocessing import resource_tracker
+from time import monotonic, sleep
 from typing import Any
 
 from ...dsl.errors import UsageError
 
-_CONNECT_SECONDS = 10
+_CONNECT_SECONDS, _CLOSE_SECONDS, _POLL_SECONDS = 10, 2, 0.25
+_RESTART_SECONDS = 5.0
+"""A cluster with no workers has so long to start one again."""
 
 
 class HostLostError(Exception):
     """The process that ran a call has died."""
+
+
+class ClusterLostError(Exception):
+    """No host is left to run a call. The message says why."""
 
 
 class Hosts(ABC):
@@ -31,15 +42,28 @@ class Hosts(ABC):
 
     @abstractmethod
     def wait(self, host: int, handle: Any, seconds: float | None) -> Any:
-        """The call's result. Raises `TimeoutError` or `HostLostError` if there is none."""
+        """The call's result. Raises `TimeoutError`, `HostLostError` or `ClusterLostError` if there is none."""
+
+    def has_lost_a_worker(self) -> bool:
+        """Whether a death explains that a host has forgotten its objects. Dask may also just move a call."""
+        return True
 
     @abstractmethod
     def close(self, forget: Callable[[], None]) -> None:
         """End the work. `forget` frees what a process that lives on has kept."""
 
 
-def _ignore_interrupts() -> None:
+def _start_worker(parent: int) -> None:
+    """A worker leaves Ctrl-C to its parent, and ends with it, however that dies."""
     signal.signal(signal.SIGINT, signal.SIG_IGN)
+    if sys.platform != "win32":  # there, the parent's number tells nothing of its life
+        threading.Thread(target=_end_with, args=(parent,), daemon=True).start()
+
+
+def _end_with(parent: int) -> None:
+    while os.getppid() == parent:
+        sleep(_POLL_SECONDS)
+    os._exit(1)
 
 
 @contextmanager
@@ -68,7 +92,9 @@ class Processes(Hosts):
 
         if sys.platform != "win32":
             resource_tracker.ensure_running()  # starting it later would lift `_interrupts_held`
-        return ProcessPoolExecutor(1, initializer=_ignore_interrupts, env={"OPENBLAS_NUM_THREADS": "1"})
+        return ProcessPoolExecutor(
+            1, initializer=_start_worker, initargs=(os.getpid(),), env={"OPENBLAS_NUM_THREADS": "1"}
+        )
 
     def submit(self, host: int, function: Callable[..., Any], *arguments: Any) -> Any:
         from loky import BrokenProcessPool
@@ -113,28 +139,62 @@ class Cluster(Hosts):
         self.count = count or len(self._workers)
         self._homes = [self._workers[host % len(self._workers)] for host in range(self.count)]
         self._queues = [ThreadPoolExecutor(1) for _ in self._homes]  # Dask itself keeps no order
+        self._closed, self._has_scheduler = threading.Event(), True
 
     def submit(self, host: int, function: Callable[..., Any], *arguments: Any) -> Any:
         return self._queues[host].submit(self._call, host, function, *arguments)
 
     def _call(self, host: int, function: Callable[..., Any], *arguments: Any) -> Any:
         where = {"workers": [self._homes[host]], "allow_other_workers": True}
-        self._homes[host], result = self._client.submit(_located, function, *arguments, pure=False, **where).result()
-        return result
+        future = self._client.submit(_located, function, *arguments, pure=False, **where)
+        while not self._closed.is_set():
+            with suppress(TimeoutError, asyncio.TimeoutError):
+                self._homes[host], result = future.result(_POLL_SECONDS)
+                return result
+        raise CancelledError
 
     def wait(self, host: int, handle: Any, seconds: float | None) -> Any:
+        last_seen = monotonic()
+        deadline = inf if seconds is None else last_seen + seconds
+        while not wait([handle], max(0.0, min(_POLL_SECONDS, deadline - monotonic()))).done:
+            if monotonic() >= deadline:
+                raise TimeoutError
+            if self._living():
+                last_seen = monotonic()
+            elif monotonic() > last_seen + _RESTART_SECONDS:
+                raise ClusterLostError("the Dask cluster lost all its workers")
         try:
-            return handle.result(seconds)
-        except self._dask.KilledWorker:
+            return handle.result()
+        except (self._dask.KilledWorker, CancelledError, asyncio.CancelledError):
+            self._living()
             raise HostLostError from None
+        except Exception:
+            self._living()  # without its scheduler, Dask raises errors of many kinds
+            raise
+
+    def has_lost_a_worker(self) -> bool:
+        return not self._living().issuperset(self._workers)
+
+    def _living(self) -> set[str]:
+        """The workers' addresses. Raises `ClusterLostError` if the scheduler does not tell them."""
+        if self._client.status == "running":
+            with suppress(Exception):
+                return set(self._client.nthreads(callback_timeout=_CONNECT_SECONDS))
+        self._has_scheduler = False
+        raise ClusterLostError("the Dask scheduler stopped answering")
 
     def close(self, forget: Callable[[], None]) -> None:
+        """Trouble with the cluster must not cost the answer now."""
+        if self._closed.is_set():
+            return
+        self._closed.set()
         for queue in self._queues:
             queue.shutdown(wait=False, cancel_futures=True)
-        try:
-            self._client.run(forget, on_error="ignore")
-        finally:
-            self._client.close()
+        if self._has_scheduler:
+            with suppress(Exception):
+                self._client.run(forget, on_error="ignore", callback_timeout=_CLOSE_SECONDS)
+        with suppress(Exception):
+            self._client.close(timeout=_CLOSE_SECONDS)
 
 
 def _located(function: Callable[..., Any], *arguments: Any) -> tuple[str, Any]:

@@ -1,7 +1,7 @@
 """Replicas of one object on several hosts, kept alike by sending each the news that it lacks.
 
 Replies are read in a fixed order, so a run does not depend on timing. All news is logged, and a replica that is
-lost is rebuilt from the log.
+lost is rebuilt from the log. If all hosts are lost, this process does their tasks.
 """
 
 from __future__ import annotations
@@ -17,7 +17,7 @@ from uuid import uuid4
 from ...dsl.errors import SolverError
 from ...solvers import Clock, Stop
 from ...solvers.interrupts import shielded
-from .hosts import HostLostError, Hosts
+from .hosts import ClusterLostError, HostLostError, Hosts
 
 _MOST_ATTEMPTS = 4
 _UNKNOWN = "unknown"
@@ -65,9 +65,20 @@ def _idle(replica: Replica) -> None:
 
 
 class Team:
-    """`own` is the replica in this process; `build` makes another. The hosts start to build theirs at once."""
+    """`own` is the replica in this process; `build` makes another. The hosts start to build theirs at once.
 
-    def __init__(self, hosts: Hosts, own: Replica, build: Callable[[], Replica], clock: Clock) -> None:
+    `warn` is told of each loss.
+    """
+
+    def __init__(
+        self,
+        hosts: Hosts,
+        own: Replica,
+        build: Callable[[], Replica],
+        clock: Clock,
+        warn: Callable[[str], None] = lambda _: None,
+    ) -> None:
+        self._warn, self._is_alone = warn, False
         self._hosts, self._own, self._build, self._clock = hosts, own, build, clock
         self.size, self._run = hosts.count, uuid4().hex
         self._log: list[tuple[int, Any]] = []
@@ -89,7 +100,10 @@ class Team:
         """The result of a host's oldest task, whose news this process then absorbs."""
         call = self._calls[host].popleft()
         for _ in range(_MOST_ATTEMPTS):
-            if (reply := self._wait(host, call)) != _UNKNOWN:
+            reply: Any = _UNKNOWN if self._is_alone else self._wait(host, call)
+            if self._is_alone:
+                return call.task(self._own)
+            if reply != _UNKNOWN:
                 result, news = reply
                 self._log += [(-1, self._own.share()), (host, news)]
                 self._own.absorb(news)
@@ -108,6 +122,9 @@ class Team:
         self._hosts.close(partial(_forget, self._run))
 
     def _send(self, host: int, task: Task, afresh: bool) -> _Call:
+        if self._is_alone:
+            self._log.clear()
+            return _Call(None, task)
         news = [item for author, item in self._log[0 if afresh else self._seen[host] :] if afresh or author != host]
         self._seen[host] = len(self._log)
         self._steps[host] += 1
@@ -115,6 +132,18 @@ class Team:
         return _Call(self._hosts.submit(host, _serve, self._run, host, self._steps[host], message), task)
 
     def _wait(self, host: int, call: _Call) -> Any:
+        try:
+            reply = self._reply(host, call)
+            if reply == _UNKNOWN and self._hosts.has_lost_a_worker():
+                self._warn("a worker process was lost, perhaps for lack of memory, so its work was done again")
+            return reply
+        except ClusterLostError as error:
+            self._warn(f"{error}, so the solve went on in this process alone")
+            self._is_alone = True
+            self.close()
+            return _UNKNOWN
+
+    def _reply(self, host: int, call: _Call) -> Any:
         seconds = self._clock.remaining()
         try:
             return self._hosts.wait(host, call.handle, None if seconds == inf else seconds)

@@ -35,6 +35,12 @@ class Log:
     notes: list[str] = field(default_factory=list)
     estimate: Estimate | None = None
     trouble: str | None = None
+    warnings: list[str] = field(default_factory=list)
+
+    def warn(self, text: str) -> None:
+        """Tell once of a mishap that the solve got over."""
+        if text not in self.warnings:
+            self.warnings.append(text)
 
     def note(self, text: str) -> None:
         """Each note is told once."""

@@ -111,6 +111,7 @@ def test_a_killed_process_is_replaced(replies, monkeypatch):
     result = drolang.parse(POND).solve(method="cuts", kernel="off", workers=2)
     assert (result.status, result.objective) == ("optimal", exact(POND))
     assert "unknown" in replies
+    assert any("was lost" in warning.message for warning in result.warnings)
 
 
 def test_a_script_needs_no_main_guard(tmp_path):

@@ -83,7 +83,7 @@ class Training:
     def run(self) -> None:
         """Ends only by an exception, which is normally `Stop`."""
         try:
-            with nullcontext() if self._may_compile else team_for(self.engine) as team:
+            with nullcontext() if self._may_compile else team_for(self.engine, self._context.log.warn) as team:
                 while True:
                     self._iterate(team)
         except Stop as stop:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from functools import partial
 from itertools import chain
@@ -29,7 +29,7 @@ SHORTEST_LEG = 8
 
 
 @contextmanager
-def team_for(engine: Engine) -> Iterator[Team | None]:
+def team_for(engine: Engine, warn: Callable[[str], None]) -> Iterator[Team | None]:
     options = engine.options
     if options.workers == 1 and options.scheduler is None:
         yield None
@@ -39,7 +39,7 @@ def team_for(engine: Engine) -> Iterator[Team | None]:
 
     hosts = open_hosts(options.workers, options.scheduler)
     assert hosts is not None
-    team = Team(hosts, engine, engine.replica, engine.solvers.clock)
+    team = Team(hosts, engine, engine.replica, engine.solvers.clock, warn)
     try:
         yield team
     finally:

@@ -52,7 +52,7 @@ def _run(graph: PolicyGraph, context: Context) -> None:
 def _search(search: Search, context: Context) -> None:
     incumbent = context.incumbent
     context.start_with(policy := SearchPolicy(future=search.future))
-    with team_for(search.engine) as team:
+    with team_for(search.engine, context.log.warn) as team:
         while not search.root.is_closed:
             search.dive(team if search.engine.solves >= workers.SOLO_SOLVES else None)
             incumbent.offer_bound(search.root.value)
