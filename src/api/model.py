@@ -177,15 +177,17 @@ class Model(Instance):
         attitude: str | None = None,
         disjunctions: str = "hull",
         unroll: int | None = None,
+        minimize: bool = False,
     ) -> dict[str, int]:
         """Write the whole problem as one `.mps`, `.lp` or `.sof.json` file; `.gz` may follow. Returns its sizes.
 
         StochOptFormat holds no ambiguity, so a model with a block needs `attitude="neutral"` there. An endless model
-        needs `unroll` for a MIP: the number of stages after which it is cut off.
+        needs `unroll` for a MIP: the number of stages after which it is cut off. `minimize` negates the objective of
+        a model that maximizes, for readers of MPS that only minimize; without it, such an MPS file gives a warning.
         """
         from .instances.writing import truncated, write_file
 
-        return write_file(truncated(self, unroll), path, method, attitude, disjunctions)
+        return write_file(truncated(self, unroll), path, method, attitude, disjunctions, minimize)
 
     def write_stages(
         self,

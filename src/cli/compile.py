@@ -2,6 +2,7 @@
 
 import json
 import os
+import warnings
 from typing import Annotated
 
 from typer import Option
@@ -25,6 +26,9 @@ def compile(
     unroll: Annotated[
         int | None, Option("--unroll", metavar="N", help="Cut an endless model off after N stages.")
     ] = None,
+    minimize: Annotated[
+        bool, Option("--minimize", help="If the model maximizes, negate its objective, as CBC and GLPK need in MPS.")
+    ] = False,
     data: common.Data = None,
     settings: common.Settings = None,
     attitude: common.Attitude = None,
@@ -44,6 +48,7 @@ def compile(
     from ..api.instances.input_files import input_files
     from ..api.instances.writing import truncated
     from ..api.records.text import sizes_text
+    from ..backends.formats.programs import MaximizeWarning
     from ..backends.run.options import choose
     from ..solvers import SOLVERS
 
@@ -60,7 +65,10 @@ def compile(
         sizes = {"stages": len(plan["stages"]), "problems": sum(len(stage["outcomes"]) for stage in plan["stages"])}
         listed = f"{counted(sizes['problems'], 'problem')} of {counted(sizes['stages'], 'stage')}, and plan.json"
     else:
-        sizes = loaded.write(output, method=method, attitude=attitude, disjunctions=disjunctions)
+        with warnings.catch_warnings(record=True) as caught:
+            warnings.simplefilter("always", MaximizeWarning)
+            sizes = loaded.write(output, method=method, attitude=attitude, disjunctions=disjunctions, minimize=minimize)
+        common.warn(f"{output}: warning: {warning.message}" for warning in caught)
         listed = sizes_text(sizes) if "columns" in sizes else ", ".join(counted(n, k[:-1]) for k, n in sizes.items())
     if names is not None:
         loaded.write_names(names, attitude=attitude, disjunctions=disjunctions)

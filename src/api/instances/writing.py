@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 from ...backends.formats.files import require_writable
-from ...backends.formats.programs import write_program
+from ...backends.formats.programs import as_minimization, write_program
 from ...backends.methods.auto import make_plan
 from ...backends.methods.continuous.method import OPEN, is_open
 from ...backends.methods.extensive.method import EXTENSIVE
@@ -116,13 +116,17 @@ def program_of(model: Instance, method: str, attitude: str | None, disjunctions:
     return _in_own_money(extensive_form(linear)[0], linear)._replace(notes=(WIDENED,) if widened else ())
 
 
-def write_file(model: Instance, path: PathLike, method: str, attitude: str | None, disjunctions: str) -> dict[str, int]:
+def write_file(
+    model: Instance, path: PathLike, method: str, attitude: str | None, disjunctions: str, minimize: bool
+) -> dict[str, int]:
     """Write the format that the name asks for, and give the sizes."""
     require_writable(path)
     if os.fspath(path).lower().removesuffix(".gz").endswith(".sof.json"):
+        if minimize:
+            raise UsageError("--minimize is for an .mps or .lp file", hint="StochOptFormat keeps the model's sense")
         return _write_graph(model, path, method, attitude, disjunctions)
     named = program_of(model, method, attitude, disjunctions)
-    write_program(named, path)
+    write_program(as_minimization(named) if minimize else named, path)
     program = named.program
     sizes = len(program.cost), int(program.integer.sum()), len(program.rows), len(program.rows.values)
     return dict(zip(("columns", "integers", "rows", "entries"), sizes))
