@@ -1,5 +1,6 @@
 """CBC and GLPK, as programs of their own, find the optimum of a model that maximizes."""
 
+import os
 import re
 import shutil
 import subprocess
@@ -28,13 +29,14 @@ READERS = {
 @pytest.mark.parametrize("reader", READERS)
 @pytest.mark.parametrize(("sense", "scale"), [("maximize", 1), ("maximize", 1e6), ("minimize", -1)])
 def test_a_negated_objective_gives_minus_the_optimum(tmp_path, reader, sense, scale):
-    if not shutil.which(reader):
+    program = shutil.which(reader, path=os.defpath)  # the system's: python-mip brings a newer `cbc` of its own
+    if not program:
         pytest.skip(f"{reader} is not installed")
     with warnings.catch_warnings():
         warnings.simplefilter("error")
         drolang.parse(MODEL.format(sense=sense, scale=scale)).write(tmp_path / "m.mps", minimize=True)
     arguments, pattern = READERS[reader]
-    subprocess.run([reader, *arguments], cwd=tmp_path, capture_output=True, check=True)
+    subprocess.run([program, *arguments], cwd=tmp_path, capture_output=True, check=True)
     assert float(re.search(pattern, (tmp_path / "m.sol").read_text())[1]) == pytest.approx(-abs(scale) * BEST)
 
 

@@ -127,7 +127,7 @@ SMALLER = {"brewery": {"weeks": 2}, "irrigation": {"weeks": 3}, "heating_oil": {
 def test_export_and_import_keep_the_optimum_of_each_example(tmp_path, path):
     model = drolang.load(path, SMALLER.get(path.stem))
     if re.search(r"random [^=\n]* within", model.text):
-        with pytest.raises(drolang.UsageError, match="cannot hold an uncertainty set|has a square or a norm"):
+        with pytest.raises(drolang.UsageError, match=r"cannot hold an uncertainty set|has a square or a norm"):
             model.write(tmp_path / "model.sof.json")
     else:
         expected = model.solve(attitude="neutral").objective
