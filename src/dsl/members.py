@@ -5,6 +5,7 @@ A column holds one value for each row: as float64 if all are numbers, else as ob
 
 from __future__ import annotations
 
+import re
 from collections.abc import Iterable, Sequence
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -35,6 +36,18 @@ def plain(value: Any) -> Atom:
     return int(number) if number.is_integer() and abs(number) < 2**53 else number
 
 
+def spelt(value: Any) -> float:
+    """A number, or the number that a code such as `007` spells. NaN for any other string."""
+    if not isinstance(value, str):
+        return float(value)
+    return float(value) if re.fullmatch(r"[0-9]{1,15}(\.[0-9]+)?([eE][0-9]{1,2})?", value) else np.nan
+
+
+def as_numbers(column: Column) -> Floats:
+    """`spelt` for a whole column."""
+    return np.array([spelt(value) for value in column.tolist()], float) if column.dtype == object else column
+
+
 def quoted(value: Any) -> str:
     """An entry as a model would write it."""
     return f'"{value}"' if isinstance(value, str) else str(plain(value))
@@ -63,12 +76,23 @@ class _Codes:
             self.sorted = ordered[np.append(True, ordered[1:] != ordered[:-1])[: len(ordered)]]
             self.count = len(self.sorted)
 
+    @cached_property
+    def _by_number(self) -> dict[float, int]:
+        """The strings like `007` by the number that they spell; -1 where two spell the same."""
+        codes: dict[float, int] = {}
+        for value, code in (self.by_value or {}).items():
+            if isinstance(value, str) and (number := spelt(value)) == number:
+                codes[number] = -1 if number in codes else code
+        return codes
+
     def of(self, column: Column) -> Ints:
         if self.by_value is not None:
             get = self.by_value.get
-            return np.fromiter((get(value, -1) for value in column.tolist()), np.intp, len(column))
-        if column.dtype == object:
-            column = np.array([np.nan if isinstance(value, str) else value for value in column.tolist()], float)
+            found = np.fromiter((get(value, -1) for value in column.tolist()), np.intp, len(column))
+            if (lacking := found < 0).any() and self._by_number:
+                found[lacking] = [self._by_number.get(value, -1) for value in column[lacking].tolist()]
+            return found
+        column = as_numbers(column)
         if self.sorted is None:
             offset = column - self.start
             with np.errstate(invalid="ignore"):
@@ -169,6 +193,7 @@ class Axis(NamedTuple):
     text: str
     arity: int
     members: Members | None
+    names: tuple[str, ...] = ()
 
 
 class Domain(NamedTuple):

@@ -118,6 +118,11 @@ class Reader:
         parts, cells = self._parts(name), table.cells[1:, column].tolist()
         if not parts:
             values, present = table.values(slice(1, None), slice(column, column + 1))
+            is_text = [isinstance(value, str) for value in values.tolist()]
+            if any(is_text) and sum(is_text) < present.sum():
+                row = is_text.index(True)
+                message = f"`{name}` needs a number, but is `{shown(cells[row])}`"
+                raise DataError(message, table.place(row + 1, column), hint=ONLY_DATA)
             return [value if is_there else None for value, is_there in zip(values.tolist(), present.tolist())]
         meaning: dict[Any, Any] = {"": None}
         for row, cell in enumerate(cells, 1):

@@ -11,7 +11,7 @@ import numpy as np
 from ...dsl import syntax
 from ...dsl.errors import ModelError
 from ...dsl.limits import require_within
-from ...dsl.members import Floats, Members, plain, quoted
+from ...dsl.members import Floats, Members, as_numbers, plain, quoted
 from ..ambiguity.divergences import KullbackLeibler, chi_squared, euclidean
 from ..ambiguity.matrices import Ellipsoid, Semidefinite, affine_rows, bordered, dominance_tests, without_null_space
 from ..ambiguity.scales import check_cone
@@ -104,8 +104,9 @@ def _coordinates(ev: Evaluator, node: syntax.Expr, generator: syntax.Generator, 
         columns = [names.scenario_entry(symbol, node.name, key, node, inner) for key in keys]
     else:
         columns = ev.key([node], inner) if inner.size else [np.zeros(0)]
-    if any(isinstance(item, str) for column in columns if column.dtype == object for item in column.tolist()):
+    if any(np.isnan(as_numbers(column)).any() for column in columns if column.dtype == object):
         raise ModelError(f"`{node.span.text}` holds text, but a distance needs numbers", node.span)
+    columns = [as_numbers(column) for column in columns]
     first, slot = inner.slots
     if inner.size != len(first) * outcomes.size:
         raise ModelError("the entries that a distance compares must be the same in every outcome", node.span)

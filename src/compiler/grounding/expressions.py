@@ -13,7 +13,7 @@ import numpy as np
 from ...dsl import syntax
 from ...dsl.errors import ModelError, Span
 from ...dsl.limits import Limits, require_within
-from ...dsl.members import Bools, Column, Floats, Ints, quoted
+from ...dsl.members import Bools, Column, Floats, Ints, as_numbers, quoted, spelt
 from ..ir.rounding import Tally, made_whole
 from . import curves, functions, names, sets, truths
 from .sheet import Sheet
@@ -104,9 +104,10 @@ class Evaluator:
             raise table.error(message, node.span, 0, "name its parts, as in `for (i, j) in Arcs`")
         if value.dtype != object:
             return value
-        row = next((i for i, item in enumerate(value.tolist()) if isinstance(item, str)), None)
+        numbers = as_numbers(value)
+        row = next((i for i in np.flatnonzero(np.isnan(numbers)).tolist() if isinstance(value[i], str)), None)
         if row is None:
-            return value.astype(float)
+            return numbers
         error = table.error(f"`{node.span.text}` is the text {quoted(value[row])}, not a number", node.span, row)
         symbol = self.scope.get(node.name) if isinstance(node, syntax.Name | syntax.Subscript) else None
         if isinstance(symbol, Parameter) and symbol.first_text:
@@ -211,7 +212,22 @@ def equal(left: Data, right: Data, node: syntax.Expr) -> Bools:
     first, second = flat([left]), flat([right])
     if len(first) != len(second):
         raise ModelError(f"`{node.span.text}` compares {len(first)} values with {len(second)}", node.span)
-    return np.asarray(np.logical_and.reduce([np.asarray(a == b, bool) for a, b in zip(first, second)]))
+    return np.asarray(np.logical_and.reduce([_same(a, b, node) for a, b in zip(first, second)]))
+
+
+def _same(a: Column, b: Column, node: syntax.Expr) -> Bools:
+    """A number equals a code that spells it, as 7 does `007`, unless it would stand for two codes."""
+    same = np.asarray(a == b, bool)
+    if (a.dtype == object) == (b.dtype == object):
+        return same
+    codes = a if a.dtype == object else b
+    spelling = {code: spelt(code) for code in set(codes.tolist())}
+    same = np.array([spelling[code] for code in codes.tolist()], float) == (b if codes is a else a)
+    matched = set(codes[same].tolist())
+    if len({spelling[code] for code in matched}) < len(matched):
+        message = f"in `{node.span.text}`, one number stands for two members that are spelt differently"
+        raise ModelError(message, node.span, hint="write the member in quotes")
+    return same
 
 
 def _ordered(symbol: str, left: Data, right: Data, node: syntax.Expr, table: Table) -> Bools:
@@ -219,6 +235,8 @@ def _ordered(symbol: str, left: Data, right: Data, node: syntax.Expr, table: Tab
     result = equal(left, right, node) & ("=" in symbol)
     tied = np.ones(table.size, bool)
     for a, b in zip(flat([left]), flat([right])):
+        if object in (a.dtype, b.dtype) and not np.isnan(numbers := [as_numbers(a), as_numbers(b)]).any():
+            a, b = numbers
         if object in (a.dtype, b.dtype):
             mixed = [isinstance(x, str) != isinstance(y, str) for x, y in zip(a.tolist(), b.tolist())]
             if any(mixed):

@@ -163,7 +163,7 @@ def domain(ev: Evaluator, index: syntax.Generator) -> tuple[Domain, Table]:
         earlier = {name for before in index[:position] for name in before.names}
         members = sets.whole(ev, binding.over, Table()) if earlier.isdisjoint(binding.over.mentions) else None
         arity = len(flat([table[name] for name in binding.names or [f"#{binding.span.start}"]]))
-        axes.append(Axis(binding.over.span.text, arity, members))
+        axes.append(Axis(binding.over.span.text, arity, members, tuple(binding.names)))
     return Domain(Members(table.keys(), table.size), tuple(axes)), table
 
 

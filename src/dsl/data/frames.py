@@ -7,11 +7,12 @@ from typing import Any
 
 import numpy as np
 
-from ..errors import DataError
+from ..errors import DataError, Diagnostic
 from ..members import Column, Domain
 from .atoms import label
 from .keys import join_tuple, parts_of
 from .objects import Pairs, is_default_index
+from .records import Warn
 from .spelling import loose_name, shown
 from .table import Table
 
@@ -30,7 +31,7 @@ def param_frame(frame: Any, domain: Domain, origin: str) -> Any:
     if frame.index.nlevels == len(parts) and frame.shape[1] == 1:
         return param_series(frame.iloc[:, 0], domain, origin)
     by_position = is_default_index(frame.columns)
-    is_matrix = frame.columns.nlevels > 1 or all(parts[-1].admits(_cell(key, origin)) for key in frame.columns)
+    is_matrix = frame.columns.nlevels > 1 or all(parts[-1].admits(cell_of(key, origin)) for key in frame.columns)
     if len(parts) == 1 or not (by_position or is_matrix):
         is_complete = frame.shape[1] > len(parts) or is_default_index(frame.index)
         return frame_table(frame, origin, with_index=_is_labelled(frame.index) or not is_complete)
@@ -50,6 +51,19 @@ def param_series(series: Any, domain: Domain, origin: str) -> Any:
     return frame_table(series.rename_axis(names).to_frame("value"), origin, with_index=True)
 
 
+def in_label_order(series: Any, name: str, domain: Domain, warn: Warn) -> Any:
+    """A Series that pandas numbered from 0, for a range without 0, in the order of those numbers even if shuffled."""
+    members = domain.axes[0].members if domain.axes else None
+    if members is None or not members.is_range or 0 in members.columns[0] or series.index.dtype.kind not in "iu":
+        return series
+    if not is_default_index((ordered := series.sort_index()).index):
+        return series
+    if len(series) > members.size > 0:
+        message = f"the labels start at 0, so the label 0 is taken as {members.key(0)[0]} of `{domain.axes[0].text}`"
+        warn(Diagnostic("warning", message, f"the Series for `{name}`", hint="name the index if its labels are keys"))
+    return ordered
+
+
 def _by_row(frame: Any, rows: Any, counts_from_zero: bool) -> Any:
     return rows if is_default_index(frame.index) and not counts_from_zero else Pairs(zip(frame.index, rows))
 
@@ -66,7 +80,7 @@ def frame_table(frame: Any, origin: str, with_index: bool) -> Table:
     headings = ["index" if frame.index.names[i] is None else frame.index.names[i] for i in levels] + list(frame.columns)
     cells = np.empty((len(frame) + 1, len(columns)), object)
     for position, (heading, column) in enumerate(zip(headings, columns)):
-        cells[0, position], cells[1:, position] = _cell(heading, origin), _cells(column, origin)
+        cells[0, position], cells[1:, position] = cell_of(heading, origin), _cells(column, origin)
     return Table.of(origin, cells, headed=True)
 
 
@@ -76,12 +90,12 @@ def _cells(column: Any, origin: str) -> Column:
         cells: Column = array.astype(float).astype(object)
         cells[np.isnan(array)] = ""
         return cells
-    return np.array([_cell(value, origin) for value in column.tolist()], object)
+    return np.array([cell_of(value, origin) for value in column.tolist()], object)
 
 
-def _cell(value: Any, origin: str) -> float | str:
+def cell_of(value: Any, origin: str) -> float | str:
     if isinstance(value, tuple):
-        return join_tuple(_cell(part, origin) for part in value)
+        return join_tuple(cell_of(part, origin) for part in value)
     try:
         cell = label(value)
     except TypeError:

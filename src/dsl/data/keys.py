@@ -11,7 +11,7 @@ import numpy as np
 
 from ..errors import visible
 from ..members import Axis, Column, Domain, column_of, plain
-from .spelling import loose_member, plain_number
+from .spelling import loose_member, plain_number, slashed_dates
 
 
 class Part:
@@ -29,8 +29,9 @@ class Part:
     def _by_spelling(self) -> dict[Any, Any]:
         """Members by their loose spelling, where no other shares it."""
         groups: dict[Any, list[Any]] = {}
+        dates = slashed_dates(self.known)
         for member in self.known:
-            groups.setdefault(_loose(member), []).append(member)
+            groups.setdefault(_loose(dates.get(member, member)), []).append(member)
         return {spelling: group[0] for spelling, group in groups.items() if len(group) == 1}
 
     def member(self, written: Any, read: Any = None) -> Any:
@@ -50,6 +51,9 @@ class Part:
         keys = written.tolist()
         readings = dict.fromkeys(keys) if read is None else dict(zip(keys, read.tolist()))
         meaning = {key: self.member(key, reading) for key, reading in readings.items()}
+        for key, date in slashed_dates(readings).items():
+            if meaning[key] not in self.known:
+                meaning[key] = self._by_spelling.get(_loose(date), key)
         return np.array([meaning[key] for key in keys], column_of(meaning.values()).dtype)
 
     def holds(self, written: Any) -> bool:

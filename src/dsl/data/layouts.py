@@ -3,12 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from ..errors import DataError, Diagnostic, counted
 from ..members import Column, Domain, column_of
+from .arrangement import Arrangement, Evidence
 from .keys import Part, parts_of, split_tuple
 from .records import Records, Warn
 from .spelling import is_date, is_numeric, loose_name, resembles, shown
@@ -22,17 +24,64 @@ def param_records(table: Table, name: str, domain: Domain, warn: Warn) -> Record
     if not parts:
         return _scalar(table, name)
     table.check_lengths(table.width)
-    return _Layout(table, name, parts, warn).records()
+    if table.width == 1 and len(domain.axes) == 1 and (records := _lone_column(table, name, parts, warn)):
+        return records
+    return _Layout(_without_banner(table, parts), name, parts, warn).records()
 
 
-def long_records(table: Table, parts: Sequence[Part], start: int, column: int) -> Records:
-    """Keys in the leading columns and values in `column`, from row `start` on."""
+def _lone_column(table: Table, name: str, parts: Sequence[Part], warn: Warn) -> Records | None:
+    """Values without keys, in the order of their set. None if the column is something else."""
+    axis, first = parts[0].axis, table.cells[0, 0]
+    start = int(table.headed or not is_numeric(first))
+    if axis.members is None or table.height == start or resembles(first, axis.text):
+        return None
+    size, count = axis.members.size, table.height - start
+    hint = f"head the column `{name}`, or write each value after its key"
+    if table.height == 2 and parts[0].holds(first):
+        if start or size != 2:
+            return None
+        raise DataError(f"this may be a value of `{name}`, or a member that heads one", table.place(0), hint=hint)
+    if not any(map(is_numeric, table.cells[start:, 0])) and not _is_name(first, name):
+        return None
+    if len(gaps := np.flatnonzero(np.diff(table.rows[start:]) > 1)):
+        message = "an empty row above this one may be a missing value, or the end of the table"
+        raise DataError(message, table.place(start + int(gaps[0]) + 1), hint="write each value after its key")
+    if count < size or (count > size and not axis.members.is_range):
+        message = f"the column has {counted(count, 'value')}, but `{axis.text}` has {counted(size, 'member')}"
+        raise DataError(message, table.place(0), hint="write each value after its key")
+    if count > size and not start:
+        message = f"`{shown(first)}` is taken as the first value of `{name}`, not as a heading"
+        warn(Diagnostic("warning", message, table.place(0), hint=hint))
+    values, present = table.values(slice(start, start + size), slice(0, 1))
+    return Records(axis.members.columns, values, present, table.origin, lambda row, _: table.place(start + row, 0))
+
+
+def _without_banner(table: Table, parts: Sequence[Part]) -> Table:
+    """Drop a word that spans the members of a wide table, such as `month` above `1,2,3`."""
+    lead = len(parts) - 1
+    if table.headed or table.height < 3 or not 0 < lead < table.width:
+        return table
+    top, below = table.cells[:2].tolist()
+    words = set(top[lead:]) - {""}
+    if len(words) != 1 or any(is_numeric(word) or part.holds(word) for word in words for part in parts):
+        return table
+    if any(b and (a not in ("", b) or is_numeric(b) or part.holds(b)) for a, b, part in zip(top[:lead], below, parts)):
+        return table
+    if not any(all(map(part.admits, below[lead:])) for part in parts):
+        return table
+    cells = table.cells[1:].copy()
+    cells[0, :lead] = [b or a for a, b in zip(top[:lead], below)]
+    return replace(table.take(slice(1, None)), cells=cells)
+
+
+def long_records(table: Table, parts: Sequence[Part], start: int, column: int, keys: Sequence[int] = ()) -> Records:
+    """Keys in the columns `keys`, or else the leading ones, and values in `column`, from row `start` on."""
     values, present = table.values(slice(start, None), slice(column, column + 1))
 
     def place(record: int, part: int | None) -> str:
-        return table.place(start + record, column if part is None else part)
+        return table.place(start + record, column if part is None else keys[part] if keys else part)
 
-    return Records(_row_keys(table, parts, start), values, present, table.origin, place)
+    return Records(_row_keys(table, parts, start, keys), values, present, table.origin, place)
 
 
 def is_row_counter(table: Table) -> bool:
@@ -57,17 +106,52 @@ class _Layout:
             return self._wide(self.arity - last)
         if table.width > self.arity + 1 and self._has_row_counter():
             return _Layout(table.take(columns=slice(1, None)), self.name, self.parts, self.warn).records()
-        if self._is_wide():
+        self._check_row_numbers()
+        evidence = Evidence(table, self.name, self.parts, self.warn)
+        is_wide, start = self._is_wide(), int(self._has_long_header())
+        if table.height > 1 and not self._starts_with_key():
+            if found := evidence.wide():
+                is_turned = found.order[-1] != self.arity - 1
+                if is_wide or (is_turned and start) or len(found.columns) < table.width:
+                    return self._arranged(found)
+            if start and not is_wide:
+                evidence.check_not_wide()
+                if found := evidence.long():
+                    return self._arranged(found)
+        if is_wide:
             return self._wide(self.arity - 1)
-        start = int(self._has_long_header())
         column = self._value_column(start)
         if start:
             self._check_order(self.arity)
         return long_records(table, self.parts, start, column)
 
+    def _arranged(self, found: Arrangement) -> Records:
+        """Read the columns in their own order, and give the keys in that of the indices."""
+        table, parts = self.table, [self.parts[i] for i in found.order]
+        if found.is_wide:
+            layout = _Layout(table.take(columns=np.array(found.columns)), self.name, parts, self.warn)
+            records = layout._wide(self.arity - 1)
+        else:
+            records = long_records(table, parts, 1, found.columns[-1], found.columns[:-1])
+
+        def place(record: int, part: int | None) -> str:
+            return records.place(record, None if part is None else found.order.index(part))
+
+        return records._replace(keys=[records.keys[found.order.index(i)] for i in range(self.arity)], place=place)
+
     def _has_row_counter(self) -> bool:
         """Row numbers push the last key column to where a wide table has its first member."""
         return is_row_counter(self.table) and not self.parts[-1].admits(self.first[self.arity - 1])
+
+    def _check_row_numbers(self) -> None:
+        """Rows that pandas numbered from 0 are no keys of a range from 1, and need not be in its order either."""
+        table, members = self.table, self.parts[0].axis.members
+        if self.arity > 1 or table.width != 2 or not is_row_counter(table) or float(table.cells[1, 0]):
+            return
+        if members is not None and members.is_range and members.size and 0 not in self.parts[0].known:
+            message = f"the rows are numbered from 0, but `{self.parts[0].axis.text}` starts at {members.key(0)[0]}"
+            hint = "remove this column to take the values in order, or give it a heading if it holds keys"
+            raise DataError(message, table.place(1, 0), hint=hint)
 
     def _is_tuple(self, cell: Any, size: int) -> bool:
         pieces = split_tuple(cell) if isinstance(cell, str) else []
@@ -206,9 +290,10 @@ class _Layout:
         return _is_name(heading, self.name) or _is_name(heading, "value")
 
 
-def _row_keys(table: Table, parts: Sequence[Part], start: int) -> list[Column]:
+def _row_keys(table: Table, parts: Sequence[Part], start: int, columns: Sequence[int] = ()) -> list[Column]:
     body = slice(start, None)
-    return [part.members(table.cells[body, i], table.members(body, slice(i, i + 1))) for i, part in enumerate(parts)]
+    placed = zip(columns or range(len(parts)), parts)
+    return [part.members(table.cells[body, i], table.members(body, slice(i, i + 1))) for i, part in placed]
 
 
 def _is_name(heading: Any, name: str) -> bool:

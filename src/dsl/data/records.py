@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..errors import DataError, Diagnostic, did_you_mean
-from ..members import Axis, Bools, Column, Domain, Ints, Members, distinct, subscripted
+from ..members import Axis, Bools, Column, Domain, Ints, Members, distinct, plain, subscripted
 from .keys import key_text
 from .spelling import is_date, is_stray, iso_date, resembles, shown
 
@@ -116,8 +116,9 @@ def _warn_of_skipped(records: Records, rows: Ints, name: str, domain: Domain, wa
     for axis in domain.axes:
         if axis.members is not None and axis.members.is_range and axis.members.key(0) == (1,):
             keys, last = records.keys[start], axis.members.size
-            if (zeros := keys[rows] == 0).any() and (keys == last - 1).any() and not (keys == last).any():
-                message = f"the keys of `{name}` run from 0 to {last - 1}, but `{axis.text}` runs from 1 to {last}"
+            if (zeros := keys[rows] == 0).any():
+                end = plain(max(key for key in keys.tolist() if not isinstance(key, str)))
+                message = f"the keys of `{name}` run from 0 to {end}, but `{axis.text}` runs from 1 to {last}"
                 place = records.place(int(rows[zeros.argmax()]), start)
                 warn(Diagnostic("warning", message, place, hint="the key 0 is skipped; count from 1"))
                 return

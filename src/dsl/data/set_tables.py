@@ -6,11 +6,11 @@ import re
 from collections.abc import Sequence
 
 from ..errors import DataError, Diagnostic, counted
-from ..members import Column, Domain, Members
+from ..members import Column, Domain, Members, column_of, spelt
 from .keys import parts_of
 from .layouts import is_row_counter, long_records
 from .records import ONLY_DATA, Records, Warn, checked_members
-from .spelling import is_numeric, is_stray, loose_name, resembles, shown
+from .spelling import is_code, is_numeric, is_stray, loose_name, resembles, shown
 from .table import Table
 
 _USUAL_HEADINGS = {"id", "name", "member", "members", "key", "label", "code", "index", "value", "date", "time"}
@@ -38,11 +38,31 @@ class SetTable:
             row, column = divmod(int(empty.argmax()), arity)
             place = table.place(row + self.start, column)
             raise DataError(f"a member of `{self.name}` is empty here", place, hint=ONLY_DATA)
-        columns = [table.members(body, slice(i, i + 1)) for i in range(arity)]
+        columns = [self._as_typed(body, i) for i in range(arity)]
         if not table.headed:
             self._check_header(arity)
-            self._check_strays(columns[0])
+            self._check_second_table()
+        self._check_strays(columns[0])
         return checked_members(Members(columns), self.name, self.place)
+
+    def _as_typed(self, rows: slice, column: int) -> Column:
+        """A column of members. If one of them is a code such as `007`, all keep their spelling."""
+        cells = self.table.cells[rows, column].tolist()
+        if any(map(is_code, cells)):
+            numbers = [cell for cell in cells if is_numeric(cell)]
+            has_groups = self.table.notation.point != "decimal" and any("." in str(cell) for cell in numbers)
+            if not has_groups and all(spelt(cell) >= 0 for cell in numbers):
+                return column_of(cells)
+        return self.table.members(rows, slice(column, column + 1))
+
+    def _check_second_table(self) -> None:
+        """Speak up where rows go on after a gap, unless gaps part all the rows."""
+        rows = self.table.rows[self.start :]
+        gaps = (rows[1:] - rows[:-1] > 1).nonzero()[0]
+        if len(gaps) and len(gaps) < len(rows) - 1 and gaps[0] < len(rows) - 2:
+            row = self.start + int(gaps[0]) + 1
+            message = f"`{shown(self.table.cells[row, 0])}` and the rows below it are taken as members of `{self.name}`"
+            self._warn(message, row, 0, "remove the empty row above, or give a second table a file or sheet of its own")
 
     def place(self, position: int) -> str:
         return self.table.place(position + self.start)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import re
 import unicodedata
+from collections.abc import Iterable
 from typing import Literal, NamedTuple
 
 from ..errors import visible
@@ -28,7 +29,10 @@ _DATES = [
         r"(?P<m>[A-Za-z]{3,9})\.? (?P<d>[0-9]{1,2}),? (?P<y>[0-9]{4})",
     )
 ]
-_STRAY = r"(?i)(grand |sub)?totals?:?|sum|(source:|notes?:|# |```).*|#[\w/]+[!?]|#?n/a|nan|null|-+"
+_STRAY = (
+    r"(?i)(grand |sub)?totals?:?|sum|summe|gesamt|totale?[ :].*|.* total"
+    r"|(average|avg|mean|median|overall|subtotal)[.:]?|(source:|notes?:|# |```).*|#[\w/]+[!?]|#?n/a|nan|null|-+"
+)
 _CURRENCY = "$€£¥"
 _WORDS = {"true": 1.0, "false": 0.0, "∞": float("inf"), "-∞": -float("inf")} | {
     sign + word: float(sign + word) for sign in ("", "+", "-") for word in ("inf", "infinity")
@@ -136,6 +140,25 @@ def iso_date(text: str) -> str | None:
     if found is None or not (month := found["m"] if found["m"].isdigit() else _MONTHS.get(found["m"].casefold())):
         return None
     return f"{found['y']}-{month:0>2}-{found['d']:0>2} " + ":".join(part.zfill(2) for part in found.groups("0")[3:])
+
+
+def slashed_dates(cells: Iterable[object]) -> dict[str, str]:
+    """The cells like `1/2/2030` as ISO dates, if some among them show whether the day or the month comes first."""
+    pattern = re.compile(r"([0-9]{1,2})[/-]([0-9]{1,2})[/-]([0-9]{4})( .*)?")
+    dates = [found for cell in cells if isinstance(cell, str) and (found := pattern.fullmatch(cell))]
+    days = [place for place in (1, 2) if any(int(date[place]) > 12 for date in dates)]
+    if len(days) != 1:
+        return {}
+    return {date[0]: f"{date[3]}-{date[3 - days[0]]:0>2}-{date[days[0]]:0>2}{date[4] or ''}" for date in dates}
+
+
+def is_month(text: str) -> bool:
+    return text.casefold() in _MONTHS
+
+
+def is_code(cell: object) -> bool:
+    """Whether a cell spells a number in a way that the number would not keep: `007`, `1.10` or `1E2`."""
+    return isinstance(cell, str) and bool(re.fullmatch(r"0[0-9]+|[0-9]+\.[0-9]*[1-9]0+|[0-9]+[eE][0-9]+", cell))
 
 
 def is_date(cell: object) -> bool:

@@ -7,10 +7,12 @@ from collections.abc import Collection, Mapping, Sequence
 from ..errors import Diagnostic, did_you_mean
 from ..members import Domain, Members
 from .atoms import is_pandas
-from .frames import param_frame, param_series, set_frame
+from .frames import in_label_order, param_frame, param_series, set_frame
+from .keys import parts_of
 from .layouts import param_records
 from .objects import object_entries, object_members, place_of_item
 from .records import Entries, aligned
+from .row_objects import tabulated
 from .set_tables import SetTable
 from .sources import Offer, Source, offers_of
 from .table import Table
@@ -41,7 +43,7 @@ class Supplied:
             return None
         if table := self._set_table(name, offer):
             return table.members(arity or 1)
-        return object_members(offer.content, name, arity, offer.origin)
+        return object_members(tabulated(offer.content, (), offer.origin), name, arity, offer.origin)
 
     def entries(self, name: str, domain: Domain) -> Entries | None:
         """A parameter's values, in the order of `domain.members`."""
@@ -53,11 +55,13 @@ class Supplied:
             if column < domain.members.arity:
                 return None
             return aligned(table.records(name, column, domain), name, domain, self._warn)
-        content = found.content
+        content = tabulated(found.content, parts_of(domain), f"{found.origin}, `{name}`")
         if is_pandas(content, "DataFrame"):
             content = param_frame(content, domain, _frame_origin(name))
         elif is_pandas(content, "Series"):
             content = param_series(content, domain, f"the Series for `{name}`")
+        if is_pandas(content, "Series"):
+            content = in_label_order(content, name, domain, self._warn)
         if isinstance(content, Table):
             return aligned(param_records(content, name, domain, self._warn), name, domain, self._warn)
         return object_entries(content, name, domain, found.origin, self._warn)
@@ -102,7 +106,7 @@ class Supplied:
 
     def _set_table(self, name: str, offer: Offer) -> SetTable | None:
         if offer not in self._set_tables:
-            content, params = offer.content, self._sets.get(name, ())
+            content, params = tabulated(offer.content, (), f"{offer.origin}, `{name}`"), self._sets.get(name, ())
             if is_pandas(content, "DataFrame"):
                 content = set_frame(content, params, _frame_origin(name))
             is_table = isinstance(content, Table)

@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 import io
+import re
 import warnings
+from bisect import bisect_left, bisect_right
 from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
@@ -12,11 +14,12 @@ import numpy as np
 
 from ..errors import DataError, DroError
 from .atoms import label
-from .spelling import as_seen
+from .spelling import as_seen, is_numeric
 from .table import Table
 from .text import read_bytes
 
 _MOST_EXPANSION, _FREE_BYTES = 100, 10 << 20
+_Place = tuple[int, int]
 _LAST_ROW = 1 << 20
 _MOST_BLANKS, _BLANKS_FOR_A_CELL = 20_000_000, 100
 
@@ -56,17 +59,45 @@ class Workbook:
             grid = np.full((len(rows), len(columns)), "", object)
             for (row, column), cell in cells.items():
                 grid[row_at[row], column_at[column]] = _content(cell.value)
+            for (row, column), corner in self._merged(sheet, rows, columns):
+                if corner in cells and (column == corner[1] or is_numeric(_content(cells[corner].value))):
+                    grid[row_at[row], column_at[column]] = _content(cells[corner].value)
+            is_stale = bool(formulas) and self._awaits_calculation()
+            is_stale = is_stale and all(place in cells and cells[place].value == 0 for place in formulas)
         lengths = np.full(len(rows), max(columns, default=0))
         origin = f"{self.path}, sheet {sheet}"
         table = Table(origin, grid, np.array(rows, np.intp) - 1, np.array(columns, np.intp) - 1, lengths, lettered=True)
         for row, column in formulas:
-            if (row, column) not in cells:
+            if is_stale or (row, column) not in cells:
                 raise DataError(
-                    "this formula has no saved result",
+                    "this formula was never calculated" if is_stale else "this formula has no saved result",
                     table.place(row_at[row], column_at[column]),
-                    hint="open the workbook in a spreadsheet program and save it again",
+                    hint="open the workbook in a spreadsheet program, recalculate it and save it again",
                 )
         return table.trimmed()
+
+    def _awaits_calculation(self) -> bool:
+        """Libraries that write formulas store 0 for each, and ask whoever opens the workbook to calculate it."""
+        import zipfile
+
+        archive = zipfile.ZipFile(io.BytesIO(self._content))
+        books = [archive.read(name) for name in archive.namelist() if name.endswith("workbook.xml")]
+        return any(re.search(rb'fullCalcOnLoad="(1|true)"', book) for book in books)
+
+    def _merged(self, name: str, rows: list[int], columns: list[int]) -> Iterator[tuple[_Place, _Place]]:
+        """Each place among `rows` and `columns` that a merged cell covers, with the corner that holds its value."""
+        from openpyxl.utils import range_boundaries  # type: ignore[import-untyped,unused-ignore]
+
+        with self._book(False)[name]._get_source() as source:  # a read-only sheet does not list its merged cells
+            areas = re.findall(rb'<(?:\w+:)?mergeCell ref="([A-Z]+[0-9]+:[A-Z]+[0-9]+)"', source.read())
+        covered = 0
+        for area in areas:
+            left, top, right, bottom = (int(edge or 0) for edge in range_boundaries(area.decode()))
+            down = rows[bisect_left(rows, top) : bisect_right(rows, bottom)]
+            across = columns[bisect_left(columns, left) : bisect_right(columns, right)]
+            if (covered := covered + len(down) * len(across)) > len(rows) * len(columns):
+                raise ValueError("merged cells overlap")
+            yield from (((row, column), (top, left)) for row in down for column in across)
 
     def _cells(self, name: str, results: bool) -> dict[tuple[int, int], Any]:
         """The cells that hold something, by row and column. A formula's result may be an empty string."""

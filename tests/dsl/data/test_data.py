@@ -88,6 +88,9 @@ def test_files_as_people_save_them_give_the_clean_result(saved, way):
         ("plant,p\nZürich,\nsouth,east\n", "Plants", [None, "east"]),
         ("plant,note,p\nZürich,4,inf\nsouth,5,TRUE\n", "Plants", [np.inf, 1]),
         ("1,2\n4,6\n", "1..2", [4, 6]),
+        ("p,plant\n5,south\n", "Plants", [None, 5]),
+        ("p,t\n5,1\n1,2\n", "1..2", [5, 1]),
+        ("node,t,p\n1,2,5\n", "1..2 Nodes", [None, None, None, 5, None, None]),
         ("t,p\n0,9\n1,4\n2.0,6\n3,9\n", "1..2", [4, 6]),
         ("plant,3,2,1\nsouth,9,6,4\n", "Plants 1..2", [None, None, 4, 6]),
         ("plant,2\nsouth,6\n", "Plants 1..2", [None, None, None, 6]),
@@ -134,7 +137,10 @@ def test_layouts(saved, text, index, expected):
         ("plant,5/1/2030,6/1/2030\nsouth,1,2\n", "Plants Days", "January or February"),
         ("t,p,note\n1,2,5,\n2,3,\n", "1..2", "row 2: .*has 4 cells.*decimal comma"),
         ('t,"1,2","2,3"\n1,"1,234",5\n', "1..2 Arcs", "row 2, column 2: .*decimals or thousands"),
-        ("p,plant\n5,south\n", "Plants", "`p` is read as `Plants`, not as the values"),
+        ("id,t,p\n1,2,5\n2,1,6\n", "1..2", "either `id` or `t`"),
+        (",p\n0,4\n1,5\n2,6\n", "1..2", "numbered from 0"),
+        ("plant,Jan,Feb\nsouth,1,2\n", "Plants 1..2", "may head members"),
+        ("p\n1\n\n2\n", "1..2", "empty row"),
         ("plant,p\nsouth,1\nTotal,1\n", "Plants", "row 3.*remove it if it is a total"),
         ("where,what\nplant,p\nsouth,1\n", "Plants", "looks like a heading"),
         ("p,tight\nmode,loose\n", "", "single value"),
@@ -152,8 +158,8 @@ def test_a_wrong_table_names_the_cause_and_place(saved, text, index, message):
     [
         ("t,p\n0,4\n1,6\n", "1..2", "run from 0 to 1"),
         ("t,p\n2030,4\n2031,6\n", "1..2", "every value given for `p` is skipped"),
-        ("p,t\n2,1\n1,2\n", "1..2", "`p` is read as `1..2`, not as the values"),
-        ("node,t,p\n1,2,5\n", "1..2 Nodes", "`node` is read as `1..2`"),
+        ("t,p\n0,4\n1,6\n2,7\n3,8\n", "1..2", "run from 0 to 3"),
+        ("plant,low,high\nsouth,1,2\n", "Plants 1..2", "may head members"),
     ],
 )
 def test_a_doubtful_table_warns(saved, text, index, message):
@@ -193,6 +199,8 @@ def test_the_first_text_is_located_among_the_values_in_use(saved):
         ("0,5\n1,25\n", 1, [0, 1], "may hold their decimals"),
         ("source\nsink\n", 1, ["sink"], "`source` is taken as a heading"),
         ("node\n1\n2\nTotal\n", 1, [1, 2, "Total"], "row 4, column 1: warning: `Total` is taken as a member"),
+        ("node\na\nb\nAverage\n", 1, ["a", "b", "Average"], "`Average` is taken as a member"),
+        ("node\na\nb\n\ntruck\nc\n", 1, ["a", "b", "truck", "c"], "the rows below it"),
         ("size,node\n5,1\n6,2\n", 1, [5, 6], "taken from the first column"),
     ],
 )
