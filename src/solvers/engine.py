@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from enum import Enum
+from functools import cache
 from importlib import import_module
 from math import inf
 from time import monotonic
@@ -15,6 +16,7 @@ from ..dsl.members import Floats, Ints
 from .base import Status
 from .interrupts import Overdue, in_background
 from .program import Program, Rows
+from .settings import Settings, Value
 
 T = TypeVar("T")
 
@@ -53,6 +55,11 @@ class Engine(ABC):
 
     @abstractmethod
     def __init__(self, program: Program, tuning: Tuning) -> None: ...
+
+    @staticmethod
+    def check_options(options: Mapping[str, Value]) -> None:
+        """Refuse any of the user's options that the library does not know, or that could spoil a proof."""
+        raise UsageError("this solver takes no options")
 
     def prefer_interior(self) -> None:  # noqa: B027
         """Solve by an interior point method with crossover, if the library has a good one."""
@@ -131,8 +138,24 @@ def engines_in_turn(library: type[Engine], program: Program, tuning: Tuning) -> 
     yield (engine_type("cbc") if library is highs else library)(program, Tuning.CAREFUL)
 
 
+def check_settings(settings: Settings) -> None:
+    if settings.options:
+        engine_type(settings.library).check_options(dict(settings.options))
+
+
+@cache
+def _has_cbc() -> bool:
+    try:
+        import_module(".cbc", __package__).load()
+    except (ImportError, OSError, UsageError):
+        return False
+    return True
+
+
 def engine_type(name: str) -> type[Engine]:
-    """Load a solver's library."""
+    """Load a solver's library. HiGHS stands in for CBC where that is missing."""
     check_name(name)
+    if name == "cbc" and not _has_cbc():
+        name = "highs"
     found: type[Engine] = import_module(f".{name}", __package__).load()
     return found

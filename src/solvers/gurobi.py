@@ -1,130 +1,199 @@
-"""Gurobi, through python-mip's public classes.
+"""Gurobi, through gurobipy.
 
-These have no ranged rows, so every row is `a x - s = 0` with the bounds on a slack column `s`.
+Gurobi has no ranged rows, so every row is `a x - s = 0` with the bounds on a slack column `s`.
 """
 
 from __future__ import annotations
 
-from functools import cache
+import threading
+from collections.abc import Callable, Mapping
+from itertools import pairwise
 from math import inf
+from typing import Any
 
-import mip
 import numpy as np
 
-from ..dsl.errors import SolverError
+from ..dsl.errors import SolverError, UsageError, did_you_mean
 from ..dsl.members import Floats, Ints
 from .base import Status
 from .checks import LARGEST_BOUND
 from .engine import Claim, Engine, Tuning
-from .models import new_model, row_terms
 from .program import Program, Rows
+from .settings import Value, current_settings, refuse_reserved
 
-_NO_LIMIT = 1e9
-_STATUSES = {
-    mip.OptimizationStatus.OPTIMAL: Status.OPTIMAL,
-    mip.OptimizationStatus.INFEASIBLE: Status.INFEASIBLE,
-    mip.OptimizationStatus.UNBOUNDED: Status.UNBOUNDED,
-    mip.OptimizationStatus.FEASIBLE: Status.LIMIT,
-    mip.OptimizationStatus.NO_SOLUTION_FOUND: Status.LIMIT,
-    mip.OptimizationStatus.TRUNCATED: Status.LIMIT,
+_STATUSES = {2: Status.OPTIMAL, 3: Status.INFEASIBLE, 5: Status.UNBOUNDED, 9: Status.LIMIT, 11: Status.LIMIT}
+_INFEASIBLE_OR_UNBOUNDED, _INTERRUPTED = 4, 11
+_COMMON: dict[str, Value] = {"IntFeasTol": 1e-9, "FeasibilityTol": 1e-7, "OptimalityTol": 1e-7}
+_OPTIONS: dict[Tuning, dict[str, Value]] = {
+    Tuning.DEFAULT: {},
+    Tuning.LIGHT: {"Threads": 1, "Method": 1, "Presolve": 0},
+    Tuning.CAREFUL: {"Threads": 1, "Method": 1, "Presolve": 0, "NumericFocus": 3},
 }
+_RESERVED = "tol$|cutoff|stop$|limit$|gap|log|file$|output|record|^threads$|target$|^pool|scenario"
+_per_thread = threading.local()
 
 
-@cache
 def load() -> type[Engine]:
-    new_model(GurobiEngine.name)
+    _environment()
     return GurobiEngine
 
 
-def _set_bounds(variables: list[mip.Var], positions: Ints, lower: Floats, upper: Floats) -> bool:
-    if (lower >= LARGEST_BOUND).any() or (upper <= -LARGEST_BOUND).any():
-        return False
-    for position, low, high in zip(positions.tolist(), lower.tolist(), upper.tolist()):
-        variables[position].lb, variables[position].ub = low, high
-    return True
+def _gurobipy() -> Any:
+    try:
+        import gurobipy
+    except ImportError:
+        hint = "pip install 'drolang[gurobi]', or use the solver `cbc` or `highs`"
+        raise UsageError("the solver `gurobi` needs the package gurobipy", hint=hint) from None
+    return gurobipy
+
+
+def _environment() -> Any:
+    """A silent environment, apart from the caller's own. Threads must not share one."""
+    gurobipy = _gurobipy()
+    if not hasattr(_per_thread, "environment"):
+        try:
+            _per_thread.environment = gurobipy.Env(params={"OutputFlag": 0})
+        except gurobipy.GurobiError as error:
+            raise UsageError(f"Gurobi cannot start: {error}", hint="check its licence") from error
+    return _per_thread.environment
+
+
+def _set_option(model: Any, name: str, value: Value) -> None:
+    """Gurobi itself would pass over an unknown name, and move a value into its range."""
+    known = {known.lower(): known for known in dir(_gurobipy().GRB.Param) if not known.startswith("_")}
+    if name.lower() not in known:
+        raise UsageError(f"Gurobi has no option `{name}`", hint=did_you_mean(name, known.values()))
+    refuse_reserved(name, _RESERVED)
+    _, kind, _, least, most, _ = model.getParamInfo(known[name.lower()])
+    try:
+        typed = kind(value)
+        if kind is not str and not (least <= typed <= most and typed == float(value)):
+            raise ValueError(value)
+        model.setParam(name, typed)
+    except (TypeError, ValueError, OverflowError, _gurobipy().GurobiError):
+        raise UsageError(f"Gurobi does not take `{value}` for its option `{name}`") from None
+
+
+def _are_in_range(lower: Floats, upper: Floats) -> bool:
+    return not ((lower >= LARGEST_BOUND).any() or (upper <= -LARGEST_BOUND).any())
 
 
 class GurobiEngine(Engine):
     name = "gurobi"
 
     def __init__(self, program: Program, tuning: Tuning) -> None:
-        self._model = model = new_model(self.name)
-        model.integer_tol, model.infeas_tol, model.opt_tol = 1e-9, 1e-7, 1e-7
-        if tuning is not Tuning.DEFAULT:
-            model.threads, model.lp_method, model.preprocess = 1, mip.LP_Method.DUAL, 0
-        self._columns: list[mip.Var] = []
-        self._slacks: list[mip.Var] = []
-        self._rows: list[mip.Constr] = []
-        model.add_var(lb=1, ub=1, obj=program.constant)
+        self._gurobipy, settings = _gurobipy(), current_settings()
+        self._model = model = self._gurobipy.Model(env=_environment())
+        self._stopping = threading.Event()
+        for name, value in (_COMMON | {"Threads": settings.threads or 0} | _OPTIONS[tuning]).items():
+            model.setParam(name, value)
+        if tuning is not Tuning.CAREFUL:
+            for name, value in settings.options_for(self.name).items():
+                _set_option(model, name, value)
+        self._columns: list[Any] = []
+        self._slacks: list[Any] = []
+        self._rows: list[Any] = []
+        model.ObjCon = float(program.constant)
         self.add_columns(program.cost, program.lower, program.upper)
         self.add_rows(program.rows)
 
+    @staticmethod
+    def check_options(options: Mapping[str, Value]) -> None:
+        with _gurobipy().Model(env=_environment()) as model:
+            for name, value in options.items():
+                _set_option(model, name, value)
+
     def set_bounds(self, columns: Ints, lower: Floats, upper: Floats) -> bool:
-        return _set_bounds(self._columns, columns, lower, upper)
+        self._assign(self._columns, columns, LB=lower, UB=upper)
+        return _are_in_range(lower, upper)
 
     def set_costs(self, columns: Ints, costs: Floats) -> bool:
-        for column, cost in zip(columns.tolist(), costs.tolist()):
-            self._columns[column].obj = cost
+        self._assign(self._columns, columns, Obj=costs)
         return True
 
     def set_row_bounds(self, rows: Ints, lower: Floats, upper: Floats) -> bool:
-        return _set_bounds(self._slacks, rows, lower, upper)
+        self._assign(self._slacks, rows, LB=lower, UB=upper)
+        return _are_in_range(lower, upper)
 
     def set_entries(self, rows: Ints, columns: Ints, values: Floats) -> bool:
-        """python-mip cannot change an entry, so its row is replaced."""
-        edited = {row: self._rows[row].expr for row in set(rows.tolist())}
-        terms = {row: dict(expression.expr) for row, expression in edited.items()}
+        if not np.isfinite(values).all():
+            return False
         for row, column, value in zip(rows.tolist(), columns.tolist(), values.tolist()):
-            terms[row][self._columns[column]] = value
-        self._model.remove([self._rows[row] for row in terms])
-        for row, new in terms.items():
-            self._rows[row] = self._add_equation(new)
+            self._model.chgCoeff(self._rows[row], self._columns[column], value)
         return True
 
     def add_columns(self, costs: Floats, lower: Floats, upper: Floats) -> bool:
-        return self._add_variables(self._columns, costs, lower, upper)
+        self._columns += map(self._model.addVar, lower.tolist(), upper.tolist(), costs.tolist())
+        self._model.update()
+        return _are_in_range(lower, upper)
 
     def add_rows(self, rows: Rows) -> bool:
-        took = self._add_variables(self._slacks, np.zeros(len(rows)), rows.lower, rows.upper)
-        for terms, slack in zip(row_terms(rows, self._columns), self._slacks[len(self._rows) :]):
-            self._rows.append(self._add_equation(terms | {slack: -1.0}))
-        return took
+        if not np.isfinite(rows.values).all():
+            return False
+        slacks = list(map(self._model.addVar, rows.lower.tolist(), rows.upper.tolist()))
+        members, values = [self._columns[column] for column in rows.columns.tolist()], rows.values.tolist()
+        for slack, (begin, end) in zip(slacks, pairwise(rows.starts.tolist())):
+            terms = self._gurobipy.LinExpr([*values[begin:end], -1.0], [*members[begin:end], slack])
+            self._rows.append(self._model.addLConstr(terms, "=", 0.0))
+        self._slacks += slacks
+        self._model.update()
+        return _are_in_range(rows.lower, rows.upper)
 
     def delete_rows(self, rows: Ints) -> bool:
         for members in (self._rows, self._slacks):
-            self._model.remove([members.pop(row) for row in reversed(rows.tolist())])
+            self._model.remove([members.pop(row) for row in sorted(rows.tolist(), reverse=True)])
+        self._model.update()
         return True
 
     def relax(self, seconds: float) -> Status | None:
-        return self._optimize(seconds, relax=True)
+        return self._optimize(seconds)
 
     def read(self) -> tuple[Floats, Floats]:
-        return np.array([column.x for column in self._columns], float), np.array([row.pi for row in self._rows], float)
+        return self._values("X", self._columns), self._values("Pi", self._rows)
+
+    def sharpen(self) -> None:
+        self._model.Params.FeasibilityTol = self._model.Params.OptimalityTol = 1e-9
+
+    def start_from(self, point: Floats) -> None:
+        self._model.setAttr("Start", self._columns, point.tolist())
 
     def search(self, integers: Ints, gap: float, seconds: float) -> Claim:
         model = self._model
-        for column in integers.tolist():
-            self._columns[column].var_type = mip.INTEGER
-        model.max_mip_gap = model.max_mip_gap_abs = gap
-        status = self._optimize(seconds, relax=False)
+        self._assign(self._columns, integers, VType=np.full(len(integers), "I"))
+        model.Params.MIPGap = model.Params.MIPGapAbs = float(gap)
+        status = self._optimize(seconds)
         if status not in (Status.OPTIMAL, Status.LIMIT):
             return Claim(status)
-        has_point = model.status in (mip.OptimizationStatus.OPTIMAL, mip.OptimizationStatus.FEASIBLE)
-        point = np.array([column.x for column in self._columns], float) if has_point else None
-        bound = model.objective_bound
-        return Claim(status, point, bound if bound is not None and abs(bound) < 1e30 else -inf)
+        point = self._values("X", self._columns) if model.SolCount else None
+        bound = getattr(model, "ObjBound", -inf)
+        self.so_far = Claim(Status.LIMIT, point, bound if abs(bound) < 1e30 else -inf)
+        return self.so_far._replace(status=status)
 
-    def _optimize(self, seconds: float, relax: bool) -> Status | None:
+    def stopper(self) -> Callable[[], None]:
+        def stop() -> None:
+            self._stopping.set()
+            self._model.terminate()
+
+        return stop
+
+    def _optimize(self, seconds: float) -> Status | None:
+        model = self._model
+        model.Params.TimeLimit = max(float(seconds), 0.0)
         try:
-            status = _STATUSES.get(self._model.optimize(max_seconds=min(seconds, _NO_LIMIT), relax=relax))
-        except mip.MipBaseException as error:
-            raise SolverError(f"Gurobi failed: {error}") from error
-        return None if status is Status.LIMIT and seconds == inf else status
+            model.optimize()
+            if model.Status == _INFEASIBLE_OR_UNBOUNDED:
+                model.Params.DualReductions = 0
+                model.optimize()
+        except self._gurobipy.GurobiError as error:
+            raise SolverError(f"Gurobi failed: {error}", hint="the solver `highs` needs no licence") from error
+        if model.Status == _INTERRUPTED and not self._stopping.is_set():
+            raise KeyboardInterrupt  # gurobipy catches Ctrl-C while it solves
+        return _STATUSES.get(model.Status)
 
-    def _add_variables(self, members: list[mip.Var], costs: Floats, lower: Floats, upper: Floats) -> bool:
-        numbers = zip(lower.tolist(), upper.tolist(), costs.tolist())
-        members += [self._model.add_var(lb=low, ub=high, obj=cost) for low, high, cost in numbers]
-        return not ((lower >= LARGEST_BOUND).any() or (upper <= -LARGEST_BOUND).any())
+    def _assign(self, members: list[Any], positions: Ints, **attributes: Any) -> None:
+        if chosen := [members[position] for position in positions.tolist()]:
+            for name, values in attributes.items():
+                self._model.setAttr(name, chosen, values.tolist())
 
-    def _add_equation(self, terms: dict[mip.Var, float]) -> mip.Constr:
-        return self._model.add_constr(mip.LinExpr(expr=terms, sense=mip.EQUAL))
+    def _values(self, attribute: str, members: list[Any]) -> Floats:
+        return np.array(self._model.getAttr(attribute, members) if members else [], float)

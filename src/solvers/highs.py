@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from math import inf
 from threading import Event
 from typing import Any
@@ -12,13 +12,14 @@ import numpy as np
 from highspy import HighsModelStatus, HighsStatus, MatrixFormat, ObjSense, cb
 from highspy._core import _Highs
 
-from ..dsl.errors import SolverError
+from ..dsl.errors import SolverError, UsageError, did_you_mean
 from ..dsl.members import Floats, Ints
 from .base import Status
 from .engine import Claim, Engine, Tuning
 from .program import Program, Rows
+from .settings import Value, current_settings, refuse_reserved
 
-Options = dict[str, bool | int | float | str]
+Options = dict[str, Value]
 
 _ERROR = HighsStatus.kError.value
 _FEASIBLE_POINT = 2
@@ -29,7 +30,7 @@ _STATUSES = {
     HighsModelStatus.kUnbounded.value: Status.UNBOUNDED,
     HighsModelStatus.kTimeLimit.value: Status.LIMIT,
 }
-_COMMON: Options = {"output_flag": False, "threads": 1, "small_matrix_value": 1e-12}
+_COMMON: Options = {"output_flag": False, "small_matrix_value": 1e-12}
 _LP_OPTIONS: dict[Tuning, Options] = {
     Tuning.DEFAULT: {},
     Tuning.LIGHT: {"presolve": "off", "simplex_dual_edge_weight_strategy": 1},  # Devex weights are free to set up
@@ -53,6 +54,10 @@ _MIP_OPTIONS: dict[Tuning, Options] = {
     Tuning.LIGHT: {"mip_feasibility_tolerance": 1e-7, "mip_detect_symmetry": False, **_NO_HEURISTICS},
     Tuning.CAREFUL: {"mip_feasibility_tolerance": 1e-9, "mip_detect_symmetry": False},
 }
+_RESERVED = (
+    "tolerance|objective|infinite|matrix_value|_threshold|relaxation|^user_|_limit$|_gap$|file|log|output|write|"
+    "^threads$|unbounded|icrash"
+)
 _NEW_POINT = cb.HighsCallbackType.kCallbackMipImprovingSolution
 _MIP_PAUSE = cb.HighsCallbackType.kCallbackMipInterrupt
 _LP_PAUSES = cb.HighsCallbackType.kCallbackSimplexInterrupt, cb.HighsCallbackType.kCallbackIpmInterrupt
@@ -72,7 +77,10 @@ class HighsEngine(Engine):
         self._tuning = tuning
         self._start: Floats | None = None
         self._is_timed = self._uses_primal = self._costs_changed = self._is_primal_feasible = False
-        self._set(_COMMON | _LP_OPTIONS[tuning])
+        settings = current_settings()
+        self._threads = 1 if tuning is Tuning.LIGHT else settings.threads or 1
+        self._asked = {} if tuning is Tuning.CAREFUL else settings.options_for(self.name)
+        self._set(_COMMON | _LP_OPTIONS[tuning] | self._asked)
         rows, width = program.rows, len(program.cost)
         status = highs.passModel(
             *(width, len(rows), len(rows.values), MatrixFormat.kRowwise.value, ObjSense.kMinimize.value),
@@ -81,6 +89,19 @@ class HighsEngine(Engine):
         )
         if status.value == _ERROR:
             raise SolverError("HiGHS refused to load a program")
+
+    @staticmethod
+    def check_options(options: Mapping[str, Value]) -> None:
+        highs: Any = _Highs()
+        highs.setOptionValue("output_flag", False)
+        for name, value in options.items():
+            if highs.getOptionType(name)[0].value == _ERROR:
+                known = [known for known in dir(highs.getOptions()) if not known.startswith("_")]
+                hint = did_you_mean(name, known) or "with the solvers `cbc` and `highs`, the options are those of HiGHS"
+                raise UsageError(f"HiGHS has no option `{name}`", hint=hint)
+            refuse_reserved(name, _RESERVED)
+            if highs.setOptionValue(name, str(value)).value == _ERROR:
+                raise UsageError(f"HiGHS does not take `{value}` for its option `{name}`")
 
     def prefer_interior(self) -> None:
         self._set({"solver": "ipm"})
@@ -116,7 +137,7 @@ class HighsEngine(Engine):
             highs.setOptionValue("time_limit", highs.getRunTime() + seconds)  # the clock runs on over LP solves
         if (self._costs_changed and self._is_primal_feasible) != self._uses_primal:
             self._uses_primal = not self._uses_primal
-            highs.setOptionValue("simplex_strategy", _PRIMAL_SIMPLEX if self._uses_primal else _DUAL_SIMPLEX)
+            self._set({"simplex_strategy": _PRIMAL_SIMPLEX if self._uses_primal else _DUAL_SIMPLEX})
         status = self._run()
         self._costs_changed, self._is_primal_feasible = False, status is Status.OPTIMAL
         return status
@@ -165,11 +186,16 @@ class HighsEngine(Engine):
 
     def _run(self) -> Status | None:
         highs = self._highs
-        if highs.run().value == _ERROR:
-            # Other code in this thread may have started HiGHS with more threads, and 0 accepts any number.
-            self._set({"threads": 0})
+        # HiGHS keeps one scheduler for each thread, and refuses a run that asks for another number of threads than it
+        # has. So we make do with the caller's if there is one, and otherwise leave none behind.
+        is_borrowed = highs.getThreadSchedulerNumThreads() > 0
+        highs.setOptionValue("threads", 0 if is_borrowed else self._threads)
+        try:
             if highs.run().value == _ERROR:
                 return None
+        finally:
+            if not is_borrowed:
+                highs.resetThreadScheduler(True)
         return _STATUSES.get(highs.getModelStatus().value)
 
     def _took(self, status: HighsStatus) -> bool:
@@ -177,6 +203,8 @@ class HighsEngine(Engine):
         return status.value != _ERROR
 
     def _set(self, options: Options) -> None:
-        for name, value in options.items():
+        """Where the user has chosen a value, that one holds."""
+        for name, ours in options.items():
+            value = str(self._asked[name]) if name in self._asked else ours
             if self._highs.setOptionValue(name, value).value == _ERROR:
                 raise SolverError(f"HiGHS refused the option {name} = {value}")

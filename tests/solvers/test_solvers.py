@@ -18,7 +18,7 @@ from drolang.backends.formats.mip_model import to_mip
 from drolang.compiler.ir.names import Block, NamedProgram, Section
 from drolang.dsl.errors import SolverError, UsageError
 from drolang.dsl.members import column_of
-from drolang.solvers import SOLVERS, Status, gurobi, open_solver
+from drolang.solvers import SOLVERS, Status, open_solver
 from drolang.solvers.engine import Claim, Tuning, engine_type
 from drolang.solvers.program import Program, Rows
 
@@ -30,7 +30,7 @@ def name(request):
     except UsageError:
         if request.param != "gurobi":
             raise
-        pytest.skip("Gurobi is not installed")
+        pytest.skip("gurobipy is not installed, or its licence has expired")
     return request.param
 
 
@@ -165,14 +165,6 @@ def check_random_edits(opener, seed, far=inf):
 @pytest.mark.parametrize("seed", range(4))
 def test_edits_in_any_order(opener, seed):
     check_random_edits(opener, seed)
-
-
-def test_the_gurobi_adapter_with_cbc_behind_it(monkeypatch):
-    """The adapter uses only python-mip's public classes, so its bookkeeping can be tested without a licence."""
-    monkeypatch.setattr(gurobi, "load", lambda: gurobi.GurobiEngine)
-    monkeypatch.setattr(gurobi.GurobiEngine, "name", "cbc")
-    for seed in range(3):
-        check_random_edits(lambda dense: open_solver("gurobi", dense.program(), repeated=True), seed, far=50.0)
 
 
 def test_integer_programs_against_enumeration(opener):
@@ -413,9 +405,8 @@ def test_a_mip_model_may_be_collected_while_cbc_is_loaded():
 def test_unknown_and_missing_solvers_are_reported(monkeypatch):
     with pytest.raises(UsageError, match="did you mean `highs`"):
         open_solver("HiGHS", KNAPSACK.program())
-    monkeypatch.setattr("mip.gurobi.has_gurobi", False)
-    gurobi.load.cache_clear()
-    with pytest.raises(UsageError, match="GUROBI_HOME"):
+    monkeypatch.setitem(sys.modules, "gurobipy", None)
+    with pytest.raises(UsageError, match="needs the package gurobipy"):
         open_solver("gurobi", KNAPSACK.program())
 
 
