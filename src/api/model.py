@@ -68,6 +68,8 @@ class Model(Instance):
         bound: str | None = None,
         samples: int | None = None,
         adaptability: int | None = None,
+        threads: int | None = None,
+        solver_options: Mapping[str, bool | int | float | str] | None = None,
         workers: int = 1,
         scheduler: str | None = None,
         progress: Callable[[Progress], object] | None = None,
@@ -83,6 +85,8 @@ class Model(Instance):
         writes the policy at the end, and at intervals before; if that fails, `warnings` has the error. `resume` goes on
         from a policy, for `iterations` more. `cuts` names cut families, such as "benders", while `method="cuts"` is
         SDDP with one cut a node.
+
+        `solver_options` are those of Gurobi if that is the solver, and else of HiGHS, as in `{"presolve": "off"}`.
 
         `fix` holds first decisions at given values, as in `{"x": 4, "y[a]": 1, "z": [1, 2]}`, or is the path of a
         table of them. `start` begins from the cuts of a policy that was solved with other initial states.
@@ -104,6 +108,8 @@ class Model(Instance):
             bound=bound,
             samples=samples,
             adaptability=adaptability,
+            threads=threads,
+            solver_options=solver_options,
             workers=workers,
             scheduler=scheduler,
             progress=progress,

@@ -45,6 +45,11 @@ class SolveFlags(NamedTuple):
     adaptability: Annotated[
         int | None, Option(metavar="K", help="How many settings a stage's integer variables pick from, in ccg.")
     ] = None
+    threads: Annotated[int | None, Option(metavar="N", help="How many threads HiGHS or Gurobi may use.")] = None
+    solver_options: Annotated[
+        list[str] | None,
+        Option("--solver-option", metavar="NAME=VALUE", help="Set an option of HiGHS, or of Gurobi. May be repeated."),
+    ] = None
     workers: Annotated[
         int, Option(metavar="N", help="How many workers run at once, in the cut methods and search.")
     ] = 1
@@ -62,7 +67,9 @@ class SolveFlags(NamedTuple):
     def options(self) -> dict[str, Any]:
         """The keywords for `Model.solve`."""
         for_loading = ("data", "settings", "seed", "size_limit")
-        return {name: value for name, value in self._asdict().items() if name not in for_loading}
+        options = {name: value for name, value in self._asdict().items() if name not in for_loading}
+        pairs = (common.split_setting(text, "--solver-option") for text in self.solver_options or [])
+        return options | {"solver_options": dict(pairs) or None}
 
 
 def with_solve_flags(command: Callable[..., None]) -> Callable[..., None]:

@@ -26,8 +26,10 @@ _HINTS = {
 def new_model(solver: str) -> mip.Model:
     """An empty model that logs nothing."""
     check_name(solver)
-    import mip
-
+    try:
+        import mip
+    except ImportError:
+        raise UsageError("this needs the package python-mip", hint="pip install 'drolang[cbc]'") from None
     try:
         with _without_output():
             model = mip.Model(solver_name=solver)

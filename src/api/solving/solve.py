@@ -16,7 +16,9 @@ from ...backends.solve import new_context, run_method
 from ...compiler.scaling import lines_to_blame
 from ...dsl.errors import SolverError, UsageError
 from ...solvers import Clock
+from ...solvers.engine import check_settings
 from ...solvers.interrupts import Overdue, in_background
+from ...solvers.settings import Settings, using
 from ..instances.instance import Compiled, Instance, PathLike
 from ..policies.policy import Policy
 from ..records.policy import Training
@@ -40,6 +42,8 @@ def solve(
     start: PathLike | Policy | None = None,
 ) -> Result:
     """What `Model.solve` does. The time limit is that of `clock`, and covers compiling too."""
+    settings = Settings.of(options.solver, options.threads, options.solver_options)
+    check_settings(settings)
     if save is not None:
         require_writable(save)
 
@@ -68,7 +72,8 @@ def solve(
         return result_before_start(instance.tree, status, options.method, clock.elapsed, save is not None)
     if own.inputs.fixed:
         context.log.note(f"the bound and the status are only for policies with {_listed(own.inputs.fixed)}")
-    return _run(own, compiled, attitude, context, save)
+    with using(settings):
+        return _run(own, compiled, attitude, context, save)
 
 
 def _listed(fixed: Mapping[str, float]) -> str:

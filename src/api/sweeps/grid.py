@@ -17,7 +17,8 @@ from ...dsl import syntax
 from ...dsl.errors import DataError, UsageError, did_you_mean
 from ..instances.instance import ATTITUDES, Instance, sources_of
 
-OPTIONS = ("attitude", *(field.name for field in fields(Options) if field.name not in ("progress", "size_limit")))
+_NEVER_SWEPT = ("progress", "size_limit", "solver_options")
+OPTIONS = ("attitude", *(field.name for field in fields(Options) if field.name not in _NEVER_SWEPT))
 """The keywords of `Model.solve` that can be swept."""
 _PREFIX = "solve."
 _MOST_ROWS = 100_000

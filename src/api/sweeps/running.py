@@ -104,6 +104,8 @@ def _arrange(model: Instance, values: Mapping[str, Any], keywords: dict[str, Any
     }
     for name, value in options.items():
         require_option(name, value)
+    if "solver_options" in keywords:
+        options["solver_options"] = keywords["solver_options"]
     swept = [*values.items(), *(pair for pair in keywords.items() if pair[0] not in options)]
     if not (axes := [axis_of(model, name, own) for name, own in swept]):
         raise UsageError("there is nothing to sweep", hint="name some values, as in radius=[0, 1, 5]")

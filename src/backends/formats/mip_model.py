@@ -28,11 +28,12 @@ def to_mip(named: NamedProgram, solver: str = "cbc") -> mip.Model:
     if named.program.squares:
         hint = "an .mps or .lp file holds them as quadratic constraints"
         raise UsageError("python-mip cannot hold a square or a norm", hint=hint)
+    empty = new_model(solver)  # first, since it tells how to get python-mip if that is missing
     import mip
 
     from .checked_mip import checked
 
-    model, program = checked(new_model(solver)), with_integer_bounds(named.program)
+    model, program = checked(empty), with_integer_bounds(named.program)
     kinds = [mip.INTEGER if is_integer else mip.CONTINUOUS for is_integer in program.integer.tolist()]
     columns = zip(_names(named.columns), program.lower.tolist(), program.upper.tolist(), kinds, strict=True)
     variables = [model.add_var(name, lower, upper, var_type=kind) for name, lower, upper, kind in columns]

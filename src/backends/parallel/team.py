@@ -17,6 +17,7 @@ from uuid import uuid4
 from ...dsl.errors import SolverError
 from ...solvers import Clock, Stop
 from ...solvers.interrupts import shielded
+from ...solvers.settings import Settings, current_settings, using
 from .hosts import ClusterLostError, HostLostError, Hosts
 
 _MOST_ATTEMPTS = 4
@@ -53,6 +54,11 @@ def _serve(run: str, host: int, step: int, message: bytes) -> Any:
     reply = task(replica), replica.share()
     _replicas[run, host] = replica, step + 1
     return reply
+
+
+def _serve_with(settings: Settings, *call: Any) -> Any:
+    with using(settings):
+        return _serve(*call)
 
 
 def _forget(run: str) -> None:
@@ -129,7 +135,9 @@ class Team:
         self._seen[host] = len(self._log)
         self._steps[host] += 1
         message = pickle.dumps((self._build if afresh else None, news, task), pickle.HIGHEST_PROTOCOL)
-        return _Call(self._hosts.submit(host, _serve, self._run, host, self._steps[host], message), task)
+        return _Call(
+            self._hosts.submit(host, _serve_with, current_settings(), self._run, host, self._steps[host], message), task
+        )
 
     def _wait(self, host: int, call: _Call) -> Any:
         try:

@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass, field
 from math import inf
 from numbers import Integral, Real
 
@@ -11,6 +11,7 @@ from ...compiler.grounding import SIZE_LIMIT
 from ...compiler.lowering.disjunctions import FORMS
 from ...dsl.errors import UsageError, did_you_mean
 from ...solvers import SOLVERS
+from ...solvers.settings import Value
 from .log import Progress
 
 BOUNDS = ("pi", "na", "dna", "sample")
@@ -36,6 +37,8 @@ class Options:
     bound: str | None = None
     samples: int | None = None
     adaptability: int | None = None
+    threads: int | None = None
+    solver_options: Mapping[str, Value] | None = field(default=None, hash=False)
     workers: int = 1
     scheduler: str | None = None
     size_limit: int = SIZE_LIMIT
@@ -57,6 +60,7 @@ class Options:
         require_number("time-limit", self.time_limit, 0)
         require_number("iterations", self.iterations, 1, whole=True)
         require_number("hull-level", self.hull_level, 0, whole=True)
+        require_number("threads", self.threads, 1, 1024, whole=True)
         require_number("workers", self.workers, 1, whole=True)
         require_number("sampling-mix", self.sampling_mix, 0, 1)
 
