@@ -13,7 +13,7 @@ from drolang.dsl.errors import UsageError
 from drolang.solvers.engine import engine_type
 from drolang.solvers.highs import HighsEngine
 
-BREWERY = Path(__file__).parents[2] / "examples" / "brewery.dro"
+DECOY = Path(__file__).parents[2] / "examples" / "decoy.dro"
 
 
 def require(solver):
@@ -32,7 +32,7 @@ def run_own_highs(threads):
 
 
 def test_the_callers_highs_works_after_a_solve_and_between_solves():
-    model = drolang.load(BREWERY)
+    model = drolang.load(DECOY)
     highspy.Highs.resetGlobalScheduler(True)
     try:
         for _ in range(2):
@@ -52,7 +52,7 @@ def test_settings_reach_highs_for_one_solve_only(monkeypatch):
         return status
 
     monkeypatch.setattr(HighsEngine, "_run", spy)
-    model = drolang.load(BREWERY)
+    model = drolang.load(DECOY)
     tuned = model.solve(solver="highs", method="extensive", threads=2, solver_options={"random_seed": 7})
     assert (2, 7) in seen
     seen.clear()
@@ -62,7 +62,7 @@ def test_settings_reach_highs_for_one_solve_only(monkeypatch):
 
 def test_gurobi_with_options_agrees_with_highs():
     require("gurobi")
-    model = drolang.load(BREWERY)
+    model = drolang.load(DECOY)
     found = model.solve(solver="gurobi", threads=2, solver_options={"MIPFocus": "2", "presolve": 0})
     assert (found.status, found.objective) == ("optimal", pytest.approx(model.solve(solver="highs").objective))
 
@@ -83,16 +83,16 @@ def test_gurobi_with_options_agrees_with_highs():
 def test_bad_options_are_refused(solver, options, message):
     require(solver)
     with pytest.raises(UsageError, match=message):
-        drolang.load(BREWERY).solve(solver=solver, solver_options=options)
+        drolang.load(DECOY).solve(solver=solver, solver_options=options)
 
 
 def test_a_sweep_takes_solver_options():
-    swept = drolang.load(BREWERY).sweep({"threads": [1, 2]}, solver_options={"presolve": "off"}, paths=10)
+    swept = drolang.load(DECOY).sweep({"threads": [1, 2]}, solver_options={"presolve": "off"}, paths=10)
     assert [row.status for row in swept.rows] == ["optimal"] * 2
 
 
 def test_the_command_solves_without_python_mip():
     script = "import sys; sys.modules['mip'] = None; from drolang.cli import main; main()"
     flags = ["--json", "--threads", "2", "--solver-option", "presolve=off"]
-    ended = subprocess.run([sys.executable, "-c", script, "solve", BREWERY, *flags], capture_output=True, check=True)
-    assert json.loads(ended.stdout)["objective"] == pytest.approx(drolang.load(BREWERY).solve().objective)
+    ended = subprocess.run([sys.executable, "-c", script, "solve", DECOY, *flags], capture_output=True, check=True)
+    assert json.loads(ended.stdout)["objective"] == pytest.approx(drolang.load(DECOY).solve().objective)
