@@ -52,7 +52,7 @@ def test_settings_reach_highs_for_one_solve_only(monkeypatch):
         return status
 
     monkeypatch.setattr(HighsEngine, "_run", spy)
-    model = drolang.load(DECOY)
+    model = drolang.load(DECOY.with_name("bakery.dro"))
     tuned = model.solve(solver="highs", method="extensive", threads=2, solver_options={"random_seed": 7})
     assert (2, 7) in seen
     seen.clear()
