@@ -189,7 +189,7 @@ def test_wrong_calls_are_refused_before_any_solve(shop, keywords, message):
 
 def test_a_sweep_takes_the_keywords_of_solve_with_their_defaults():
     keywords = {name: own.default for name, own in signature(drolang.Model.solve).parameters.items()}
-    assert set(keywords) == {*OPTIONS, "self", "progress", "save", "resume", "fix", "start"}
+    assert set(keywords) == {*OPTIONS, "self", "progress", "save", "resume", "fix", "start", "solver_options"}
     model = drolang.parse("stage 1 { }")
     assert model.options(**{name: keywords[name] for name in OPTIONS if name != "attitude"}) == model.options()
 
