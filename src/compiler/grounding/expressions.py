@@ -227,7 +227,7 @@ def _same(a: Column, b: Column, node: syntax.Expr) -> Bools:
     if len({spelling[code] for code in matched}) < len(matched):
         message = f"in `{node.span.text}`, one number stands for two members that are spelt differently"
         raise ModelError(message, node.span, hint="write the member in quotes")
-    return same
+    return np.asarray(same, bool)
 
 
 def _ordered(symbol: str, left: Data, right: Data, node: syntax.Expr, table: Table) -> Bools:
