@@ -18,7 +18,7 @@ from drolang.dsl.parsing.parser import parse_model
 from drolang.solvers import open_solver
 
 STORE = """
-stage t in 1..4 {{
+stage t in 1..3 {{
   scenario need in {{1, 3, 4}} if t > 1 or need == 1
   {attitude} {{ total_variation() <= 0.2 }}
   state stock integer, >= 0, <= 5, initial 0
