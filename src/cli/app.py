@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import errno
+import gc
 import os
 import signal
 import sys
@@ -25,6 +26,7 @@ def main() -> NoReturn:
         raise KeyboardInterrupt
 
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # the arrays are small, and idle threads slow the solver
+    gc.set_threshold(100_000)  # by default, searching the new modules for garbage takes a tenth of a small solve
     for stream in (sys.stdout, sys.stderr):
         getattr(stream, "reconfigure", lambda **_: None)(errors="backslashreplace")
     in_hand = {number: usual for number, usual in _USUAL_HANDLERS.items() if signal.getsignal(number) is usual}

@@ -4,11 +4,11 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from itertools import islice
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from ....dsl.members import Ints
-from ...parallel.team import Team
 from ...policies.evaluation import Branches, Evaluation, evaluate
 from ...policies.look_ahead import Replay
 from ...policies.paths import Visit
@@ -18,6 +18,9 @@ from ...values.function import ValueFunction
 from ...values.pool import gains
 from .engine import Engine
 from .workers import solve_all, solve_last_stage
+
+if TYPE_CHECKING:
+    from ...parallel.team import Team
 
 
 class CutPolicyTree:

@@ -9,12 +9,12 @@ from __future__ import annotations
 
 from contextlib import nullcontext, suppress
 from math import inf
+from typing import TYPE_CHECKING
 
 from ....compiler.ir.graph import PolicyGraph
 from ....solvers import Stop
 from ....solvers.kernel.loading import KERNEL_SOLVES
 from ...diagnosis.refuting import Refuter
-from ...parallel.team import Team
 from ...policies.evaluation import Evaluation
 from ...policies.look_ahead import Replay
 from ...run.context import Context
@@ -27,6 +27,9 @@ from .proof import Proof
 from .stalling import BoundWatch
 from .threads import Threads
 from .workers import iterate, team_for
+
+if TYPE_CHECKING:
+    from ...parallel.team import Team
 
 _SMALL_TREE = 150
 """A tree with no more nodes costs hardly more to evaluate than to sample, so every iteration evaluates it."""

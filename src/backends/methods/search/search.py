@@ -13,13 +13,13 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from functools import partial
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from ....compiler.ir.graph import PolicyGraph
 from ....dsl.members import Floats
 from ....solvers import Solvers
-from ...parallel.team import Team
 from ...policies.paths import NO_STATE, Visit
 from ...policies.record import Decision
 from ...run.options import Options
@@ -33,6 +33,9 @@ from .layer import Layer, Vertex, Vertices
 from .leaves import Leaves
 from .moves import Moves
 from .pricing import first_point
+
+if TYPE_CHECKING:
+    from ...parallel.team import Team
 
 BATCH, BATCHES_AHEAD = 2, 20
 """Workers get states in pairs, and may fall this many pairs behind: their cuts are useful even when late."""
